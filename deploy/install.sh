@@ -84,7 +84,7 @@ build() {
         rm -f $WHEELS/windmast-*.whl
         "${pip[@]}" "${offline[@]}"
     fi
-    "$release/bin/python" -I -c 'import edge.cli._run'
+    "$release/bin/python" -I -c 'import edge.cli.commands.run'
     # The units come last, and only once the rest is on the card: they mark the release complete.
     cp -r --no-preserve=mode "$SOURCE/systemd" "$release/systemd.part"
     sync --file-system "$release"
@@ -112,8 +112,8 @@ store_path() {
     as_service "$1/bin/python" -I - $CONFIG <<'END'
 import sys
 from pathlib import Path
-from drivers._options import InputError
-from edge._config import load_config
+from drivers.errors import InputError
+from edge.config import load_config
 try:
     print(load_config(Path(sys.argv[1])).store_path)
 except InputError as error:

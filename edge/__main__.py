@@ -1,5 +1,5 @@
 """`python -m edge` is the `windmast` command."""
 
-from edge.cli._main import main
+from edge.cli.main import main
 
 main(prog_name="windmast")

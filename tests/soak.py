@@ -21,8 +21,8 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from edge.store._store import Store
-from edge.store._upkeep import faults, summaries_agree
+from edge.store.maintenance import faults, summaries_agree
+from edge.store.store import Store
 from tests.support.broker import Broker
 from tests.support.card import set_read_only
 from tests.support.clock import START, SimulatedClock

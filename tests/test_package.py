@@ -10,7 +10,7 @@ import click
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from edge.cli._main import COMMANDS, main
+from edge.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,10 +1,10 @@
 """The mathematics of wind: pure functions and frozen values.
 
-The names below are stable. Every module in this package is private, and may change.
+The names in `__all__` are stable. All else in this package is internal, and may change.
 """
 
-from edge.wind._air import density_at_elevation
-from edge.wind._fits import fit_standard_deviation, fit_weibull
-from edge.wind._weibull import Weibull
+from edge.wind.air import density_at_elevation
+from edge.wind.fits import fit_standard_deviation, fit_weibull
+from edge.wind.weibull import Weibull
 
 __all__ = ["Weibull", "density_at_elevation", "fit_standard_deviation", "fit_weibull"]

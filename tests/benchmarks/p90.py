@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge._zones import parse_zone
-from edge.files._options import FileOptions
-from edge.files._read import read_files
-from edge.wind._calendar import DAY_S, local_seconds, month_number
-from edge.wind._uncertainty import p90
+from edge.assessment.uncertainty import p90
+from edge.files.options import FileOptions
+from edge.files.read import read_files
+from edge.wind.calendar import DAY_S, local_seconds, month_number
+from edge.zones import parse_zone
 from tests.support.wind import assessed, series, study_of
 
 WINDOWS_DAYS = (7, 30, 90, 180)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from edge.service._clock import SystemClock
+from edge.service.clock import SystemClock
 from tests.benchmarks.processes import cpu_s, peak_mib
 from tests.support.mast import Mast
 from tests.support.pages import make_store, web, windy

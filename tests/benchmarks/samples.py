@@ -3,13 +3,13 @@
 import os
 import time
 
-from drivers._contract import Timing
-from drivers._sensors import open_lines
-from edge._faults import Faults
-from edge.service._keeper import Keeper
-from edge.service._logger import Logger
-from edge.store._samples import Segment
-from edge.wind._calendar import DAY_S
+from drivers.base import Timing
+from drivers.registry import open_lines
+from edge.fault_log import Faults
+from edge.service.pipeline import Logger
+from edge.service.store_writer import Keeper
+from edge.store.samples import Segment
+from edge.wind.calendar import DAY_S
 from tests.benchmarks.figure import Figure
 from tests.benchmarks.processes import written_bytes
 from tests.benchmarks.sites import RECORD_S, TURBINE, history, make_site

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
-from drivers._wind_model import WindModel
-from edge._config import load_config
-from edge.store._store import Store
-from edge.study._settings import dump_study
-from edge.wind._records import Series
+from drivers.wind_model import WindModel
+from edge.config import load_config
+from edge.store.store import Store
+from edge.study.settings import dump_study
+from edge.wind.records import Series
 from tests.support.mast import write_config
 from tests.support.modbus import ModbusServer
 from tests.support.wind import draws

@@ -10,11 +10,11 @@ from functools import partial
 import numpy as np
 from scipy.stats import weibull_min
 
-from edge.store._store import Store
-from edge.wind._assessment import assess
-from edge.wind._fits import fit
-from edge.wind._summary import Summary
-from edge.wind._tally import combine, tally
+from edge.assessment.assess import assess
+from edge.store.store import Store
+from edge.wind.fits import fit
+from edge.wind.summary import Summary
+from edge.wind.sums import combine, tally
 from tests.benchmarks.figure import Figure
 from tests.benchmarks.processes import service
 from tests.benchmarks.sites import RECORD_S, history, make_site

@@ -113,11 +113,11 @@ person windmast backup -o /tmp/copy.db
 person windmast status | grep 'Version  99.0'
 
 step "A release that cannot start is rolled back"
-cp /src/edge/cli/_run.py /tmp/_run.py
-echo 'command.callback = lambda **_: 1 / 0' >>/src/edge/cli/_run.py
+cp /src/edge/cli/commands/run.py /tmp/run.py
+echo 'command.callback = lambda **_: 1 / 0' >>/src/edge/cli/commands/run.py
 refused 'previous one is running again'
 logging
-cp /tmp/_run.py /src/edge/cli/_run.py
+cp /tmp/run.py /src/edge/cli/commands/run.py
 
 step "A bad configuration, or a store that the service could not write, stops the install"
 echo 'colour = "red"' >>$CONFIG

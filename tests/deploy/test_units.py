@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 import pytest
 
-from edge.cli._main import main
+from edge.cli.main import main
 from tests.support.tools import need
 
 ROOT = Path(__file__).parents[2]

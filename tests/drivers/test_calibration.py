@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from drivers._calibration import (
+from drivers.calibration import (
     PRESETS,
     InvalidValueError,
     bearing,
     read_calibration,
     read_preset,
 )
-from drivers._options import InputError, Options
+from drivers.errors import InputError
+from drivers.options import Options
 
 
 def calibrated(**keys):

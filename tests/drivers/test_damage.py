@@ -5,10 +5,10 @@ import random
 
 import pytest
 
-from drivers._contract import Reading
-from drivers._modbus_frames import RtuFraming, TcpFraming
-from drivers._stream import LineBuffer
-from drivers._vaisala import crc_characters
+from drivers.base import Reading
+from drivers.modbus.frames import RtuFraming, TcpFraming
+from drivers.text.stream import LineBuffer
+from drivers.text.vaisala import crc_characters
 from tests.support.sensors import decoder_for, gill, line_for, nmea, rtu_reply
 from tests.support.terminal import Terminal
 

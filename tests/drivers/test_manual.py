@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from drivers._calibration import PRESETS
-from drivers._modbus_map import TYPES, profile_names
-from drivers._options import Options
-from drivers._quantities import QUANTITIES, SIGNALS
-from drivers._sensors import DRIVERS
+from drivers.calibration import PRESETS
+from drivers.modbus.register_map import TYPES, profile_names
+from drivers.options import Options
+from drivers.quantities import QUANTITIES, SIGNALS
+from drivers.registry import DRIVERS
 from tests.support.sensors import configure
 
 MANUAL = (Path(__file__).parents[2] / "docs/sensors.md").read_text()

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from drivers._contract import Problem, Reading
-from drivers._port import stable_name
+from drivers.base import Problem, Reading
+from drivers.port import stable_name
 from tests.support.modbus import ModbusServer
 from tests.support.sensors import line_for, nmea, outcomes, poll, repeating, rtu_reply
 from tests.support.terminal import Terminal
@@ -70,7 +70,7 @@ def test_a_link_that_moves_while_the_old_device_stays_silent_is_followed(tmp_pat
 def test_a_bare_device_name_is_followed_by_its_stable_name(tmp_path, monkeypatch):
     by_id = tmp_path / "by-id"
     by_id.mkdir()
-    monkeypatch.setattr("drivers._port.STABLE_NAMES", (by_id,))
+    monkeypatch.setattr("drivers.port.STABLE_NAMES", (by_id,))
     bare = tmp_path / "ttyUSB0"
     with (
         cups_at(by_id / "usb-adapter", 50) as adapter,

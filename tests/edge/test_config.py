@@ -1,7 +1,7 @@
 import pytest
 
-from drivers._options import InputError
-from edge._config import load_config, load_study_file
+from drivers.errors import InputError
+from edge.config import load_config, load_study_file
 
 MINIMAL = """[site]
 id = "kano-1"

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from edge._snapshot import SnapshotWriter, read_snapshot
+from edge.snapshot import SnapshotWriter, read_snapshot
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ from datetime import datetime
 
 import pytest
 
-from drivers._options import InputError
-from edge._zones import offset_name, parse_zone
+from drivers.errors import InputError
+from edge.zones import offset_name, parse_zone
 
 
 @pytest.mark.parametrize(

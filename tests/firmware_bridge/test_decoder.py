@@ -3,10 +3,11 @@ import random
 
 import pytest
 
-from drivers._contract import Problem, Reading
-from drivers._options import InputError, Options
-from firmware_bridge._decoder import Decoder
-from firmware_bridge._wiring import read_wiring
+from drivers.base import Problem, Reading
+from drivers.errors import InputError
+from drivers.options import Options
+from firmware_bridge.decoder import Decoder
+from firmware_bridge.wiring import read_wiring
 
 NRG = {"calibration": "nrg-40c", "debounce_ms": 0.1}
 ANALOG = {"reference_v": 4.096}

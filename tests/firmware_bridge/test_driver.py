@@ -5,9 +5,9 @@ import tomllib
 
 import pytest
 
-from drivers._options import Options
-from drivers._sensors import read_sensors
-from firmware_bridge._driver import DRIVER
+from drivers.options import Options
+from drivers.registry import read_sensors
+from firmware_bridge.driver import DRIVER
 from tests.support.bridge_board import ROOT
 from tests.support.logger_process import LoggerProcess
 from tests.support.terminal import Terminal

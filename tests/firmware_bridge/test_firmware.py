@@ -5,11 +5,11 @@ import re
 
 import pytest
 
-from drivers._contract import Reading
-from drivers._options import Options
-from firmware_bridge._decoder import Decoder
-from firmware_bridge._protocol import debounce_command, parse_report
-from firmware_bridge._wiring import read_wiring
+from drivers.base import Reading
+from drivers.options import Options
+from firmware_bridge.decoder import Decoder
+from firmware_bridge.protocol import debounce_command, parse_report
+from firmware_bridge.wiring import read_wiring
 from tests.support.bridge_board import ROOT
 
 HERTZ = {"slope": 1, "debounce_ms": 0.1}

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 from click.testing import CliRunner
 
-from edge._time import iso
-from edge.cli._main import main
-from edge.files._read import FileOptions, read_files
+from edge.cli.main import main
+from edge.files.read import FileOptions, read_files
+from edge.times import iso
 
 START = datetime.fromisoformat("2024-03-13T00:00")
 

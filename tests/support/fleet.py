@@ -15,21 +15,21 @@ from pathlib import Path
 import numpy as np
 import psycopg
 
-from drivers._options import Options
-from edge._faults import Faults
-from edge._time import iso
-from edge.mqtt._payloads import encode
-from edge.mqtt._publisher import Publisher
-from edge.mqtt._settings import Broker, Secrets, read_mqtt
-from edge.mqtt.collector._collector import Collector
-from edge.mqtt.collector._open import open_target
-from edge.mqtt.collector._session import Source
-from edge.service._health import store_health
-from edge.store._reader import Stored
-from edge.store._store import Store
-from edge.study._settings import default_study, dump_study
-from edge.wind._assessment import assess, brief
-from edge.wind._records import Flag, Record
+from drivers.options import Options
+from edge.assessment.assess import assess, brief
+from edge.collector.main_loop import Collector
+from edge.collector.open_target import open_target
+from edge.collector.session import Source
+from edge.fault_log import Faults
+from edge.mqtt.payloads import encode
+from edge.mqtt.publisher import Publisher
+from edge.mqtt.settings import Broker, Secrets, read_mqtt
+from edge.service.health import store_health
+from edge.store.reader import Stored
+from edge.store.store import Store
+from edge.study.settings import default_study, dump_study
+from edge.times import iso
+from edge.wind.records import Flag, Record
 from tests.support.tools import WINDMAST, wait_for
 
 JANUARY = 1_735_689_600

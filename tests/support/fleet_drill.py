@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import ExitStack, closing
 
-from edge.mqtt.collector._fleet import read_fleet
+from edge.collector.fleet import read_fleet
 from tests.support.fleet import BareMast, collected_rows, stored_rows
 from tests.support.tools import wait_for
 

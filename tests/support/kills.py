@@ -12,10 +12,10 @@ import time
 from multiprocessing import RawValue
 from pathlib import Path
 
-from edge._config import load_config
-from edge.service._service import Service
-from edge.store._store import Store
-from edge.store._upkeep import faults, summaries_agree
+from edge.config import load_config
+from edge.service.main_loop import Service
+from edge.store.maintenance import faults, summaries_agree
+from edge.store.store import Store
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import query
 

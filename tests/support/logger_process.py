@@ -9,7 +9,7 @@ from contextlib import closing
 
 from click.testing import CliRunner
 
-from edge.cli._main import main
+from edge.cli.main import main
 from tests.support.tools import WINDMAST, wait_for
 
 

@@ -5,9 +5,9 @@ import sqlite3
 import threading
 from contextlib import closing
 
-from edge._config import load_config
-from edge._snapshot import read_snapshot
-from edge.service._service import Service
+from edge.config import load_config
+from edge.service.main_loop import Service
+from edge.snapshot import read_snapshot
 from tests.support.clock import SimulatedClock
 from tests.support.tools import wait_for
 

@@ -8,9 +8,9 @@ from html.parser import HTMLParser
 
 import numpy as np
 
-from edge.store._store import Store
-from edge.study._settings import dump_study
-from edge.wind._cost import Finance
+from edge.store.store import Store
+from edge.study.settings import dump_study
+from edge.wind.cost import Finance
 from tests.support.tools import WINDMAST
 from tests.support.wind import draws, series, study_of
 

@@ -5,9 +5,9 @@ import threading
 import time
 from contextlib import closing, contextmanager
 
-from drivers._contract import Problem, Reading, Timing
-from drivers._options import Options
-from drivers._sensors import open_lines, read_sensors
+from drivers.base import Problem, Reading, Timing
+from drivers.options import Options
+from drivers.registry import open_lines, read_sensors
 from tests.support.terminal import Terminal
 
 

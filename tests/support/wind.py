@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 import numpy as np
 from click.testing import CliRunner
 
-from edge.cli._main import main
-from edge.study._catalogue import from_catalogue
-from edge.wind._assessment import assess
-from edge.wind._campaign import Campaign
-from edge.wind._records import Series
-from edge.wind._study import Candidate, Study
+from edge.assessment.assess import assess
+from edge.cli.main import main
+from edge.study.catalogue import from_catalogue
+from edge.study.study import Candidate, Study
+from edge.wind.campaign import Campaign
+from edge.wind.records import Series
 
 
 def unix(text):

@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from edge.files._options import FileOptions
-from edge.files._read import read_files
-from edge.store._store import Store
-from edge.study._settings import dump_study
-from edge.wind._records import Flag
+from edge.files.options import FileOptions
+from edge.files.read import read_files
+from edge.store.store import Store
+from edge.study.settings import dump_study
+from edge.wind.records import Flag
 from tests.support.mast import write_config
 from tests.support.tools import field_file
 from tests.support.wind import assess_json, assessed, draws, refusal, run, series, study_of

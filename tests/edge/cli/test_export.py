@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from edge.files._csv_export import csv_lines
-from edge.wind._records import Record
+from edge.files.csv_export import csv_lines
+from edge.wind.records import Record
 from tests.support.files import assessed, invoke, read, table, write
 from tests.support.mast import query
 

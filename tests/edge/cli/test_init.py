@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from drivers._options import Options
-from edge._config import load_config
-from edge.cli._main import main
+from drivers.options import Options
+from edge.cli.main import main
+from edge.config import load_config
 
 SETTING = r"^# (?=\[|\w+ = )"
 

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from drivers._contract import Reading
-from edge._config import load_config
-from edge.cli._main import main
+from drivers.base import Reading
+from edge.cli.main import main
+from edge.config import load_config
 from tests.support.modbus import ModbusServer
 from tests.support.sensors import gill, line_for, nmea, outcomes, poll, repeating, rtu_reply
 from tests.support.terminal import Terminal
@@ -21,9 +21,9 @@ REPORT = b"WMB1,1,5,1,10,5,1000,1,0,65535,0,0,0,0,225"
 def adapters(monkeypatch):
     """The machine's own ports are never seen, and the waits are short."""
     plugged = []
-    monkeypatch.setattr("drivers._port_survey.comports", lambda: plugged)
-    monkeypatch.setattr("drivers._probe._LISTEN_S", 0.4)
-    monkeypatch.setattr("drivers._probe_modbus._LIKELY_UNITS", range(1, 3))
+    monkeypatch.setattr("drivers.probe.ports.comports", lambda: plugged)
+    monkeypatch.setattr("drivers.probe.search._LISTEN_S", 0.4)
+    monkeypatch.setattr("drivers.probe.modbus._LIKELY_UNITS", range(1, 3))
     return plugged
 
 
@@ -96,7 +96,7 @@ def test_the_registers_settle_the_profile_where_they_can(unit, registers, profil
 
 
 def test_a_device_that_answers_to_any_unit_is_one_sensor(monkeypatch):
-    monkeypatch.setattr("drivers._probe_modbus._LIKELY_UNITS", range(1, 17))
+    monkeypatch.setattr("drivers.probe.modbus._LIKELY_UNITS", range(1, 17))
     with ModbusServer(compute=lambda unit, function, address, count: [50] * count) as server:
         assert len(tables(probe(server.port))) == 1
 
@@ -146,7 +146,7 @@ def test_with_no_port_the_usb_adapters_are_searched_by_their_stable_names(
         def __lt__(self, other):
             return self.device < other.device
 
-    monkeypatch.setattr("drivers._port.STABLE_NAMES", (tmp_path,))
+    monkeypatch.setattr("drivers.port.STABLE_NAMES", (tmp_path,))
     assert "no USB serial adapter" in probe().stderr
     adapters.append(Listed(device=terminal.device, description="CH340", vid=0x1A86))
     adapters.append(Listed(device=str(tmp_path / "console"), description="n/a", vid=None))

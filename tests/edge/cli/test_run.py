@@ -10,10 +10,10 @@ from contextlib import contextmanager
 import pytest
 from click.testing import CliRunner
 
-from drivers._simulated import _SimulatedLine
-from edge.cli._main import main
-from edge.service._clock import SystemClock
-from edge.service._logger import Logger
+from drivers.simulated import _SimulatedLine
+from edge.cli.main import main
+from edge.service.clock import SystemClock
+from edge.service.pipeline import Logger
 from tests.support.mast import SIMULATED, Mast, modbus, query, write_config
 from tests.support.modbus import ModbusServer
 from tests.support.tools import WINDMAST, free_port, wait_for, windmast
@@ -108,7 +108,7 @@ def test_a_dead_sensors_last_value_is_not_shown_as_live(tmp_path, monkeypatch):
 )
 def test_a_missing_configuration_gets_one_message(tmp_path, monkeypatch, arguments, words):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("edge.cli._store_options._USUAL_CONFIGS", (tmp_path / "windmast.toml",))
+    monkeypatch.setattr("edge.cli.options.store._USUAL_CONFIGS", (tmp_path / "windmast.toml",))
     result = CliRunner().invoke(main, ["run", *arguments])
     assert (result.exit_code, result.stdout, result.stderr.count("\n")) == (1, "", 1)
     assert words in result.stderr

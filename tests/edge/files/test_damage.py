@@ -13,8 +13,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers._options import InputError
-from edge.files._read import FileOptions, read_files
+from drivers.errors import InputError
+from edge.files.read import FileOptions, read_files
 from tests.support.file_shapes import SHAPES
 from tests.support.files import invoke, read, table, write
 

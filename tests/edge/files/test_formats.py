@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from drivers._options import InputError
-from edge._time import iso
-from edge.files._read import FileOptions, read_files
+from drivers.errors import InputError
+from edge.files.read import FileOptions, read_files
+from edge.times import iso
 from tests.support.file_shapes import MONTHS, MPH, SHAPES
 from tests.support.files import assessed, read, write
 from tests.support.tools import field_file

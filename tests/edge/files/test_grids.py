@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from drivers._options import InputError
+from drivers.errors import InputError
 from tests.support.file_shapes import KNOT
 from tests.support.files import read, starts
 

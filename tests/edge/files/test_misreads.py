@@ -2,7 +2,7 @@
 
 import pytest
 
-from drivers._options import InputError
+from drivers.errors import InputError
 from tests.support.file_shapes import KMH, KNOT, MPH
 from tests.support.files import read, starts, table
 

@@ -14,10 +14,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers._options import InputError
-from edge.files._cells import UNREADABLE
-from edge.files._read import FileOptions, read_files
-from edge.files._table import Rows
+from drivers.errors import InputError
+from edge.files.parsing.numbers import UNREADABLE
+from edge.files.parsing.table import Rows
+from edge.files.read import FileOptions, read_files
 from tests.support.file_shapes import KMH, KNOT, MONTHS, MPH
 from tests.support.files import START, read, starts, table, write
 

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from drivers._options import InputError
-from edge.files._read import FileOptions, read_files
-from edge.wind._records import Flag
+from drivers.errors import InputError
+from edge.files.read import FileOptions, read_files
+from edge.wind.records import Flag
 from tests.support.files import START, assessed, read, starts, table, write
 
 

@@ -9,12 +9,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge.demo._broker import embedded_broker
-from edge.mqtt import _connection, _sender
-from edge.mqtt._payloads import encode
-from edge.service import _analyst
-from edge.store._store import Store
-from edge.wind._records import Record
+from edge.demo.broker import embedded_broker
+from edge.mqtt import connection, outbox_sender
+from edge.mqtt.payloads import encode
+from edge.service import assessment_refresh
+from edge.store.store import Store
+from edge.wind.records import Record
 from tests.support.broker import Broker, strict_json
 from tests.support.clock import START
 from tests.support.link import Link
@@ -87,7 +87,7 @@ def test_an_assessment_that_was_put_off_needs_no_further_sample(
     # Each refresh seems to take 1000 s of the processor, and so earns a rest of 4000 s.
     costs = itertools.count(0, 1000 * resting)
     times = {"monotonic": mast.clock.monotonic, "thread_time": costs.__next__}
-    monkeypatch.setattr(_analyst, "time", SimpleNamespace(**times))
+    monkeypatch.setattr(assessment_refresh, "time", SimpleNamespace(**times))
     with mast:
         mast.connected()
         mast.run(3900)
@@ -168,7 +168,7 @@ def test_unacknowledged_records_are_sent_again_unchanged_after_a_power_cut(tmp_p
     mast.connected()
     link.set("deaf")
     backlog(mast, 100)
-    mast.until(lambda: len(subscriber.on("record")) >= _sender.WINDOW)
+    mast.until(lambda: len(subscriber.on("record")) >= outbox_sender.WINDOW)
     mast.run(30)
     mast.cut_power()
     assert unsent(mast) == 100
@@ -186,7 +186,7 @@ def test_a_broker_that_goes_silent_is_left_and_found_again(
     tmp_path, broker, link, monkeypatch, noticed_by
 ):
     keepalive_s = 1 if noticed_by == "keepalive" else 600
-    monkeypatch.setattr(_sender, "_ACK_WAIT_S", 600 if noticed_by == "keepalive" else 1)
+    monkeypatch.setattr(outbox_sender, "_ACK_WAIT_S", 600 if noticed_by == "keepalive" else 1)
     subscriber = broker.subscribe()
     with Mast(tmp_path, logging=SLOW, mqtt={"url": link.url, "keepalive_s": keepalive_s}) as mast:
         mast.connected()
@@ -241,14 +241,14 @@ def test_a_hundred_broker_restarts_leak_nothing(tmp_path, broker):
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 @pytest.mark.parametrize("name", ["socket_open", "connect", "publish", "message", "disconnect"])
 def test_publishing_resumes_after_a_callback_raises(tmp_path, broker, link, monkeypatch, name):
-    callback, errors = getattr(_connection.Connection, f"_on_{name}"), [RuntimeError("bug")]
+    callback, errors = getattr(connection.Connection, f"_on_{name}"), [RuntimeError("bug")]
 
     def failing(*arguments):
         if errors:
             raise errors.pop()
         callback(*arguments)
 
-    monkeypatch.setattr(_connection.Connection, f"_on_{name}", failing)
+    monkeypatch.setattr(connection.Connection, f"_on_{name}", failing)
     subscriber = broker.subscribe()
     with Mast(tmp_path, logging=SLOW, mqtt={"url": link.url}) as mast:
         mast.until(lambda: subscriber.on("status") or not errors)
@@ -264,7 +264,7 @@ def test_publishing_resumes_after_a_callback_raises(tmp_path, broker, link, monk
 
 
 def test_a_broker_that_speaks_only_3_1_1_is_found_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(_connection, "_CONNECT_S", 1)
+    monkeypatch.setattr(connection, "_CONNECT_S", 1)
     with embedded_broker() as url, Mast(tmp_path, logging=SLOW, mqtt={"url": url}) as mast:
         mast.run(600)
         mast.drained()
@@ -276,10 +276,10 @@ def test_a_silent_link_at_boot_is_no_reason_to_leave_mqtt_5(tmp_path, link, monk
     with mast:
         mast.connected()
     link.set("silent")
-    monkeypatch.setattr(_connection, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(connection, "_CONNECT_S", 0.2)
     with mast:
         assert "did not answer" in mast.until(lambda: mast.health()["alarms"])[0]
-        monkeypatch.setattr(_connection, "_CONNECT_S", 60)
+        monkeypatch.setattr(connection, "_CONNECT_S", 60)
         link.set("up")
         assert mast.until(lambda: mast.health()["mqtt"]["protocol"]) == "5"
 

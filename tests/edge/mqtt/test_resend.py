@@ -5,11 +5,11 @@ from contextlib import closing
 
 import pytest
 
-from edge.mqtt import _resend
-from edge.mqtt._payloads import encode
-from edge.mqtt._resend import MOST_RANGES, Request, Resender, parse_request
-from edge.store._outbox import mark_sent, unsent
-from edge.store._store import Store
+from edge.mqtt import resend
+from edge.mqtt.payloads import encode
+from edge.mqtt.resend import MOST_RANGES, Request, Resender, parse_request
+from edge.store.outbox import mark_sent, unsent
+from edge.store.store import Store
 from tests.support.fleet import BareMast, wind
 from tests.support.tools import wait_for
 
@@ -63,7 +63,7 @@ def test_only_what_was_asked_for_is_queued_and_only_once(store):
 
 
 def test_one_request_is_bounded(store, monkeypatch):
-    monkeypatch.setattr(_resend, "MOST_RECORDS", 50)
+    monkeypatch.setattr(resend, "MOST_RECORDS", 50)
     assert Resender(1e6).grant(store, Request(store.id, [(1, 40), (101, 300)]), 0) == 50
 
 

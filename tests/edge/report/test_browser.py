@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from edge.service._clock import SystemClock
+from edge.service.clock import SystemClock
 from tests.support.mast import SIMULATED, Mast
 from tests.support.pages import CURRENCY, MARKUP, make_store, study_in_markup, web, windy
 from tests.support.tools import need

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from edge.wind._records import Flag
+from edge.wind.records import Flag
 from tests.support.pages import Page, make_store, priced_study, windy
 from tests.support.tools import field_file
 from tests.support.wind import assess_json, refusal, run, series

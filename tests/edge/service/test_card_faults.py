@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge.store._errors import StoreError
-from edge.store._store import Store
-from edge.store._upkeep import faults, summaries_agree
-from edge.wind._records import Record
+from edge.store.errors import StoreError
+from edge.store.maintenance import faults, summaries_agree
+from edge.store.store import Store
+from edge.wind.records import Record
 from tests.support.card import set_read_only
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import SIMULATED, Mast

@@ -2,7 +2,7 @@ import time
 
 import pytest
 
-from edge.service._clock import SystemClock
+from edge.service.clock import SystemClock
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import Mast
 from tests.support.tools import wait_for

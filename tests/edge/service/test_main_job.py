@@ -11,9 +11,9 @@ import pynmea2
 import pytest
 from scipy import stats
 
-from edge._snapshot import read_snapshot
-from edge.store._store import Store
-from edge.wind._records import Record
+from edge.snapshot import read_snapshot
+from edge.store.store import Store
+from edge.wind.records import Record
 from tests.support.broker import strict_json
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import Mast, modbus

@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from drivers._simulated import _SimulatedLine
-from edge.service import _pollers
+from drivers.simulated import _SimulatedLine
+from edge.service import polling
 from tests.support.clock import START
 from tests.support.mast import SIMULATED, Mast, modbus
 from tests.support.modbus import ModbusServer
@@ -112,10 +112,10 @@ def test_a_hung_poller_ends_the_service_after_a_flush(tmp_path, monkeypatch):
     mast.start()
     mast.run(4.5)
     monkeypatch.setattr(_SimulatedLine, "read", lambda _: released.wait() and [])
-    monkeypatch.setattr(_pollers, "_HUNG_S", 0.05)
+    monkeypatch.setattr(polling, "_HUNG_S", 0.05)
     wait_for(lambda: mast.clock.jump(1) or mast._error)
     released.set()
-    with pytest.raises(_pollers.StalledError):
+    with pytest.raises(polling.StalledError):
         mast.stop()
     assert len(mast.samples()) == 5
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.store._schema import FORMAT_VERSION
+from edge.store.schema import FORMAT_VERSION
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import Mast, query
 from tests.support.tools import windmast

@@ -11,16 +11,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from edge.store import _summaries
-from edge.store._errors import StoreError
-from edge.store._identity import is_store
-from edge.store._outbox import holdings, mark_sent, unsent, unsent_count
-from edge.store._reader import Stored
-from edge.store._samples import quarantine_future
-from edge.store._store import Store
-from edge.study._settings import default_study
-from edge.wind._assessment import assess
-from edge.wind._records import Flag, Record, flag_names
+from edge.assessment.assess import assess
+from edge.store import summaries
+from edge.store.errors import StoreError
+from edge.store.outbox import holdings, mark_sent, unsent, unsent_count
+from edge.store.reader import Stored
+from edge.store.samples import quarantine_future
+from edge.store.signature import is_store
+from edge.store.store import Store
+from edge.study.settings import default_study
+from edge.wind.records import Flag, Record, flag_names
 from tests.support.clock import START
 from tests.support.mast import query
 
@@ -138,7 +138,7 @@ def test_neither_a_restart_nor_a_refit_reads_the_history(tmp_path):
     with Store.open(path) as store:
         store.add([record(2000, speeds[-1], step_s=3600)])
         assert assessed(store)["speed"]["mean_ms"] == pytest.approx(np.mean(speeds))
-        assert not _summaries.agree(store.tally(), store.recount())
+        assert not summaries.agree(store.tally(), store.recount())
 
 
 _SLOTS = st.integers(0, 30).map(lambda slot: slot * 900)
@@ -174,10 +174,10 @@ def test_the_incremental_state_equals_a_rebuild(tmp_path_factory, steps):
                 other.add([record(3, 7.0, "a")])
         else:
             store.revise(_CHANGES[action], "a", START + detail * 600)
-        assert _summaries.agree(store.tally(), store.recount())
+        assert summaries.agree(store.tally(), store.recount())
     usable = [s.record for s in store.records() if s.record.mean_ms is not None]
     counts = Counter(r.sensor for r in usable if not r.flags)
-    assert _summaries.agree(_summaries.load(store.db), store.recount())
+    assert summaries.agree(summaries.load(store.db), store.recount())
     assert {name: store.campaign().seconds(name) / 600 for name in counts} == counts
     store.close()
 

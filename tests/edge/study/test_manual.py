@@ -4,10 +4,10 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
-from edge.cli._assess import command
-from edge.cli._file_options import _OPTIONS as FILE_OPTIONS
-from edge.study._settings import MODEL_CHOICES, MODEL_RANGES, SITE_RANGES
-from edge.wind._cost import Finance
+from edge.cli.commands.assess import command
+from edge.cli.options.files import _OPTIONS as FILE_OPTIONS
+from edge.study.settings import MODEL_CHOICES, MODEL_RANGES, SITE_RANGES
+from edge.wind.cost import Finance
 from tests.support.wind import assess_json, run
 
 MANUAL = (Path(__file__).parents[3] / "docs" / "assessment.md").read_text(encoding="utf-8")

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers._options import InputError, Options
-from edge.study._settings import default_study, dump_study, load_study, read_study
-from edge.wind._published import assess_weibull
-from edge.wind._weibull import Weibull
+from drivers.errors import InputError
+from drivers.options import Options
+from edge.assessment.published import assess_weibull
+from edge.study.settings import default_study, dump_study, load_study, read_study
+from edge.wind.weibull import Weibull
 
 SITE = '[site]\nid = "kano-1"\n'
 EVERYTHING = (

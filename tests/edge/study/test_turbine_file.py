@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers._options import InputError
-from edge.study._catalogue import catalogue_names, from_catalogue
-from edge.study._turbine_file import read_turbine_file
+from drivers.errors import InputError
+from edge.study.catalogue import catalogue_names, from_catalogue
+from edge.study.turbine_file import read_turbine_file
 
 PLAIN = "speed_ms,power_kw\n2.5,0\n4,0.85\n8,1.2\n12,2.4\n25,2.4\n"
 ROWS = PLAIN.split("\n", 1)[1]

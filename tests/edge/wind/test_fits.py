@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 from edge.wind import Weibull, fit_weibull
-from edge.wind._fits import FITS, fit, fit_gumbel
-from edge.wind._summary import Summary
-from edge.wind._weibull import Gumbel
+from edge.wind.fits import FITS, fit, fit_gumbel
+from edge.wind.summary import Summary
+from edge.wind.weibull import Gumbel
 from tests.support.wind import assessed, draws, series
 
 SPEEDS = draws(20_000, k=2.2, c=6.5)

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from edge.study._catalogue import from_catalogue
+from edge.assessment.live import live_projection
+from edge.assessment.site import site_density
+from edge.study.catalogue import from_catalogue
+from edge.study.study import Study
 from edge.wind import Weibull
-from edge.wind._air import measured_densities, measured_density, site_density
-from edge.wind._campaign import Campaign
-from edge.wind._cost import Finance, life_cycle, present_value
-from edge.wind._height import RULES, Shear, wind_class
-from edge.wind._live import live_projection
-from edge.wind._study import Study
-from edge.wind._turbine import CURVES, Turbine, mean_power_kw, power_kw
+from edge.wind.air import measured_densities, measured_density
+from edge.wind.campaign import Campaign
+from edge.wind.cost import Finance, life_cycle, present_value
+from edge.wind.shear import RULES, Shear, wind_class
+from edge.wind.turbine import CURVES, Turbine, mean_power_kw, power_kw
 from tests.support.wind import draws, series, study_of
 
 SPEEDS, POWERS = (3, 7, 8, 12, 25), (0, 20, 32, 100, 100)

@@ -1,0 +1,123 @@
+"""From a sensor's signal to a wind speed, and from a vane's angle to a bearing."""
+
+import bisect
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Literal, NamedTuple, TypeGuard
+
+from drivers.options import Options
+
+
+class InvalidValueError(Exception):
+    """A value that is no measurement. The message becomes the reading's `fault`."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """speed = slope x (signal - zero) + offset, or interpolation in a table of (signal, speed)."""
+
+    slope: float = 1.0
+    offset: float = 0.0
+    zero: float = 0.0
+    """The signal at rest."""
+    fault_below: float = -math.inf
+    table: tuple[tuple[float, float], ...] = ()
+
+    def speed_ms(self, signal: float) -> float:
+        """A rotor at rest gives 0, not the offset. Raises InvalidValueError for a dead signal."""
+        if signal < self.fault_below:
+            raise InvalidValueError(
+                f"a signal of {signal:g} is under {self.fault_below:g}; check the sensor's "
+                "supply and wires"
+            )
+        if signal < 0:
+            return signal  # No offset may lift it into the range that the checks accept.
+        if signal <= self.zero:
+            return 0.0
+        if self.table:
+            return max(0.0, self._interpolate(signal))
+        return max(0.0, self.slope * (signal - self.zero) + self.offset)
+
+    def _interpolate(self, signal: float) -> float:
+        """Beyond the table, its first or last segment carries on."""
+        upper = bisect.bisect_left(self.table, (signal,), 1, len(self.table) - 1)
+        (x0, y0), (x1, y1) = self.table[upper - 1 : upper + 1]
+        return y0 + (y1 - y0) * (signal - x0) / (x1 - x0)
+
+
+class Preset(NamedTuple):
+    signal: Literal["Hz", "V"]
+    """Hz counts whole cycles, not edges."""
+    calibration: Calibration
+
+
+# docs/sensors.md gives the source of each.
+PRESETS = {
+    "adafruit-1733": Preset("V", Calibration(20.25, zero=0.4, fault_below=0.2)),
+    "davis-6410": Preset("Hz", Calibration(1.00584)),
+    "davis-7911": Preset("Hz", Calibration(1.00584)),
+    "met-one-014a": Preset("Hz", Calibration(0.8, 0.447)),
+    "nrg-40c": Preset("Hz", Calibration(0.765, 0.35)),
+    "sparkfun-weather-meter": Preset("Hz", Calibration(2.4 / 3.6)),
+    "vector-a100lk": Preset("Hz", Calibration(0.0499, 0.24)),
+    "windsensor-p2546a": Preset("Hz", Calibration(0.62, 0.27)),
+    "young-03101": Preset("Hz", Calibration(0.75, 0.2)),
+    "young-05103": Preset("Hz", Calibration(0.098)),
+}
+
+
+def read_preset(options: Options) -> Preset | None:
+    """The preset that `calibration` names, if any."""
+    name = options.text("calibration", None, choices=PRESETS)
+    return PRESETS[name] if name else None
+
+
+def read_calibration(options: Options, preset: Preset | None = None) -> Calibration:
+    """Read `slope`, `offset`, `zero`, `fault_below` and `table`, which override the preset."""
+    base = preset.calibration if preset else Calibration()
+    calibration = Calibration(
+        options.number("slope", base.slope, least=1e-9, most=1e9),
+        options.number("offset", base.offset, least=-1e9, most=1e9),
+        options.number("zero", base.zero, least=0),
+        options.number("fault_below", base.fault_below),
+    )
+    if "table" not in options:
+        return calibration
+    if "slope" in options or "offset" in options:
+        options.fail("give either a table, or a slope and an offset, not both.")
+    return replace(calibration, table=_read_table(options))
+
+
+def is_pair(value: object) -> TypeGuard[list[float]]:
+    """Whether a TOML value is two ordinary numbers in brackets."""
+    return (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(type(item) in (int, float) and abs(item) <= 1e9 for item in value)
+    )
+
+
+def _read_table(options: Options) -> tuple[tuple[float, float], ...]:
+    rows = options.raw("table")
+    if not isinstance(rows, list) or len(rows) < 2 or not all(map(is_pair, rows)):
+        options.fail(
+            "table must hold two or more [signal, speed] pairs, such as "
+            "table = [[0.5, 2.1], [5, 19.8]]."
+        )
+    for before, after in pairwise(rows):
+        if after[0] <= before[0] or after[1] < before[1]:
+            options.fail(f"table goes from {before} to {after}; both columns must rise.")
+    return tuple((float(signal), float(speed)) for signal, speed in rows)
+
+
+def read_north_offset(options: Options) -> float:
+    """Read `north_offset_deg`: the true bearing of the vane's zero mark."""
+    return options.number("north_offset_deg", 0.0, least=-360, most=360)
+
+
+def bearing(angle_deg: float, north_offset_deg: float) -> float:
+    """Degrees from true north, from 0 up to 360. Raises InvalidValueError for no angle at all."""
+    if not 0 <= angle_deg <= 360:
+        raise InvalidValueError(f"a direction of {angle_deg:g} is outside 0 to 360 degrees")
+    return round(angle_deg + north_offset_deg, 9) % 360

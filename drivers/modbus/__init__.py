@@ -1,0 +1,1 @@
+"""Modbus sensors, over a serial line or TCP."""

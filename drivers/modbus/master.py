@@ -1,0 +1,184 @@
+"""One Modbus exchange at a time, with no echo, late reply or misshapen reply taken as data.
+
+pymodbus builds and checks the frames. Its clients are not used: they wait on the wall clock, which
+steps on a Pi, and they hand over replies that answer some other request.
+"""
+
+import time
+from collections.abc import Iterable
+
+from drivers.base import Problem
+from drivers.modbus.frames import ERROR_BIT, Frame, Request, RtuFraming, TcpFraming
+from drivers.port import Port, PortSettings
+from drivers.text.stream import is_garbled
+
+_SETTLE_S = 0.05
+"""A pause this long ends a transmission, even through a USB adapter's buffering."""
+_MAX_BUFFER = 1024
+_EXCEPTIONS = {
+    1: "illegal function; try the other of function = 3 and function = 4",
+    2: "illegal address; addresses count from 0, so a manual's 40001 or 30001 is usually 0",
+    3: "illegal value; check the address and the type",
+    4: "device failure; check the sensor",
+    6: "busy; raise gap_s or sample_s",
+}
+_GATEWAY_EXCEPTIONS = {
+    10: "the gateway has no path to it; check the gateway's settings",
+    11: "the gateway heard nothing; check the unit, its power and its wiring",
+}
+
+
+class Master:
+    """The asking end of one bus. Its methods raise PortError when the port fails."""
+
+    def __init__(self, settings: PortSettings) -> None:
+        self.port = Port(settings)
+        self.late_units: set[int] = set()
+        """Units whose late replies were discarded, until the caller clears this."""
+        self._framing = TcpFraming() if settings.address.startswith("tcp:") else RtuFraming()
+        self._transaction = 0
+        self._idle_since = 0.0
+        self._owing: dict[int, float] = {}
+        """Units that owe a reply, and until when it is waited for."""
+
+    def quiet_left_s(self, unit: int) -> float:
+        """How long until this unit's late reply is no longer expected."""
+        return max(0.0, self._owing.get(unit, 0.0) - time.monotonic())
+
+    def recover(self, unit: int) -> None:
+        """When the whole bus is silent: wait for the late reply, then distrust the port."""
+        self._drain(unit, 0.0)
+        self.port.refresh()
+
+    def ask(
+        self,
+        request: Request,
+        timeout_s: float,
+        *,
+        wait_s: float | None = None,
+        gap_s: float = 0.0,
+        echo: bool = True,
+    ) -> bytes | Problem:
+        """The registers' bytes. `wait_s` stops waiting early; the reply then counts as late."""
+        settings = self.port.settings
+        character_s = 0.0 if settings.networked else settings.character_s
+        if gap_s or self._owing or not self._framing.numbered:
+            self._drain(request.unit, self._idle_since + max(gap_s, 3.5 * character_s))
+        if self._framing.numbered:
+            self._transaction = self._transaction % 0xFFFF + 1
+        sent = self._framing.encode(request, self._transaction)
+        self.port.send(sent)
+        sent_at = time.monotonic()
+        size = self._framing.overhead + 2 * request.registers
+        wire_s = (len(sent) + size) * character_s
+        deadline = sent_at + (timeout_s + wire_s if wait_s is None else wait_s)
+        reply, heard = self._listen(request, sent if echo else b"", size, deadline)
+        self._idle_since = time.monotonic()
+        if reply is not None and not heard.startswith(sent):
+            self._owing.pop(request.unit, None)
+            return _registers(request, reply)
+        # No more will follow a damaged reply, and TCP's numbers tell a late one whenever it comes.
+        damaged = len(heard) == size and self._framing.split(heard)[0] is None
+        settled = damaged or self._framing.numbered
+        self._owing[request.unit] = 0.0 if settled else sent_at + 2 * timeout_s + wire_s
+        return self._failure(request, sent, heard)
+
+    def _drain(self, unit: int, until: float) -> None:
+        """Discard all that comes before a request."""
+        heard = b""
+        until = max(until, self._owing.get(unit, 0.0))
+        while data := self.port.receive(wait_s := until - time.monotonic()):
+            frames, heard = self._frames((heard + data)[-_MAX_BUFFER:])
+            self._discard(frames)
+            if wait_s <= 0:
+                break
+
+    def _listen(
+        self, request: Request, echo: bytes, size: int, deadline: float
+    ) -> tuple[Frame | None, bytes]:
+        """The reply, if one comes, and all that was heard but the echo."""
+        # A unit that stalled answers its old requests first, so only its last reply is ours.
+        may_have_backlog = request.unit in self._owing and not self._framing.numbered
+        raw = heard = b""
+        frames: list[Frame] = []
+        reply = None
+        wait_s = deadline - time.monotonic()
+        while data := self.port.receive(wait_s):
+            raw = (raw + data)[:_MAX_BUFFER]
+            heard = _after_echo(raw, echo)
+            frames, rest = self._frames(heard)
+            reply = None
+            for frame in frames:
+                if frame.unit == request.unit and frame.transaction == self._transaction:
+                    reply = frame
+            wait_s = deadline - time.monotonic()
+            if wait_s <= 0 or (reply and not may_have_backlog):
+                break
+            if reply or len(rest) == size:
+                wait_s = min(wait_s, _SETTLE_S)
+        if self._owing:
+            self._discard(frame for frame in frames if frame is not reply)
+        return reply, heard
+
+    def _frames(self, data: bytes) -> tuple[list[Frame], bytes]:
+        frames = []
+        while data:
+            frame, data = self._framing.split(data)
+            if frame is None:
+                break
+            frames.append(frame)
+        return frames, data
+
+    def _discard(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
+            if self._owing.pop(frame.unit, None) is not None:
+                self.late_units.add(frame.unit)
+
+    def _failure(self, request: Request, sent: bytes, heard: bytes) -> Problem:
+        who = f"unit {request.unit} on {self.port.settings}"
+        frame, _ = self._framing.split(heard)
+        if heard.startswith(sent):
+            cause = "the adapter sends each request back as an echo. Set echo = true."
+        elif frame and frame.unit != request.unit:
+            return Problem("timeout", f"no reply from {who}, though unit {frame.unit} spoke.")
+        elif frame or not heard:
+            return Problem(
+                "timeout",
+                f"no reply from {who}. Check the sensor's power, its wiring (try swapping A and "
+                "B), the unit and the baud rate; `windmast probe` finds the settings.",
+            )
+        elif len(heard) > 16 and not is_garbled(heard):
+            cause = "text arrived, so this may not be Modbus; `windmast probe` finds the driver."
+        elif self.port.settings.networked:
+            cause = "check the gateway's baud rate, and whether it wants tcp:// or rtu+tcp://."
+        else:
+            cause = (
+                "it fails its CRC. The baud rate may be wrong (`windmast probe` finds it), two "
+                "sensors may share the unit id, or the cable may be noisy."
+            )
+        return Problem("bad_frame", f"unreadable reply from {who}: {cause}")
+
+
+def _after_echo(raw: bytes, echo: bytes) -> bytes:
+    """Some adapters hand back each request, in pieces, and at times behind a stray byte."""
+    if echo.startswith(raw):
+        return b""
+    return raw.partition(echo)[2] if echo and echo in raw else raw
+
+
+def _registers(request: Request, reply: Frame) -> bytes | Problem:
+    unit, function, address, count = request
+    if len(reply.pdu) == 2 + 2 * count and (reply.pdu[0], reply.pdu[1]) == (function, 2 * count):
+        return reply.pdu[2:]
+    asked = f"function {function}, address {address}, count {count}"
+    if reply.pdu[0] == function | ERROR_BIT and len(reply.pdu) == 2:
+        code = reply.pdu[1]
+        if code in _GATEWAY_EXCEPTIONS:
+            return Problem("timeout", f"no reply from unit {unit}: {_GATEWAY_EXCEPTIONS[code]}.")
+        meaning = _EXCEPTIONS.get(code, "see the sensor's manual")
+        return Problem("refused", f"unit {unit} refused {asked} with exception {code}: {meaning}.")
+    return Problem(
+        "bad_frame",
+        f"unit {unit} answered {asked} with function {reply.pdu[0]} and {len(reply.pdu[2:])} bytes "
+        "of data. Check the profile, and that no other master is on the bus.",
+    )

@@ -1,0 +1,1 @@
+"""Finding the sensors that are connected."""

@@ -1,0 +1,150 @@
+"""Finding the units on a Modbus line, and the profiles that fit them, with reads only."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from drivers.base import Reading
+from drivers.modbus.driver import ModbusDevice, attach_modbus
+from drivers.modbus.frames import Request
+from drivers.modbus.master import Master
+from drivers.modbus.register_map import decode, profile_names
+from drivers.options import Options
+from drivers.port import PortError, PortSettings
+from drivers.probe.result import Finding, describe
+
+_QUICK_S = 0.15
+_PATIENT_S = 1.0
+_LIKELY_UNITS = range(1, 17)
+_FACTORY_UNITS = range(1, 4)
+_COMMON_BAUDS = (4800, 9600, 19200)
+_FACTORY_SETTINGS = ((4800, 1), (9600, 2))
+"""Baud and unit of the Renke and the DFRobot sensors."""
+_MOST_UNITS = 8
+_FASTEST_WIND_MS = 75
+_GALE_MS = 33
+"""Nobody is at the foot of a mast in more."""
+_SECTOR_VANE = "renke-rs-fxjt"
+"""It gives its direction twice: in register 0, as one of eight sectors."""
+_TRANSMITTER_RANGE = [0, 30]
+
+
+class _Fit(NamedTuple):
+    keys: dict[str, Any]
+    reading: Reading
+    differences: int
+    """How many of baud and unit are not the profile's own."""
+    doubt: int
+    """Below 0 if the registers bear the profile out, and above if they speak against it."""
+
+
+class ModbusScan:
+    """A search of one port. With no `units`, it tries the likely ones."""
+
+    def __init__(self, master: Master, units: Sequence[int], say: Callable[[str], None]) -> None:
+        self._master = master
+        self._units = units
+        self._say = say
+        self._found: dict[int, PortSettings] = {}
+        self.garbled = False
+        """Whether something answered, but not in Modbus at that setting."""
+
+    def run(self, settings: Sequence[PortSettings]) -> list[Finding]:
+        for setting in settings:
+            for baud, unit in _FACTORY_SETTINGS:
+                if setting.baud == baud and unit in (self._units or [unit]):
+                    self._try(setting, [unit])
+        for setting in settings:
+            if not self._found or setting in self._found.values():
+                common = setting.baud in _COMMON_BAUDS and setting.parity == "N"
+                self._say(f"Asking for Modbus units on {setting}")
+                self._try(setting, self._units or (_LIKELY_UNITS if common else _FACTORY_UNITS))
+        findings = [self._identify(unit, self._found[unit]) for unit in sorted(self._found)]
+        if len(findings) > _MOST_UNITS and not self._units:
+            # A device that ignores the unit id, or a gateway that answers for absent ones.
+            return ([each for each in findings if "profile" in each.keys] or findings)[:1]
+        return findings
+
+    def _try(self, setting: PortSettings, units: Iterable[int]) -> None:
+        self._master.port.use(setting)
+        try:
+            for unit in units:
+                if unit not in self._found and self._is_present(unit):
+                    self._found[unit] = setting
+            while self._master.late_units:
+                unit = self._master.late_units.pop()
+                if unit not in self._found and self._answers(Request(unit, 3, 0, 1), _PATIENT_S):
+                    self._found[unit] = setting
+        except PortError:
+            if setting.parity == "N":  # Otherwise this may only be an adapter with no parity.
+                raise
+
+    def _is_present(self, unit: int) -> bool:
+        # Some sensors ignore a function that they lack, where they should refuse it.
+        functions = (3, 4) if unit in _FACTORY_UNITS or len(self._units) == 1 else (3,)
+        return any(self._answers(Request(unit, function, 0, 1), _QUICK_S) for function in functions)
+
+    def _answers(self, request: Request, timeout_s: float) -> bool:
+        reply = self._master.ask(request, timeout_s)
+        if isinstance(reply, bytes):
+            return True
+        self.garbled = self.garbled or reply.kind == "bad_frame"
+        return reply.kind == "refused"
+
+    def _identify(self, unit: int, setting: PortSettings) -> Finding:
+        """Registers do not name their maker, so this ranks the profiles that read sensibly."""
+        self._master.port.use(setting)
+        replies: dict[Request, bytes | None] = {}
+        fits = [fit for name in profile_names() if (fit := self._fit(name, unit, replies))]
+        if not fits:
+            note = "No profile fits: take function, address, type and scale from the manual."
+            return Finding("wind", "modbus", setting, {"unit": unit, "address": 0}, (note,))
+        fits.sort(key=_rank)
+        best, *others = fits
+        notes = [f"The profile is a guess, and reads {describe(best.reading)}. Check the label."]
+        if "range" in best.keys:
+            notes.append("Correct the range to the one on the transmitter.")
+        alike: dict[str, list[str]] = {}
+        for fit in others:
+            span = f" with range = {fit.keys['range']}" if "range" in fit.keys else ""
+            alike.setdefault(describe(fit.reading) + span, []).append(fit.keys["profile"])
+        notes += [f"As {' or '.join(names)}: {reading}." for reading, names in alike.items()]
+        name = "vane" if best.reading.speed_ms is None else "cups"
+        return Finding(name, "modbus", setting, best.keys | {"unit": unit}, tuple(notes))
+
+    def _fit(self, profile: str, unit: int, replies: dict[Request, bytes | None]) -> _Fit | None:
+        setting = self._master.port.settings
+        options = Options(
+            {"port": setting.address, "profile": profile, "range": _TRANSMITTER_RANGE}, profile
+        )
+        device: ModbusDevice = attach_modbus(options).device
+
+        def registers(request: Request) -> bytes | None:
+            if request not in replies:
+                reply = self._master.ask(request, device.timeout_s)
+                replies[request] = reply if isinstance(reply, bytes) else None
+            return replies[request]
+
+        data = {}
+        for usual in device.blocks:
+            if (found := registers(usual._replace(unit=unit))) is None:
+                return None
+            data[usual] = found
+        reading = decode(device.blocks, data)
+        if reading.fault or (reading.speed_ms or 0) > _FASTEST_WIND_MS:
+            return None
+        keys = {"profile": profile} | ({"range": _TRANSMITTER_RANGE} if "signal" in options else {})
+        other_baud = not setting.networked and device.port.baud != setting.baud
+        doubt = int((reading.speed_ms or 0) > _GALE_MS)
+        if profile == _SECTOR_VANE and (sector := registers(Request(unit, 4, 0, 1))):
+            agree = 45 * int.from_bytes(sector) == reading.direction_deg
+            doubt = -bool(reading.direction_deg) if agree else 1
+        return _Fit(keys, reading, other_baud + (device.unit != unit), doubt)
+
+
+def _rank(fit: _Fit) -> tuple[object, ...]:
+    """By the registers, then factory settings, cups before stations before vanes, and make."""
+    speed_ms, direction_deg = fit.reading[:2]
+    renke = fit.keys["profile"].startswith("renke")
+    transmitter = "range" in fit.keys
+    kind = speed_ms is None, direction_deg is not None
+    return fit.doubt, transmitter, fit.differences, kind, not renke

@@ -1,0 +1,97 @@
+"""The table of drivers, and the way from `[[sensor]]` tables to lines."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+from drivers.attachment import Attachment, Driver
+from drivers.base import Line, Sensor, Timing
+from drivers.modbus.driver import attach_modbus
+from drivers.options import Options
+from drivers.simulated import attach_simulated
+from drivers.text.gill import attach_gill
+from drivers.text.nmea import attach_nmea
+from drivers.text.pattern import attach_text_pattern
+from drivers.text.vaisala import attach_vaisala
+
+DRIVERS: dict[str, Driver] = {
+    "modbus": attach_modbus,
+    "nmea": attach_nmea,
+    "gill": attach_gill,
+    "vaisala": attach_vaisala,
+    "text": attach_text_pattern,
+    "simulated": attach_simulated,
+}
+
+_NUMBERED_PORT = re.compile(r"/dev/tty(USB|ACM)\d+")
+_MAX_NAME = 64
+
+_Neighbours = list[tuple[Sensor, Attachment]]
+
+
+def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list[Sensor]:
+    """Check every `[[sensor]]` table, alone and against those on the same port."""
+    tables = root.tables("sensor")
+    if not tables:
+        root.fail("there is no [[sensor]] table; add one. `windmast probe` prints it for you.")
+    known: _Neighbours = []
+    for options in tables:
+        name = _read_name(options, [sensor.name for sensor, _ in known])
+        height_m: float = options.number("height_m", least=0.1, most=500)
+        driver: str = options.text("driver", choices=drivers)
+        attachment = drivers[driver](options)
+        top_ms = options.number("full_scale_ms", math.inf, least=1)
+        options.finish()
+        port = attachment.port.address if attachment.port else driver
+        neighbours = [(sensor, other) for sensor, other in known if sensor.port == port]
+        _check_sharing(options, attachment, neighbours)
+        warnings = tuple(_warnings(port, attachment, neighbours))
+        _, streaming, device, connect, _ = attachment
+        sensor = Sensor(name, height_m, driver, port, streaming, device, connect, warnings, top_ms)
+        known.append((sensor, attachment))
+    return [sensor for sensor, _ in known]
+
+
+def open_lines(sensors: Sequence[Sensor], timing: Timing) -> list[tuple[Line, list[Sensor]]]:
+    """One line for each port. No port is opened until its line is read."""
+    by_port: dict[str, list[Sensor]] = {}
+    for sensor in sensors:
+        by_port.setdefault(sensor.port, []).append(sensor)
+    return [(group[0].connect(group, timing), group) for group in by_port.values()]
+
+
+def _read_name(options: Options, taken: list[str]) -> str:
+    name: str = options.text("name")
+    if len(name) > _MAX_NAME or not name.isprintable():
+        options.fail(f"name must be one line of at most {_MAX_NAME} characters.")
+    if name in taken:
+        options.fail("two sensors have this name; give each its own.")
+    return name
+
+
+def _check_sharing(options: Options, new: Attachment, neighbours: _Neighbours) -> None:
+    for sensor, other in neighbours:
+        if other.connect is not new.connect:
+            options.fail(
+                f'cannot share {sensor.port} with "{sensor.name}", which speaks in another way; '
+                "give it a port of its own."
+            )
+        if other.port != new.port and new.streaming:
+            options.fail(
+                f'uses {new.port}, but "{sensor.name}" uses {other.port}; make baud, data_bits, '
+                "parity and stop_bits agree."
+            )
+
+
+def _warnings(port: str, new: Attachment, neighbours: _Neighbours) -> Iterator[str]:
+    if _NUMBERED_PORT.fullmatch(port) and not neighbours:
+        yield (
+            f"{port} may get another number after a restart or a replug. Use its name in "
+            "/dev/serial/by-id, which `windmast probe --list` shows."
+        )
+    for sensor, other in neighbours:
+        if new.claims & other.claims:
+            yield (
+                f'reads the same values as "{sensor.name}" on {port}. Two devices on one port '
+                "each need an address of their own (unit, talker, node or address)."
+            )

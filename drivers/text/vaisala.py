@@ -1,0 +1,102 @@
+"""The `vaisala` driver: the ASCII protocol of the WXT weather transmitters."""
+
+import re
+from functools import partial
+
+from drivers.attachment import Attachment
+from drivers.base import Problem, Reading, Timing
+from drivers.options import Options
+from drivers.quantities import Unit, WindCorrection
+from drivers.text.air import AirMemory
+from drivers.text.nmea_sentences import AIR_UNITS, SPEED_UNITS, measure
+from drivers.text.stream import attach_text, quoted
+
+_MESSAGE = re.compile(rb"(?:^|\s)(?P<all>(?P<address>[0-9A-Za-z])(?P<kind>[Rr][012]),.*?)\s*$")
+# Without a checksum, a field's exact shape is all that tells damage from data.
+_FIELD = re.compile(r"(D[nmx])=(\d{3})(\D)|([A-CE-Z][a-z])=(-?\d+(?:\.\d+)?)(\D)|Id=\w*", re.ASCII)
+_AIR_FIELDS = {"Ta": "temperature_c", "Pa": "pressure_pa", "Ua": "humidity"}
+_INVALID = "#"
+
+
+def attach_vaisala(options: Options) -> Attachment:
+    address = options.raw("address", None)
+    if address is not None and not re.fullmatch("[0-9A-Za-z]", address := str(address)):
+        options.fail('address must be the character that opens each line, such as address = "0".')
+    polled = options.boolean("poll", False)
+    asks = polled or "poll" not in options
+    message = options.text("message", "R1", choices=("R0", "R1"))
+    return attach_text(
+        options,
+        partial(_Decoder, WindCorrection(options), address),
+        baud=19200,
+        expects="Vaisala wind message" + (f" of address {address}" if address else ""),
+        request=f"{address or 0}{message}\r\n".encode() if asks else b"",
+        polled=polled,
+        identity=address,
+    )
+
+
+def crc_characters(data: bytes) -> bytes:
+    """The three characters that end a lower-case message: CRC-16/ARC in 4, 6 and 6 bits."""
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return bytes(0x40 | crc >> shift & 0x3F for shift in (12, 6, 0))
+
+
+def _split(message: bytes) -> dict[str, list[str]]:
+    """Each field's [value, unit letter]. Raises ValueError for damage."""
+    if message[1:2].islower():
+        message, crc = message[:-3], message[-3:]
+        if crc != crc_characters(message):
+            raise ValueError("its CRC is wrong")
+    fields: dict[str, list[str]] = {}
+    for text in message.decode("latin-1").split(",")[1:]:
+        field = _FIELD.fullmatch(text)
+        if not field or text[:2] in fields:
+            raise ValueError(f"{text[:20]!a} is malformed or repeated")
+        fields[text[:2]] = [part for part in field.groups() if part][1:]
+    return fields
+
+
+def _value(field: list[str] | None, units: dict[str, Unit]) -> float | None:
+    """A field that is marked invalid still holds a number, which must not be used."""
+    return None if field is None or field[1] == _INVALID else measure(units, field)
+
+
+class _Decoder:
+    def __init__(self, correction: WindCorrection, address: str | None, timing: Timing) -> None:
+        self._correction = correction
+        self._address = address.encode() if address else None
+        self._air = AirMemory(timing.monotonic)
+        self._wind_kind: bytes | None = None
+
+    def __call__(self, line: bytes) -> Reading | Problem | None:
+        match = _MESSAGE.search(line)
+        if not match or self._address not in (None, match["address"]):
+            return None
+        try:
+            fields = _split(match["all"])
+            air = {
+                name: _value(fields.get(key), AIR_UNITS[name]) for key, name in _AIR_FIELDS.items()
+            }
+            wind = self._wind(match["kind"].upper(), fields)
+        except ValueError as error:
+            return Problem("bad_frame", f"{quoted(match['all'])} was dropped: {error}.")
+        return self._air.join(wind, air)
+
+    def _wind(self, kind: bytes, fields: dict[str, list[str]]) -> Reading | None:
+        if "Sm" not in fields:
+            if kind == b"R1":
+                raise ValueError("it lacks the mean speed, Sm; enable that field in the sensor")
+            return None
+        speed_ms = _value(fields["Sm"], SPEED_UNITS)
+        angle_deg = _value(fields.get("Dm"), {"D": Unit(1)})
+        if self._wind_kind not in (None, kind):  # The composite message, R0, may repeat R1.
+            self._wind_kind = None
+            return None
+        self._wind_kind = kind
+        fault = "the sensor marks its wind invalid (#)" if speed_ms is None else None
+        return self._correction.reading(speed_ms, angle_deg, fault)

@@ -1,0 +1,1 @@
+"""From the sums of a campaign to yields, their uncertainty and a verdict."""

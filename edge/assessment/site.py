@@ -1,0 +1,117 @@
+"""The choices that an assessment makes about a site, each with the sentence that owns up to it."""
+
+from dataclasses import dataclass
+
+from edge.study.study import Study
+from edge.wind.air import STANDARD_KGM3, density_at_elevation
+from edge.wind.campaign import Campaign
+from edge.wind.shear import (
+    DEFAULT_ALPHA,
+    DEFAULT_ROUGHNESS_M,
+    STANDARD_HEIGHT_M,
+    Shear,
+    known_height,
+)
+from edge.wind.sums import SECONDS
+
+_BELIEVABLE_ALPHA = (-0.2, 0.7)
+_LEAST_AIR_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where the wind was measured, in what air, and how it changes with height."""
+
+    height_m: float
+    density_kgm3: float
+    density_source: str
+    shear: Shear
+    warnings: tuple[str, ...]
+
+
+def describe_site(
+    study: Study,
+    height_m: float | None,
+    measured_density: float | None = None,
+    measured_alpha: float | None = None,
+) -> Site:
+    warnings = []
+    if known_height(height_m) is None:
+        warnings.append("The measuring height is not known, so 10 m is assumed; give --height.")
+    source, density = choose_density(study, measured_density)
+    if source == "standard":
+        warnings.append(
+            "Air density is taken as 1.225 kg/m3, that of sea level; give the site's elevation."
+        )
+    shear, doubts = choose_shear(study, measured_alpha)
+    height_m = known_height(height_m) or STANDARD_HEIGHT_M
+    if shear.rule == "log-law" and height_m < 2 * shear.roughness_m:
+        doubts.append("The log law does not hold this near the roughness length; check both.")
+    return Site(height_m, density, source, shear, (*warnings, *doubts))
+
+
+def campaign_density(campaign: Campaign, sensor: str) -> float | None:
+    """The mean measured density, if enough of the records have one to speak for the rest."""
+    air = campaign.tally.get((sensor, "air"))
+    if air is None or air.sums[0, SECONDS] < _LEAST_AIR_SHARE * campaign.seconds(sensor):
+        return None
+    return float(air.sums[0, -1] / air.sums[0, SECONDS])
+
+
+def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, list[str]]:
+    """The rule that is named, or implied by its parameter; else measured; else the power law."""
+    warnings = []
+    least, most = _BELIEVABLE_ALPHA
+    if measured_alpha is not None and not least <= measured_alpha <= most:
+        warnings.append(
+            f"The shear exponent between the mast's heights, {measured_alpha:.2f}, is not "
+            "believable and is not used; check the heights, and for a sheltered or failing sensor."
+        )
+        measured_alpha = None
+    possible = {
+        "power-law": study.alpha,
+        "log-law": study.roughness_m,
+        "measured": measured_alpha,
+    }
+    rule = study.shear or next((r for r in possible if possible[r] is not None), "power-law")
+    if rule == "measured" and measured_alpha is None:
+        warnings.append(
+            "Measured shear needs 10 records made at the same times at two heights, so the power "
+            "law is used."
+        )
+        rule = "power-law"
+    if study.alpha is not None and rule != "power-law":
+        warnings.append(f"alpha belongs to the power law, so the {rule} rule does not use it.")
+    alpha = DEFAULT_ALPHA if study.alpha is None else study.alpha
+    return Shear(rule, alpha, study.roughness_m or DEFAULT_ROUGHNESS_M, measured_alpha), warnings
+
+
+def shear_assumption(study: Study, shear: Shear) -> str | None:
+    """What a projection to another height takes on trust."""
+    if shear.rule == "power-law" and study.alpha is None:
+        return "Wind at the hub follows the 1/7 power law; a second anemometer would measure it."
+    if shear.rule == "measured":
+        return (
+            f"The measured shear exponent, {shear.measured_alpha:.2f}, is taken to hold to the hub."
+        )
+    if shear.rule == "log-law" and study.roughness_m is None:
+        return "The log law takes a roughness length of 0.03 m, that of open farmland."
+    if shear.rule in ("justus", "justus-hub", "speed-dependent"):
+        return f"The {shear.rule} height rule tends to overstate the wind at the hub."
+    return None
+
+
+def choose_density(study: Study, measured: float | None) -> tuple[str, float]:
+    """The source and value of air density: configured, measured, by elevation, or standard."""
+    if study.air_density_kgm3 is not None:
+        return "configured", study.air_density_kgm3
+    if measured is not None:
+        return "measured", measured
+    if study.elevation_m is not None:
+        return "elevation", density_at_elevation(study.elevation_m)
+    return "standard", STANDARD_KGM3
+
+
+def site_density(study: Study, measured: float | None) -> float:
+    """The air density in kg/m3 that `choose_density` picks."""
+    return choose_density(study, measured)[1]

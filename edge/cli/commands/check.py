@@ -1,0 +1,64 @@
+"""`windmast check`."""
+
+import os
+from pathlib import Path
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.options.store import find_store, store_options
+from edge.printable import plural
+from edge.store.errors import StoreError
+from edge.store.lock import claim
+from edge.store.maintenance import faults, record_count, summaries_agree
+from edge.store.recovery import salvage
+from edge.store.store import Store
+
+
+@click.command("check")
+@store_options
+@click.option(
+    "--salvage",
+    "rescue",
+    is_flag=True,
+    help="If the file is damaged, set it aside and copy what can be read to a new store.",
+)
+def command(store: Path | None, named: Path | None, config: Path | None, rescue: bool) -> None:
+    """Verify STORE, rebuild its summaries from its records, and clear its alarm."""
+    path = find_store(store, named, config)
+    try:
+        _check(path)
+    except StoreError as error:
+        if not (rescue and error.fault == "corrupt"):
+            raise
+        try:
+            lock = claim(path)
+            try:
+                click.echo(salvage(path))
+            finally:
+                os.close(lock)
+        except OSError as failure:
+            raise InputError(
+                f"{path}: cannot be salvaged ({failure.strerror}). Copy it to a folder that you "
+                "may write, and salvage the copy."
+            ) from failure
+
+
+def _check(path: Path) -> None:
+    with Store.open(path) as store:
+        with store.reading():
+            found = faults(store)
+        if found:
+            raise StoreError(
+                "corrupt",
+                f"{path}: damaged ({'; '.join(found)}). Stop the service and run "
+                "`windmast check --salvage`, or put back a backup.",
+            )
+        agreed, alarm = summaries_agree(store), store.meta("alarm")
+        with store.transaction():
+            store.rebuild()
+            store.set_meta("alarm", None)
+        click.echo(f"{path} is sound: {plural(record_count(store), 'record')}.")
+        click.echo(f"Its summaries {'were right' if agreed else 'were wrong'}, and are rebuilt.")
+        if alarm:
+            click.echo(f"Cleared the alarm: {alarm}")

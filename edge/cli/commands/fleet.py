@@ -1,0 +1,44 @@
+"""`windmast fleet`."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from edge.cli.output import Column, columns
+from edge.collector.fleet import survey
+from edge.printable import printable
+
+_COLUMNS = (
+    Column("Site", "site", "s"),
+    Column("State", "state", "s"),
+    Column("Last heard, UTC", "last_heard", lambda time: time[:16].replace("T", " ")),
+    Column("Coverage", "coverage", lambda share: f"{100 * share:.1f} %"),
+    Column("Mean m/s", "mean_ms", ".2f"),
+    Column("P50 kWh/yr", "p50_kwh", ",.0f"),
+    Column("Turbine", "model", "s"),
+    Column("Hub m", "hub_height_m", "g"),
+    Column("Records", "records", ","),
+    Column("Missing", "missing", ","),
+)
+
+
+@click.command("fleet")
+@click.argument("target", metavar="DIR|URL")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def command(target: str, as_json: bool) -> None:
+    """List the masts in a folder or database that `collect` writes, the silent ones first."""
+    rows, dropped = survey(target)
+    click.echo(json.dumps(rows, indent=2) if as_json else "\n".join(_screen(rows, dropped)))
+
+
+def _screen(rows: list[dict[str, Any]], dropped: dict[str, int]) -> Iterator[str]:
+    yield from columns(rows, _COLUMNS) or ["No mast has been heard yet."]
+    notes = [f"{row['site']}: {alarm}" for row in rows for alarm in row["alarms"]]
+    if dropped:
+        counts = (f"{count:,} {why.replace('_', ' ')}" for why, count in sorted(dropped.items()))
+        notes.append(f"Messages dropped: {', '.join(counts)}.")
+    if notes:
+        yield ""
+        yield from map(printable, notes)

@@ -1,0 +1,104 @@
+"""`windmast import`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.options.files import file_options, show_remarks, take_file_options
+from edge.cli.options.store import FILE, config_option, find_store
+from edge.cli.options.study import Number
+from edge.files.importer import add_to_store
+from edge.files.options import Progress
+from edge.files.parsing.preamble import Facts
+from edge.files.read import scanned
+from edge.printable import plural, printable
+from edge.store.store import Store
+from edge.study.settings import default_study, dump_study
+
+_BAR_STEPS = 1000
+
+
+@click.command("import")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
+@click.option("--store", type=FILE, metavar="DB", help="The store; it is made if need be.")
+@config_option
+@click.option("--sensor", metavar="NAME", help="The name under which to store the main speed.")
+@click.option("--height", type=Number(0.1, 1000), metavar="M", help="Of the main speed.")
+@click.option("--elevation", type=Number(-500, 9000), metavar="M", help="For air density.")
+@click.option("--no-send", is_flag=True, help="Do not queue the records for the MQTT broker.")
+@file_options
+def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params: Any) -> None:
+    """Add logger files to a store: every new record, or on any failure none.
+
+    The service may be running. It will send the new records to its broker, over what may be a
+    metered link, unless you give --no-send.
+    """
+    options = take_file_options(params)
+    options = replace(options, height_m=params["height"], elevation_m=params["elevation"])
+    path = find_store(None, params["store"], params["config"])
+    if sensor is not None and (not sensor.strip() or printable(sensor, 64) != sensor):
+        raise InputError("--sensor needs a name of 1 to 64 printable characters.")
+    with _bar("Reading") as progress, scanned(files, options, progress) as reading:
+        progress(1)
+        if reading.frequencies:
+            raise InputError(
+                f"{files[0]}: a .tab table has no records to import; `assess` reads it."
+            )
+        if options.speed_column is not None:
+            reading.keep_main_only()
+        with (
+            _bar("Storing") as progress,
+            Store.open(path, create=True) as store,
+            store.transaction(),
+        ):
+            if store.study is None and not store.sensors():
+                _describe_site(store, reading.facts)
+            imported = add_to_store(store, reading, sensor, progress, send=not no_send)
+    show_remarks(reading.remarks.notes, reading.remarks.warnings)
+    added = imported.added.total()
+    click.echo(
+        f"Added {plural(added, 'record')} to {path}; {imported.repeated:,} were there already, and "
+        f"{imported.conflicts:,} were left out as conflicts."
+    )
+    if added and not no_send:
+        click.echo(
+            "They are queued for the MQTT broker, if this store's service has one. On a metered "
+            "link, import with --no-send."
+        )
+
+
+def _describe_site(store: Store, facts: Facts) -> None:
+    """Keep what the files say of the site, so that the store is assessed as they would be."""
+    study = replace(
+        default_study(),
+        timezone=facts.zone or "UTC",
+        elevation_m=facts.elevation_m,
+        latitude_deg=facts.latitude,
+        longitude_deg=facts.longitude,
+    )
+    store.set_study(dump_study(study), study.timezone)
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Progress]:
+    """A progress bar that only goes forward, and is finished as soon as it is full."""
+    bar = click.progressbar(length=_BAR_STEPS, label=label, file=sys.stderr)
+
+    def advance(share: float) -> None:
+        if not bar.finished and (steps := round(share * _BAR_STEPS) - bar.pos) > 0:
+            bar.update(steps)
+            if bar.finished:
+                bar.render_finish()
+
+    bar.render_progress()
+    try:
+        yield advance
+    finally:
+        if not bar.finished:
+            bar.render_finish()

@@ -1,0 +1,99 @@
+"""`windmast report`."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from drivers.errors import InputError
+from edge.cli.options.sources import Assessed, assess_sources, source_options
+from edge.report.extra import require
+from edge.report.findings import Findings
+from edge.store.overview import flag_counts
+from edge.store.store import Store
+
+_PAGE_SUFFIXES = (".html", ".htm")
+
+
+@click.command()
+@source_options
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path, allow_dash=True),
+    default="report.html",
+    show_default=True,
+    metavar="FILE.html",
+    help="Where to write the page; - for standard output.",
+)
+def command(output: Path, **params: Any) -> None:
+    """Write the assessment, with charts, as one HTML page that opens offline.
+
+    \b
+    windmast report windmast.db -o report.html
+    windmast report mast.csv --height 10 --site "Hill Farm" --price-per-kw 4000 -o report.html
+    """
+    require("report", "jinja2", "matplotlib")
+    from edge.report.page import report_page
+
+    _check_output(output, params["sources"])
+    assessed = assess_sources(params)
+    findings = Findings(
+        assessed.assessment,
+        assessed.study,
+        assessed.campaign,
+        flags=_flags(assessed),
+        flags_ignored=params["no_quality"],
+        sources=tuple(path.name for path in params["sources"]),
+    )
+    page = report_page(findings).encode(errors="replace")
+    if str(output) == "-":
+        click.echo(page)
+    else:
+        _write(output, page)
+        click.echo(f"Wrote {output}.")
+
+
+def _check_output(output: Path, sources: Sequence[Path]) -> None:
+    """A slip of the hand must not put the report in place of a year's data."""
+    if output.is_dir():
+        raise InputError(f"{output}: is a folder. Name a file, such as {output / 'report.html'}.")
+    if output.is_file() and output.stat().st_size:
+        is_source = any(path.exists() and path.samefile(output) for path in sources)
+        if is_source or output.suffix.lower() not in _PAGE_SUFFIXES:
+            raise InputError(f"{output}: exists, and is no earlier report. Choose another name.")
+
+
+def _flags(assessed: Assessed) -> dict[int, int] | None:
+    sensor, origin = assessed.assessment["sensor"], assessed.origin
+    if origin is None or sensor is None:
+        return None
+    if isinstance(origin, Path):
+        with Store.open(origin, readonly=True) as store:
+            return flag_counts(store, sensor)
+    series = next(one for one in origin if one.sensor == sensor)
+    recorded = np.isfinite(series.mean_ms) | (series.flags != 0)
+    flags, counts = np.unique(series.flags[recorded], return_counts=True)
+    return dict(zip(flags.tolist(), counts.tolist(), strict=True))
+
+
+def _write(output: Path, page: bytes) -> None:
+    """An earlier report stays whole until the new one is."""
+    target = output.resolve()
+    partial = target.with_name(f".windmast-{os.getpid()}.html")
+    try:
+        if output.exists() and not output.is_file():
+            output.write_bytes(page)
+        else:
+            partial.write_bytes(page)
+            partial.replace(target)
+    except OSError as error:
+        if partial.exists():
+            partial.unlink()
+        raise InputError(
+            f"{output}: cannot be written ({error.strerror}). Check that its folder exists, is "
+            "writable and has room."
+        ) from error

@@ -1,0 +1,74 @@
+"""`windmast web`."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from drivers.errors import InputError
+from edge.cli.options.store import FILE, config_option, find_config
+from edge.report.extra import require
+
+if TYPE_CHECKING:
+    from flask import Flask
+
+
+@click.command("web")
+@click.argument("source", required=False)
+@config_option
+@click.option("--store", type=FILE, metavar="DB", help="As SOURCE.")
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    metavar="ADDRESS",
+    help="0.0.0.0 lets anyone on the network look.",
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    show_default=True,
+    metavar="N",
+    help="0 takes any free one.",
+)
+def command(
+    source: str | None, config: Path | None, store: Path | None, host: str, port: int
+) -> None:
+    """Serve the dashboard of a mast, or of a collector's fleet. It only reads.
+
+    SOURCE is a store, a collector's folder or a postgresql:// URL.
+    """
+    require("web", "flask", "jinja2", "matplotlib", "waitress")
+    from edge.dashboard import server
+
+    if sum(given is not None for given in (source, store, config)) > 1:
+        raise InputError("give only one of SOURCE, --store and --config.")
+    app = _app(str(store) if store else source, config)
+    with server.listen(host, port) as listener:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+        if not server.is_private(listener):
+            click.echo("There is no password: whoever reaches this address can look.", err=True)
+        click.echo(f"Dashboard: {server.url(listener)}")
+        server.serve(app, listener)
+
+
+def _app(source: str | None, config: Path | None) -> "Flask":
+    """A configuration's store may not exist yet. One that is named outright must."""
+    from edge.dashboard.app import fleet_app, site_app
+    from edge.dashboard.site_view import SiteView
+    from edge.store.store import Store
+
+    if source is None:
+        from edge.config import load_config
+
+        settings = load_config(find_config(config))
+        return site_app(SiteView(settings.store_path, settings.study))
+    if "://" in source or "password=" in source or Path(source).is_dir():
+        from edge.dashboard.fleet_view import FleetView
+
+        return fleet_app(FleetView(source))
+    Store.open(Path(source), readonly=True).close()
+    return site_app(SiteView(Path(source)))

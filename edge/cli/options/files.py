@@ -1,0 +1,54 @@
+"""The options that settle what a logger file leaves open."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import click
+
+from edge.files.options import FileOptions
+from edge.printable import printable
+from edge.zones import parse_zone
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "speed_column": {"metavar": "NAME", "help": "The file's column of mean speeds."},
+    "unit": {
+        "type": click.Choice(["ms", "knots", "kmh", "mph"], case_sensitive=False),
+        "help": "The unit of the source's speeds; else the file's own, or m/s.",
+    },
+    "timezone": {
+        "metavar": "ZONE",
+        "help": "The zone of the file's times, such as Africa/Lagos or UTC+01:00.",
+    },
+    "date_order": {
+        "type": click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+        "help": "How to read a date such as 01/02/2024.",
+    },
+    "stamp": {
+        "type": click.Choice(["start", "end"], case_sensitive=False),
+        "help": "Which end of its period a row's time marks.",
+    },
+    "station": {"metavar": "ID", "help": "The station to read from a file that holds several."},
+    "sheet": {"metavar": "NAME", "multiple": True, "help": "A workbook's sheet. Repeatable."},
+}
+
+
+def file_options(command: Command) -> Command:
+    for name, settings in reversed(_OPTIONS.items()):
+        command = click.option(f"--{name.replace('_', '-')}", **settings)(command)
+    return command
+
+
+def take_file_options(params: dict[str, Any]) -> FileOptions:
+    """Remove the options of `file_options` from a command's keyword arguments."""
+    given = {name: params.pop(name) for name in _OPTIONS}
+    if given["timezone"] is not None:
+        given["timezone"] = str(parse_zone(given["timezone"]))
+    return FileOptions(sheets=given.pop("sheet"), **given)
+
+
+def show_remarks(notes: Sequence[str], warnings: Sequence[str]) -> None:
+    """Say on standard error what was understood and what was assumed."""
+    for line in (*notes, *(f"Warning: {warning}" for warning in warnings)):
+        click.echo(printable(line, 2000), err=True)

@@ -1,0 +1,48 @@
+"""How commands are told which configuration, or which store, to use."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from drivers.errors import InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_USUAL_CONFIGS = (Path("windmast.toml"), Path("/etc/windmast/windmast.toml"))
+FILE = click.Path(path_type=Path)
+
+config_option = click.option(
+    "--config",
+    type=FILE,
+    metavar="FILE",
+    help=f"The configuration. By default {_USUAL_CONFIGS[0]}, or else {_USUAL_CONFIGS[1]}.",
+)
+
+
+def find_config(config: Path | None) -> Path:
+    found = config or next(filter(os.path.exists, _USUAL_CONFIGS), None)
+    if found is None:
+        raise InputError(
+            "there is no windmast.toml here or in /etc/windmast. Name one with --config, or "
+            "write one with `windmast init`."
+        )
+    return found
+
+
+def store_options(command: F) -> F:
+    """STORE, --store or --config, which `find_store` makes into one path."""
+    command = click.option("--store", "named", type=FILE, metavar="DB", help="As STORE.")(command)
+    return click.argument("store", type=FILE, required=False)(config_option(command))
+
+
+def find_store(store: Path | None, named: Path | None, config: Path | None) -> Path:
+    if sum(path is not None for path in (store, named, config)) > 1:
+        raise InputError("give only one of STORE, --store and --config.")
+    if path := store or named:
+        return path
+    from edge.config import load_config
+
+    return load_config(find_config(config)).store_path

@@ -1,0 +1,228 @@
+"""Finding what is missing, and choosing when to ask for it over a metered link.
+
+The chaser works in rounds, and between two rounds every collector has kept all that the broker had
+for it. So whatever a mast had sent by one round and the office lacks at the next is lost, not late.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from edge.collector.session import WINDOW
+from edge.collector.target import Mast, Target
+from edge.mqtt.resend import MOST_RANGES, MOST_RECORDS, Request
+from edge.store.errors import StoreError
+from edge.store.gaps import Run
+from edge.store.outbox import Holding
+
+MOST_AWAITED = WINDOW
+"""Records asked for and still to come, from all masts. With more, the broker might drop some."""
+
+_BUSY_S = 30
+_FIRST_WAIT_S = 5
+_LONGEST_WAIT_S = 86400
+_BLIND_TRIES = 4
+_PROBE = 20
+_LEAST_SHARE = 500
+_USUAL_SENSORS = 8
+
+
+@dataclass
+class _Chase:
+    """The pursuit of what one store id lacks."""
+
+    claim: Holding
+    lacking: int
+    """Records and corrections."""
+    changed_at: float
+    flowed_at: float = -math.inf
+    """When something was last asked for, or came."""
+    tries: int = 0
+    """Requests since the last one that was answered well."""
+    asked_at: float = -math.inf
+    asked_in_full_at: float = -math.inf
+    lacked: int = 0
+    """What was lacking at the last request."""
+    expected: int = 0
+    """How much that request should bring."""
+    below: float = math.inf
+    """Requests work back from the newest gap, and have come this far."""
+    heard: float | None = None
+    """When the mast had last been heard, at that request."""
+
+    def follow(self, claim: Holding, lacking: int, now: float) -> None:
+        if lacking != self.lacking:
+            self.changed_at = now
+        if lacking < self.lacking:
+            self.flowed_at = now
+        if lacking > self.lacking:
+            self.below = math.inf
+        self.claim, self.lacking = claim, lacking
+
+    def awaited(self, known_at: float) -> int:
+        """What is still on its way."""
+        flowing = known_at - self.flowed_at < _FIRST_WAIT_S
+        return max(self.expected - self._gained(), 0) if flowing else 0
+
+    def _answered(self) -> bool:
+        """A trickle is no answer: a mast whose allowance is spent would be asked all day."""
+        return 2 * self._gained() >= self.expected
+
+    def due(self, mast: Mast, known_at: float) -> bool:
+        """Judged as of `known_at`: what the mast has sent since may be waiting at the broker."""
+        if mast.status == "offline" or self.awaited(known_at):
+            return False
+        if 0 < self.expected <= self._gained():
+            return True
+        if known_at - self.changed_at < (_BUSY_S if mast.unsent_records else 0):
+            return False
+        if self._answered() or self.lacking > self.lacked:
+            return True
+        if self.tries >= _BLIND_TRIES and mast.last_heard == self.heard:
+            return False
+        return known_at - self.asked_at >= min(_FIRST_WAIT_S << (self.tries - 1), _LONGEST_WAIT_S)
+
+    def request(self, store: str, runs: list[Run], most: int, now: float) -> Request | None:
+        """The likeliest request, or after each that brought little, the next in turn.
+
+        After one that brought nothing, only a few records are asked for: the mast may be
+        sending thousands that the office then drops.
+        """
+        missing = _gaps(runs, self.claim.last_seq)
+        missing = _before(missing, self.below) or missing
+        if self._answered() and self.asked_at == self.asked_in_full_at:
+            self.tries = 0
+        if self.tries and not self._gained() and now - self.asked_in_full_at < _LONGEST_WAIT_S:
+            missing = _newest(missing, _PROBE)
+        else:
+            missing, self.asked_in_full_at = _newest(missing, most), now
+            self.below = missing[-1].first if missing else math.inf
+        requests = _requests(store, missing)
+        if sum(_length(run) * (run.revision - 1) for run in runs) < self.claim.corrections:
+            requests += _requests(store, runs)
+        request = requests[self.tries % len(requests)] if requests else None
+        size = sum(map(_length, request.ranges)) if request else 1
+        self.tries += 1
+        self.asked_at = self.flowed_at = now
+        self.lacked, self.expected = self.lacking, min(size, self.lacking, MOST_RECORDS)
+        return request
+
+    def _gained(self) -> int:
+        return max(self.lacked - self.lacking, 0)
+
+
+@dataclass
+class _Watch:
+    """One site, as it was at the last round."""
+
+    mast: Mast | None = None
+    claims: dict[str, Holding] = field(default_factory=dict)
+    unchecked: bool = False
+    chases: dict[str, _Chase] = field(default_factory=dict)
+
+
+class Chaser:
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._watches: defaultdict[str, _Watch] = defaultdict(_Watch)
+        self._round_at = -math.inf
+
+    def round(
+        self, now: float, ask: Callable[[str, Request], None], unwritable: Collection[str] = ()
+    ) -> None:
+        """Ask for what is due. Nothing is asked for a site whose records could not be kept."""
+        masts = {s: mast for s, mast in self._target.masts().items() if s not in unwritable}
+        for site, mast in masts.items():
+            with suppress(StoreError):
+                self._review(site, mast, now)
+        chases = [
+            (site, store, chase)
+            for site in masts
+            for store, chase in self._watches[site].chases.items()
+        ]
+        known_at, self._round_at = self._round_at, now
+        room = MOST_AWAITED - sum(chase.awaited(known_at) for *_, chase in chases)
+        share = max(MOST_AWAITED // max(len(chases), 1), _LEAST_SHARE)
+        # Those never asked go first, so that masts which do not answer cannot hold up the rest.
+        for site, store, chase in sorted(chases, key=lambda item: item[2].asked_at):
+            if room >= min(chase.lacking, share) and chase.due(masts[site], known_at):
+                with suppress(StoreError):
+                    runs = self._target.runs(site, store, chase.claim.last_seq)
+                    if request := chase.request(store, runs, share, now):
+                        ask(site, request)
+                    chase.heard = masts[site].last_heard
+                    room -= chase.expected
+
+    def _review(self, site: str, mast: Mast, now: float) -> None:
+        """Compare what is held now with what the mast claimed at the last round."""
+        watch = self._watches[site]
+        changed = mast != watch.mast
+        if changed or watch.unchecked:
+            chases = {}
+            for store, claim in watch.claims.items():
+                held = self._target.count(site, store, claim.last_seq)
+                corrections = max(claim.corrections - held.corrections, 0)
+                if lacking := claim.last_seq - held.records + corrections:
+                    chases[store] = watch.chases.get(store) or _Chase(claim, lacking, now)
+                    chases[store].follow(claim, lacking, now)
+            watch.chases = chases
+        if changed:
+            watch.claims, watch.mast = self._claims(site, mast), mast
+        watch.unchecked = changed
+
+    def _claims(self, site: str, mast: Mast) -> dict[str, Holding]:
+        """What the mast can send. Its own word excludes replaced cards and forged numbers.
+
+        On a metered link that word is up to an hour old, so an hour's records may run ahead of it.
+        """
+        highest = self._target.highest_seqs(site)
+        if not mast.holdings:
+            return {store: Holding(seq, 0) for store, seq in highest.items()}
+        ahead = _USUAL_SENSORS * math.ceil(3600 / (mast.record_s or 600))
+        claims = {}
+        for store, (last_seq, corrections) in mast.holdings.items():
+            seen = highest.get(store, 0)
+            claims[store] = Holding(seen if 0 < seen - last_seq <= ahead else last_seq, corrections)
+        return claims
+
+
+def _length(run: tuple[int, ...]) -> int:
+    return run[1] - run[0] + 1
+
+
+def _before(gaps: list[Run], seq: float) -> list[Run]:
+    return [gap._replace(last=int(min(gap.last, seq - 1))) for gap in gaps if gap.first < seq]
+
+
+def _newest(gaps: list[Run], count: int) -> list[Run]:
+    """The parts of the gaps that hold their last `count` records, as far as a request can."""
+    parts = []
+    for gap in reversed(gaps[-MOST_RANGES:]):
+        if count > 0:
+            parts.append(gap._replace(first=max(gap.first, gap.last - count + 1)))
+            count -= _length(gap)
+    return parts
+
+
+def _gaps(runs: list[Run], last_seq: int) -> list[Run]:
+    """What lies between the runs, from 1 to `last_seq`, as runs of revision 0."""
+    firsts = [1, *(run.last + 1 for run in runs)]
+    lasts = [*(run.first - 1 for run in runs), last_seq]
+    return [Run(first, last, 0) for first, last in zip(firsts, lasts, strict=True) if first <= last]
+
+
+def _requests(store: str, runs: Iterable[Run]) -> list[Request]:
+    """Requests for anything newer than these runs, so that nothing held is sent again.
+
+    The longest come first: among corrected records, lost corrections leave the longest runs.
+    """
+    by_revision = defaultdict(list)
+    for run in sorted(runs, key=_length, reverse=True):
+        by_revision[run.revision].append((run.first, run.last))
+    return [
+        Request(store, sorted(ranges[at : at + MOST_RANGES]), revision + 1)
+        for revision, ranges in sorted(by_revision.items())
+        for at in range(0, len(ranges), MOST_RANGES)
+    ]

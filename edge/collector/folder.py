@@ -1,0 +1,190 @@
+"""A folder with an ordinary store for each site, and one small file of what the masts said."""
+
+import json
+import logging
+import os
+import resource
+import socket
+import sqlite3
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+from edge.collector.target import Mast, admit, updated
+from edge.store import gaps
+from edge.store.errors import StoreError, explain
+from edge.store.gaps import Count, Run
+from edge.store.lock import claim
+from edge.store.maintenance import install, remove
+from edge.store.reader import Stored
+from edge.store.store import Store
+from edge.study.settings import SITE_ID, default_study, dump_study, load_study
+from edge.wind.campaign import Campaign
+
+_LEDGER = ".fleet.json"
+_MOST_OPEN = 256
+_FILES_A_STORE, _OTHER_FILES = 3, 32
+_LOCK_WAIT_S = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+class Folder:
+    """One collector writes a folder, and any number of programs read it."""
+
+    group: str | None = None
+
+    def __init__(self, path: Path, *, writing: bool) -> None:
+        self._path = path
+        self._writing = writing
+        self._open: dict[str, tuple[Store, int]] = {}
+        """Each open store and its file's inode, the one used longest ago first."""
+        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        self._most_open = min(max((files - _OTHER_FILES) // _FILES_A_STORE, 1), _MOST_OPEN)
+        self._lock = self._claim() if writing else None
+        self._masts, self._dropped = self._read_ledger()
+
+    def close(self) -> None:
+        for site in list(self._open):
+            self._close(site)
+        if self._lock is not None:
+            os.close(self._lock)
+
+    def masts(self) -> dict[str, Mast]:
+        return dict(self._masts)
+
+    def dropped(self) -> dict[str, int]:
+        return dict(self._dropped)
+
+    def highest_seqs(self, site: str) -> dict[str, int]:
+        with self._store(site) as store:
+            return gaps.highest_seqs(store) if store else {}
+
+    def count(self, site: str, store: str, last_seq: int) -> Count:
+        with self._store(site) as opened:
+            return gaps.count(opened, store, last_seq) if opened else Count(0, 0)
+
+    def runs(self, site: str, store: str, last_seq: int) -> list[Run]:
+        with self._store(site) as opened:
+            return gaps.runs(opened, store, last_seq) if opened else []
+
+    def campaign(self, site: str) -> tuple[Campaign, dict[str, Any] | None]:
+        with self._store(site) as store:
+            return (store.campaign(), store.study) if store else (Campaign({}, {}, {}), None)
+
+    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> int:
+        with self._store(site, create=True) as store:
+            assert store is not None
+            if study is not None:
+                store.set_study(study, load_study(study).timezone)
+            admitted = admit(records, set(gaps.highest_seqs(store)), set(store.sensors()))
+            if admitted:
+                store.merge(admitted)
+        return len(records) - len(admitted)
+
+    def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
+        for site, changes in news.items():
+            self._masts[site] = updated(self._masts.get(site, Mast()), changes)
+        self._dropped.update(dropped)
+        masts = {site: mast._asdict() for site, mast in self._masts.items()}
+        partial = self._path / f"{_LEDGER}.partial"
+        # The stores report a disk's faults, and the masts will say all this again.
+        with suppress(OSError):
+            partial.write_text(json.dumps({"masts": masts, "dropped": self._dropped}))
+            partial.replace(self._path / _LEDGER)
+
+    def session(self) -> AbstractContextManager[str]:
+        return nullcontext(f"{socket.gethostname()}:{self._path.resolve()}")
+
+    def abandoned_sessions(self) -> Iterator[str]:
+        return iter(())
+
+    def caught_up(self) -> None:
+        """There is no other collector to tell."""
+
+    def leads(self) -> bool:
+        return True
+
+    def others_caught_up(self) -> bool:
+        return True
+
+    def _claim(self) -> int:
+        try:
+            self._path.mkdir(parents=True, exist_ok=True)
+            if not os.access(self._path, os.W_OK):
+                raise PermissionError(0, "Permission denied")
+            return claim(self._path / ".fleet")
+        except StoreError:
+            raise InputError(
+                f"{self._path}: another collector is writing to this folder. Stop it first; "
+                "only a postgresql:// target takes several at once."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot keep stores there ({error.strerror}). Give --to a folder "
+                "that this user may write."
+            ) from error
+
+    def _read_ledger(self) -> tuple[dict[str, Mast], Counter[str]]:
+        try:
+            stems = [path.stem for path in self._path.iterdir() if path.suffix == ".db"]
+        except OSError as error:
+            raise InputError(
+                f"{self._path}: cannot be listed ({error.strerror}). Name the folder that "
+                "`windmast collect --to` writes."
+            ) from error
+        stored = {stem: Mast() for stem in stems if SITE_ID.fullmatch(stem)}
+        try:
+            ledger = json.loads((self._path / _LEDGER).read_bytes())
+            masts = {site: Mast(**fields) for site, fields in ledger["masts"].items()}
+            dropped = Counter[str](ledger["dropped"])
+        except FileNotFoundError:
+            return stored, Counter()
+        except (OSError, ValueError, TypeError, KeyError, AttributeError):
+            _log.warning("%s is unreadable; the collector makes it anew.", self._path / _LEDGER)
+            return stored, Counter()
+        # A starting collector forgets the sites whose stores were taken away.
+        kept = {site: mast for site, mast in masts.items() if site in stored or not self._writing}
+        return stored | kept, dropped
+
+    @contextmanager
+    def _store(self, site: str, *, create: bool = False) -> Iterator[Store | None]:
+        """The site's store, if it has one. Any fault in the block becomes a `StoreError`."""
+        path = self._path / f"{site}.db"
+        try:
+            if create and not path.exists():
+                self._close(site)
+                self._create(site, path)
+            yield self._opened(site, path) if path.exists() else None
+        except (sqlite3.Error, OSError) as error:
+            self._close(site)
+            raise explain(error, path) from error
+
+    def _opened(self, site: str, path: Path) -> Store:
+        inode = path.stat().st_ino
+        if site in self._open and self._open[site][1] != inode:
+            self._close(site)
+        if site not in self._open:
+            if len(self._open) >= self._most_open:
+                self._close(next(iter(self._open)))
+            store = Store.open(path, readonly=not self._writing, wait_s=_LOCK_WAIT_S)
+            self._open[site] = store, inode
+        self._open[site] = self._open.pop(site)
+        return self._open[site][0]
+
+    def _create(self, site: str, path: Path) -> None:
+        """Under another name, so that no reader, and no restart, meets half a store."""
+        partial = self._path / ".new"
+        remove(partial)
+        remove(path)
+        with Store.open(partial, create=True) as store:
+            store.set_study(dump_study(replace(default_study(), site=site)), "UTC")
+        install(partial, path)
+
+    def _close(self, site: str) -> None:
+        if site in self._open:
+            self._open.pop(site)[0].close()

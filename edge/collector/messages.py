@@ -1,0 +1,209 @@
+"""Reading what masts publish. Anyone on the broker can send anything, so nothing is trusted."""
+
+import json
+import sys
+from datetime import datetime
+from typing import Any
+
+from edge.collector.target import MOST_STORES
+from edge.printable import printable
+from edge.store.reader import Stored
+from edge.study.settings import dump_study, load_study
+from edge.wind.records import INVALID, Flag, Record
+
+_MOST_SEQ = 2**31 - 1
+_MOST_REVISIONS = 1_000_000
+_LONGEST_NAME = 200
+_LONGEST_RECORD_S = 32 * 86400
+_YEAR_1900, _YEAR_9999 = -2_208_988_800, 253_370_764_800
+_AHEAD_S = 366 * 86400
+_FASTEST_MEAN_MS = 150
+_LARGEST_SPREAD_MS = 1e5
+_HIGHEST_M = 10_000
+_MOST_ALARMS, _LONGEST_ALARM = 5, 400
+
+_FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
+_RANGE, _FUTURE, _RESTORED = int(Flag.RANGE), int(Flag.FUTURE), int(Flag.RESTORED)
+_MEASURES = Record._fields[Record._fields.index("sd_ms") : -1]
+
+Content = dict[str, Any]
+
+
+class Rubbish(Exception):
+    """A message to drop. `reason` is the word under which it is counted."""
+
+    def __init__(self, problem: str, reason: str = "malformed") -> None:
+        super().__init__(problem)
+        self.reason = reason
+
+
+def read_object(payload: bytes) -> Content:
+    try:
+        content = json.loads(payload)
+    except (ValueError, RecursionError):
+        raise Rubbish("it is not JSON") from None
+    if not isinstance(content, dict):
+        raise Rubbish("it is not a JSON object")
+    if _integer(content.get("schema", 1), "schema", 1, _MOST_SEQ) > 1:
+        raise Rubbish("its schema is newer than this windmast; upgrade it", "newer_schema")
+    return content
+
+
+def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
+    """The record, and the names of any flags that a store has no place for."""
+    get = content.get
+    if "mean_ms" not in content:
+        raise Rubbish("mean_ms is missing")
+    names = _list(get("flags"), "flags", str)
+    unknown = [name for name in names if name not in _FLAGS]
+    record = Record(
+        _name(get("sensor"), "sensor"),
+        _number(get("height_m"), "height_m"),
+        _time(get("start"), "start"),
+        _time(get("end"), "end"),
+        _number(get("mean_ms"), "mean_ms"),
+        _count(get("samples"), "samples"),
+        **{key: _number(get(key), key) for key in _MEASURES},
+        flags=sum({_FLAGS.get(name, 0) for name in names}),
+    )
+    if unknown and not _believable_wind(record):
+        # The flag that we cannot keep is probably the one that condemned it.
+        record = record._replace(flags=record.flags & ~_RESTORED | _RANGE)
+    _check(record, now)
+    seq = _integer(get("seq"), "seq", 1, _MOST_SEQ)
+    revision = _integer(get("revision"), "revision", 1, _MOST_REVISIONS)
+    return Stored(_name(get("store"), "store"), seq, revision, record), unknown
+
+
+def is_trusted(flags: int) -> bool:
+    """Whether these flags let a record into the statistics."""
+    return not flags & INVALID or bool(flags & _RESTORED)
+
+
+def _believable_wind(record: Record) -> bool:
+    spreads = (record.sd_ms, record.min_ms, record.max_ms, record.gust_ms)
+    return 0 <= (record.mean_ms or 0) <= _FASTEST_MEAN_MS and all(
+        abs(value or 0) <= _LARGEST_SPREAD_MS for value in spreads
+    )
+
+
+def _check(record: Record, now: float) -> None:
+    """Refuse what would spoil an assessment. A mast sends such values only with a flag."""
+    dated_wrongly = record.flags & _FUTURE and not record.flags & _RESTORED
+    if not _YEAR_1900 <= record.start < (_YEAR_9999 if dated_wrongly else now + _AHEAD_S):
+        raise Rubbish("it starts before 1900, or over a year from now", "impossible")
+    if not 0 < record.end - record.start <= _LONGEST_RECORD_S:
+        raise Rubbish("it does not end after its start and within 32 days", "impossible")
+    if not 0 <= (record.height_m or 0) <= _HIGHEST_M:
+        raise Rubbish("no mast has its height", "impossible")
+    if is_trusted(record.flags) and not _believable_wind(record):
+        raise Rubbish("no wind has its speed, and no flag says so", "impossible")
+
+
+def read_status(payload: bytes) -> Content:
+    if payload not in (b"online", b"offline"):
+        raise Rubbish("it is neither online nor offline")
+    return {"status": payload.decode()}
+
+
+def read_health(content: Content, now: float) -> Content:
+    alarms = _list(content.get("alarms"), "alarms", str)[:_MOST_ALARMS]
+    news: Content = {
+        "alarms": [printable(alarm, _LONGEST_ALARM) for alarm in alarms],
+        "unsent_records": _count(content.get("unsent_records"), "unsent_records"),
+    }
+    if content.get("time") is not None:
+        news["last_heard"] = min(max(_time(content["time"], "time"), 0), now)
+    holdings = _table(content.get("holdings"), "holdings")
+    if len(holdings) > MOST_STORES:
+        raise Rubbish(f"it names over {MOST_STORES} stores", "over_limit")
+    if holdings:
+        news["holdings"] = {
+            _name(store, "a store id"): [
+                _integer(_table(held, "a holding").get(key), key, 0, _MOST_SEQ)
+                for key in ("last_seq", "corrections")
+            ]
+            for store, held in holdings.items()
+        }
+    return news
+
+
+def read_site(content: Content, site: str) -> tuple[Content, Content]:
+    """The news of the mast, and its study."""
+    try:
+        study = load_study(content.get("study"))
+    # Whatever a stranger's study trips over, it must not stop the collector.
+    except Exception as error:
+        raise Rubbish(printable(str(error), _LONGEST_ALARM).rstrip(".")) from None
+    if study.site != site:
+        raise Rubbish("it describes another site")
+    return {"record_s": _count(content.get("record_s"), "record_s")}, dump_study(study)
+
+
+def read_figures(assessment: Content) -> Content:
+    """The fleet's columns of an assessment. The first turbine is the one ranked best."""
+    turbine: Content = next(iter(_list(assessment.get("turbines"), "turbines", dict)), {})
+    model = turbine.get("model")
+    numbers = {
+        "coverage": _table(assessment.get("period"), "period"),
+        "mean_ms": _table(assessment.get("speed"), "speed"),
+        **dict.fromkeys(("hub_height_m", "annual_energy_kwh", "p50_kwh"), turbine),
+    }
+    figures: Content = {"model": None if model is None else _name(model, "model")}
+    if model and _table(assessment.get("assumptions"), "assumptions").get("example_turbines"):
+        figures["model"] += " (example)"
+    for key, table in numbers.items():
+        figures[key] = _number(table.get(key), key)
+        if not 0 <= (figures[key] or 0) < 1e12:
+            raise Rubbish(f"no site has its {key}", "impossible")
+    return figures
+
+
+def _name(value: Any, key: str) -> str:
+    if type(value) is str and 0 < len(value) <= _LONGEST_NAME and value.isprintable():
+        return value
+    raise Rubbish(f"{key} is not one line of at most {_LONGEST_NAME} characters")
+
+
+def _number(value: Any, key: str) -> float | None:
+    if value is None:
+        return None
+    if type(value) in (float, int) and abs(value) <= sys.float_info.max:
+        return float(value)
+    raise Rubbish(f"{key} is not a number")
+
+
+def _integer(value: Any, key: str, least: int, most: int) -> int:
+    if type(value) in (int, float) and least <= value <= most and not value % 1:
+        return int(value)
+    raise Rubbish(f"{key} is not a whole number from {least} to {most}")
+
+
+def _count(value: Any, key: str) -> int | None:
+    return None if value is None else _integer(value, key, 0, _MOST_SEQ)
+
+
+def _time(value: Any, key: str) -> int:
+    try:
+        moment = datetime.fromisoformat(value)
+        if moment.tzinfo is not None:
+            return int(moment.timestamp())
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise Rubbish(f"{key} is not an ISO 8601 time with its zone")
+
+
+def _list(value: Any, key: str, kind: type) -> list[Any]:
+    if value is None:
+        return []
+    if type(value) is list and all(type(item) is kind for item in value):
+        return value
+    raise Rubbish(f"{key} is not a list of the right kind")
+
+
+def _table(value: Any, key: str) -> Content:
+    if value is None:
+        return {}
+    if type(value) is dict:
+        return value
+    raise Rubbish(f"{key} is not an object")

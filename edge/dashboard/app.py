@@ -1,0 +1,154 @@
+"""The dashboard's addresses. Each only reads. Links are relative, so a proxy may move them."""
+
+import gzip
+import json
+import re
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from flask import Blueprint, Flask, Response, abort, g, request
+
+from drivers.errors import InputError
+from edge.dashboard.site_view import Part, SiteView
+from edge.files.csv_export import csv_lines
+from edge.report.rendering import STATIC
+from edge.store.overview import paged_records
+from edge.times import EARLIEST
+
+if TYPE_CHECKING:
+    from edge.dashboard.fleet_view import FleetView
+
+_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'"
+_WORTH_PACKING = 600
+_CHUNK = 1 << 16
+
+
+def site_app(view: SiteView) -> Flask:
+    app = _app()
+    app.before_request(lambda: setattr(g, "site", view))
+    app.register_blueprint(_site)
+    return app
+
+
+def fleet_app(fleet: "FleetView") -> Flask:
+    app = _app()
+    app.add_url_rule("/", "page", fleet.page)
+    app.add_url_rule("/live.json", "poll", lambda: _json(fleet.poll()))
+    app.add_url_rule("/part/<name>", "part", lambda name: _fragment(fleet.part(name)))
+
+    @app.url_value_preprocessor
+    def choose_site(_: str | None, values: dict[str, Any] | None) -> None:
+        if values and "site" in values:
+            g.site, g.in_fleet = fleet.site(values.pop("site")) or abort(404), True
+
+    app.register_blueprint(_site, url_prefix="/site/<site>")
+    return app
+
+
+def _app() -> Flask:
+    app = Flask(__name__, static_folder=None)
+    for name, kind in (
+        ("page.css", "css"),
+        ("dashboard.css", "css"),
+        ("dashboard.js", "javascript"),
+    ):
+        content = (STATIC / name).read_bytes()
+        app.add_url_rule(
+            f"/static/{name}", name, lambda c=content, k=kind: Response(c, mimetype=f"text/{k}")
+        )
+    app.register_error_handler(InputError, lambda e: Response(str(e), 503, mimetype="text/plain"))
+    app.after_request(_finish)
+    return app
+
+
+_site = Blueprint("site", __name__)
+
+
+@_site.get("/")
+def _page() -> str:
+    return str(g.site.page(in_fleet=g.get("in_fleet", False)))
+
+
+@_site.get("/live.json")
+def _poll() -> Response:
+    return _json(g.site.poll())
+
+
+@_site.get("/part/<name>")
+def _part(name: str) -> Response:
+    return _fragment(g.site.part(name))
+
+
+@_site.get("/report.html")
+def _report() -> Response:
+    return _as_file(Response(g.site.report()), "inline", "report.html")
+
+
+@_site.get("/records.csv")
+def _records() -> Response:
+    days = request.args.get("days", "")
+    if days and not re.fullmatch("[0-9]{1,5}", days):
+        abort(400, "days must be a whole number, such as 30.")
+    start = int(time.time()) - 86400 * int(days) if days else EARLIEST
+    chunks = _joined(csv_lines(paged_records(g.site.path, start)))
+    response = Response(_packed(chunks) if _takes_gzip() else chunks, mimetype="text/csv")
+    if _takes_gzip():
+        response.content_encoding = "gzip"
+    return _as_file(response, "attachment", "records.csv")
+
+
+def _json(content: dict[str, Any]) -> Response:
+    text = json.dumps(content, separators=(",", ":"), ensure_ascii=False)
+    return Response(text, mimetype="application/json", headers={"Cache-Control": "no-store"})
+
+
+def _fragment(part: Part | None) -> Response:
+    if part is None:
+        abort(404)
+    return Response(part.html, headers={"Part-Version": part.version})
+
+
+def _as_file(response: Response, disposition: str, suffix: str) -> Response:
+    site = re.sub("[^A-Za-z0-9_]+", "-", g.site.name).strip("-")[:64] or "windmast"
+    response.headers["Content-Disposition"] = f'{disposition}; filename="{site}-{suffix}"'
+    return response
+
+
+def _finish(response: Response) -> Response:
+    """Spare a metered link: send nothing that the browser has, and compress the rest."""
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    if response.mimetype == "text/html":
+        response.headers["Content-Security-Policy"] = _POLICY
+    if response.status_code != 200 or response.cache_control.no_store:
+        return response
+    response.cache_control.no_cache = True
+    response.vary.add("Accept-Encoding")
+    if response.is_streamed:
+        return response
+    if _takes_gzip() and len(response.data) >= _WORTH_PACKING:
+        response.data, response.content_encoding = gzip.compress(response.data, mtime=0), "gzip"
+    response.add_etag()
+    response.make_conditional(request)
+    return response
+
+
+def _takes_gzip() -> bool:
+    return request.accept_encodings["gzip"] > 0
+
+
+def _joined(lines: Iterable[str]) -> Iterator[bytes]:
+    chunk = bytearray()
+    for line in lines:
+        chunk += line.encode(errors="replace")
+        if len(chunk) >= _CHUNK:
+            yield bytes(chunk)
+            chunk.clear()
+    yield bytes(chunk)
+
+
+def _packed(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    packer = zlib.compressobj(wbits=16 + zlib.MAX_WBITS)
+    yield from map(packer.compress, chunks)
+    yield packer.flush()

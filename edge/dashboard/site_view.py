@@ -1,0 +1,184 @@
+"""One store as the dashboard shows it. Nothing is drawn again until its records change."""
+
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from markupsafe import Markup
+
+from drivers.errors import InputError
+from edge.assessment.assess import assess
+from edge.dashboard.now import Now, from_record, from_snapshot
+from edge.report.charts.registry import charts
+from edge.report.findings import Findings
+from edge.report.page import report_page
+from edge.report.rendering import render
+from edge.snapshot import read_snapshot
+from edge.store.overview import edition, flag_counts
+from edge.store.store import Store
+from edge.study.settings import default_study, load_study
+from edge.study.study import Study
+from edge.wind.records import Record
+from edge.wind.sums import counted
+from edge.zones import parse_zone
+
+_WAIT_S = 2
+_REST = 10
+"""Pages are not told of new records until this many times as long as the last drawing took."""
+
+
+class Part(NamedTuple):
+    """A piece of the page. The browser fetches it again when its version changes."""
+
+    version: str
+    html: Markup
+
+    @classmethod
+    def of(cls, html: Markup) -> "Part":
+        return cls(_digest(html), html)
+
+
+class _Look(NamedTuple):
+    """The store at a glance. `problem` says why it cannot be read."""
+
+    version: str
+    study: Study
+    last: Record | None = None
+    problem: str | None = None
+
+
+class SiteView:
+    """It opens the store for each read, so the file may come, go or be replaced at any time.
+
+    The store's own settings rule, as they do at the mast; `study` serves until it has some.
+    """
+
+    def __init__(self, path: Path, study: Study | None = None) -> None:
+        self.path = path
+        self._study = study or default_study()
+        self._last_look = _Look("", self._study)
+        self._drawing = threading.Lock()
+        self._drawn: dict[str, Part] = {}
+        self._rested_at = 0.0
+
+    @property
+    def name(self) -> str:
+        return self._look().study.site or self.path.stem
+
+    def poll(self) -> dict[str, Any]:
+        """All that an open page asks for every few seconds. It never waits for a chart."""
+        look = self._look()
+        now, parts = self._present(look)
+        versions = {name: part.version for name, part in parts.items()}
+        resting = time.monotonic() < self._rested_at
+        for name in _DRAWN:
+            drawn = self._drawn.get(name)
+            versions[name] = drawn.version if drawn and resting else look.version
+        return {"live": now.live, "values": now.values(), "parts": versions}
+
+    def page(self, *, in_fleet: bool) -> Markup:
+        parts = {name: self._draw(name, make) for name, make in _DRAWN.items()}
+        now, present = self._present(self._look())
+        return render(
+            "site.html", name=self.name, now=now, parts=parts | present, in_fleet=in_fleet
+        )
+
+    def part(self, name: str) -> Part | None:
+        if name in _DRAWN:
+            return self._draw(name, _DRAWN[name])
+        return self._present(self._look())[1].get(name)
+
+    def report(self) -> str:
+        """Raises InputError while there is no store to read."""
+        version = self._look().version
+        with self._drawing:
+            if "report" not in self._drawn or self._drawn["report"].version != version:
+                page = Markup(report_page(self._findings(with_flags=True)))
+                self._drawn["report"] = Part(version, page)
+            return self._drawn["report"].html
+
+    def _look(self) -> _Look:
+        look = self._last_look
+        try:
+            with self._open() as store, store.reading():
+                if (version := _digest(edition(store))) != look.version:
+                    study = self._study_of(store)
+                    look = _Look(version, study, _last_record(store, study))
+        except InputError as error:
+            look = _Look(_digest(str(error)), look.study, problem=str(error))
+        self._last_look = look
+        return look
+
+    def _present(self, look: _Look) -> tuple[Now, dict[str, Part]]:
+        """The parts that are cheap enough to make for every poll."""
+        snapshot, zone, now_s = read_snapshot(self.path), look.study.zone, time.time()
+        running = snapshot is not None and snapshot["running"]
+        health = snapshot["health"] if snapshot and running else None
+        now = from_snapshot(snapshot, look.study.sensor, zone, now_s) if snapshot else None
+        now = now or from_record(look.last, zone, now_s, running=running)
+        values = now.values()
+        frame = render("now.html", now=now, values=dict.fromkeys(values, ""))
+        return now, {
+            "now": Part(_digest(frame), render("now.html", now=now, values=values)),
+            "alarms": Part.of(render("alarms.html", health=health, problem=look.problem)),
+            "health": Part.of(render("health.html", health=health, zone=zone)),
+        }
+
+    def _draw(self, name: str, make: Callable[[Findings | None], Markup]) -> Part:
+        with self._drawing:
+            look = self._look()
+            if name not in self._drawn or self._drawn[name].version != look.version:
+                began = time.thread_time()
+                try:
+                    part = Part(look.version, make(None if look.problem else self._findings()))
+                except InputError:
+                    return Part("", make(None))
+                self._drawn[name] = part
+                self._rested_at = time.monotonic() + _REST * (time.thread_time() - began)
+            return self._drawn[name]
+
+    def _findings(self, *, with_flags: bool = False) -> Findings:
+        with self._open() as store, store.reading():
+            study, campaign = self._study_of(store), store.campaign()
+            sensor = campaign.choose_sensor(study.sensor)
+            flags = flag_counts(store, sensor) if with_flags and sensor else None
+        return Findings(assess(campaign, study), study, campaign, flags, sources=(self.path.name,))
+
+    def _open(self) -> Store:
+        return Store.open(self.path, readonly=True, wait_s=_WAIT_S)
+
+    def _study_of(self, store: Store) -> Study:
+        study = load_study(store.study) if store.study else self._study
+        return replace(study, timezone=store.timezone, zone=parse_zone(store.timezone))
+
+
+def _last_record(store: Store, study: Study) -> Record | None:
+    """The newest usable record in a sensor's last day; of several, the wanted or the highest."""
+    records: list[Record] = []
+    for sensor, span in store.spans().items():
+        day = counted(store.series(sensor, span.end - 86400, span.end))
+        records += day.take(slice(-1, None)).records()
+    return max(
+        records, key=lambda r: (r.end, r.sensor == study.sensor, r.height_m or 0), default=None
+    )
+
+
+def _day(findings: Findings | None) -> Markup:
+    return render("day.html", chart=charts(findings, "last_day")[0] if findings else None)
+
+
+def _wind(findings: Findings | None) -> Markup:
+    if findings is None:
+        return Markup()
+    return render("wind.html", a=findings.assessment, charts=charts(findings, "histogram", "rose"))
+
+
+def _digest(text: str) -> str:
+    return f"{zlib.crc32(text.encode(errors='replace')):08x}"
+
+
+_DRAWN = {"day": _day, "wind": _wind}

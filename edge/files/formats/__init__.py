@@ -1,0 +1,1 @@
+"""What is known of each maker's and agency's files."""

@@ -1,0 +1,174 @@
+"""The text of a date or a time of day, in the ways that people and loggers write them."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+
+from edge.files.parsing.headings import fold
+
+DAY_S = 86400
+ORDERS = ("dmy", "mdy", "ymd")
+
+_EPOCH = date(1970, 1, 1)
+_YEARS = range(1800, 2200)
+_SPREADSHEET_EPOCH_DAYS = 25569
+_LAST_SHORT_YEAR = 49
+
+_MONTH_NAMES = [
+    re.compile(rf"(?:{names})\.?")
+    for names in (
+        "jan|january|januar[i]?|janv|janvier|janeiro|ene|enero|gen|gennaio",
+        "feb|february|februar[i]?|fev|fevr|fevrier|fevereiro|febrero|febbraio",
+        "mar|march|marz|mrz|mars|marco|marzo|mrt|maart|maret",
+        "apr|april|avr|avril|abr|abril|aprile",
+        "may|mai|maio|mayo|mag|maggio|mei|maj",
+        "jun|june|juni|juin|junho|junio|giu|giugno",
+        "jul|july|juli|juil|juillet|julho|julio|lug|luglio",
+        "aug|august|augustus|augusti|aou|aout|ago|agosto|agustus",
+        "sep|sept|september|septembre|set|setembro|septiembre|settembre",
+        "oct|october|octobre|okt|oktober|out|outubro|octubre|ott|ottobre",
+        "nov|november|novembre|novembro|noviembre",
+        "dec|december|decembre|dez|dezember|dezembro|dic|diciembre|dicembre|des|desember",
+    )
+]
+_WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\bde\b")
+_DATE_PART = re.compile(r"\d+|[a-z]+")
+_DATE_LETTERS = re.compile(r"[\w\-/., ]{5,40}")
+_STAMP = re.compile(r"(.{5,40}?)(?:[ T_,]+|[-:](?=\d\d:\d\d:))(\d\d?[:h]\d\d?(?!\d).*)")
+_COMPACT_STAMP = re.compile(
+    r"((?:18|19|20|21)\d\d[01]\d[0-3]\d|\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})"
+    r"[ T:_-]?(\d\d?)[.:]?(\d\d)?\.?(\d\d)?(Z| ?UTC|[+-]\d\d:?\d\d)?"
+)
+_NO_DAY = re.compile(r"(?:1899-12-3[01]|12/3[01]/1899|3[01][./]12[./]1899)[ T]")
+"""The date that spreadsheets and databases put before a bare time of day."""
+_CLOCK_FIRST = re.compile(r"(?i)(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[ ,]+(\S{6,11})")
+_YEAR_LAST = re.compile(r"([A-Za-z ]{3,20} \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})")
+"""As C's ctime and Unix's date write it."""
+DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+_CLOCK = re.compile(
+    r"(\d\d?)[:h](\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])\.? ?(?:m\.?)?)?"
+    r" ?(?:(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?|[a-z]{1,3}t)(?: \([a-z ]+\))?"
+)
+
+
+@lru_cache(maxsize=1024)
+def month_number(text: str) -> int | None:
+    name = fold(text).strip()
+    return next((n for n, names in enumerate(_MONTH_NAMES, 1) if names.fullmatch(name)), None)
+
+
+def split_stamps(texts: Sequence[str]) -> tuple[list[str], list[str]]:
+    """`split_stamp` for many, quickly when all are like 2026-03-01 14:30 or 01/03/2026 14:30."""
+    in_digits = "".join(texts[:1])[:1].isdecimal()
+    if in_digits and all(text[10:14:3] in (" :", "T:") for text in texts):
+        return [text[:10] for text in texts], [text[11:] for text in texts]
+    pairs = list(map(split_stamp, texts))
+    return [day for day, _ in pairs], [clock for _, clock in pairs]
+
+
+def split_stamp(text: str) -> tuple[str, str]:
+    """A stamp's date and its time of day, which is empty if it has none."""
+    text = text.strip()
+    if match := _CLOCK_FIRST.fullmatch(text):
+        return match[2], match[1]
+    if match := _YEAR_LAST.fullmatch(text):
+        return f"{match[1]} {match[3]}", match[2]
+    if match := _STAMP.fullmatch(text):
+        return match[1], match[2]
+    if match := _COMPACT_STAMP.fullmatch(text):
+        return match[1], f"{match[2]}:{match[3] or 0}:{match[4] or 0}{match[5] or ''}"
+    return text, ""
+
+
+def serial_stamp(text: str) -> str:
+    """The stamp for Unix seconds or milliseconds, or a spreadsheet's days; else the same text."""
+    try:
+        value = float(text.replace(",", "."))
+        if 10_000 < value < 80_000:
+            seconds, zone = float(round((value - _SPREADSHEET_EPOCH_DAYS) * DAY_S)), ""
+        elif value > 3e8:
+            seconds, zone = value / 1000 if value > 1e11 else value, "Z"
+        else:
+            return text
+        days, rest = divmod(seconds, DAY_S)
+        clock = f"{rest // 3600:02.0f}:{rest // 60 % 60:.0f}:{rest % 60:.3f}{zone}"
+        return f"{_EPOCH + timedelta(days)} {clock}"
+    except (ValueError, OverflowError):
+        return text
+
+
+@lru_cache(maxsize=2048)
+def read_date(text: str) -> dict[str, int]:
+    """Days since 1970 under each of ORDERS in which the text is a date."""
+    folded = re.sub("[年月日]", "-", fold(text[:60])).strip()
+    if not _DATE_LETTERS.fullmatch(folded):
+        return {}
+    parts = _DATE_PART.findall(_WEEKDAY.sub("", folded))
+    if len(parts) == 1 and len(parts[0]) in (6, 8) and folded.isdecimal():
+        year_last = len(folded) == 8 and folded[4:6] in ("19", "20")  # which no month is
+        parts = [folded[:4], folded[4:6], folded[6:] or "1"]
+        parts = [folded[:2], folded[2:4], folded[4:]] if year_last else parts
+    if len(parts) == 3 and parts[1] == "doy":
+        first = _days(parts[0], "1", "1")
+        fits = first is not None and parts[2].isdecimal() and 1 <= int(parts[2]) <= 366
+        return dict.fromkeys(ORDERS, (first or 0) + int(parts[2]) - 1) if fits else {}
+    is_number = re.fullmatch(r"[\d.,]+", folded) and not DOTTED_MONTH.fullmatch(folded)
+    if len(parts) == 2 and not is_number:  # a month of a year
+        year, month = parts if len(parts[0]) == 4 and parts[0].isdecimal() else parts[::-1]
+        parts = [year, month, "1"] if len(year) == 4 or month.isalpha() else []
+        return _under_every_order(_days(*parts)) if parts else {}
+    if len(parts) != 3:
+        return {}
+    a, b, c = parts
+    if len(a) == 4 and a.isdecimal():
+        return _under_every_order(_days(a, b, c))
+    if a.isalpha() or (b.isalpha() and len(c) == 4):
+        return _under_every_order(_days(c, a, b) if a.isalpha() else _days(c, b, a))
+    days = {"dmy": _days(c, b, a), "ymd": _days(a, b, c)}
+    days["mdy"] = days["dmy"] if b.isalpha() else _days(c, a, b)
+    return {order: day for order, day in days.items() if day is not None}
+
+
+def _under_every_order(days: int | None) -> dict[str, int]:
+    return {} if days is None else dict.fromkeys(ORDERS, days)
+
+
+def _days(year: str, month: str, day: str) -> int | None:
+    try:
+        full_year = int(year)
+        if len(year) == 2:
+            full_year += 2000 if full_year <= _LAST_SHORT_YEAR else 1900
+        found = date(
+            full_year, month_number(month) or 0 if month.isalpha() else int(month), int(day)
+        )
+    except (ValueError, OverflowError):
+        return None
+    return (found - _EPOCH).days if full_year in _YEARS else None
+
+
+def day_text(days: float) -> str:
+    return str(_EPOCH + timedelta(days))
+
+
+@lru_cache(maxsize=4096)
+def read_clock(text: str) -> tuple[float, int | None] | None:
+    """Seconds since midnight, to 24:00, and the offset from UTC if the text gives one."""
+    if not text:
+        return 0.0, None
+    match = _CLOCK.fullmatch(" ".join(_NO_DAY.sub("", text).lower().split()))
+    if not match:
+        return None
+    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = match.groups("")
+    hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
+    seconds = float(second.replace(",", ".") or 0)
+    total = hours * 3600 + int(minute) * 60 + seconds
+    offset_s = int(zone_hours or 0) * 3600 + int(zone_minutes or 0) * 60
+    if total > DAY_S or int(minute) > 59 or seconds >= 61 or offset_s > 14 * 3600:
+        return None
+    return total, (-offset_s if sign == "-" else offset_s) if utc or sign else None
+
+
+def is_stamp(text: str) -> bool:
+    day, clock = split_stamp(text)
+    return bool(read_date(day)) and read_clock(clock) is not None

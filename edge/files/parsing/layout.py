@@ -1,0 +1,200 @@
+"""Finding the tables in a text: their separator, their headings and their first rows."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+from drivers.errors import InputError
+from edge.files.parsing.dates import is_stamp
+from edge.files.parsing.headings import meaning, words_of
+from edge.files.parsing.table import (
+    MAX_COLUMNS,
+    RULE,
+    SEPARATORS,
+    SPACES,
+    TIME_AND_QUANTITY,
+    Table,
+    heading_score,
+    is_data,
+    split,
+)
+from edge.files.parsing.text import Text
+from edge.printable import printable
+
+_HEADING_ROWS = 6
+_SAMPLE_ROWS = 300
+_TIME_OF_DAY = re.compile(r"\d{1,4}(:\d\d){0,2}( ?[AP]M)?")
+
+
+def _separator(lines: Sequence[str]) -> str | None:
+    """The separator that makes the most rows of data. The rarer ones win a near tie."""
+    probes = [*lines[:: max(1, len(lines) // 40)], *lines[-10:]]
+    for candidates in (probes, lines):
+        counts = {s: sum(is_data(split(line, s)) for line in candidates) for s in SEPARATORS}
+        if (most := max(counts.values())) > 3 * (candidates is probes):
+            return next(separator for separator, count in counts.items() if 2 * count > most)
+    return None
+
+
+def find_tables(text: Text, names: Sequence[str] = ()) -> Iterator[Table]:
+    """Each stretch of data near the top of the text, with the headings above it.
+
+    `names` stands in for the headings of a format that has none.
+    """
+    separator = _separator(text.head)
+    if separator is None:
+        return
+    rows = [split(line, separator) for line in text.head]
+    top, start, found = 0, None, 0
+    for index, row in enumerate(rows):
+        if found > _SAMPLE_ROWS:
+            break
+        if is_data(row):
+            start, found = index if start is None else start, found + 1
+        elif start is not None and heading_score(row) >= 2 and not _is_repeat(text, index):
+            yield from _table(text, separator, rows, range(top, start), index, names)
+            top, start, found = index, None, 0
+    if start is not None:
+        yield from _table(text, separator, rows, range(top, start), len(rows), names)
+
+
+def _is_repeat(text: Text, index: int) -> bool:
+    return text.head.index(text.head[index]) < index
+
+
+def _table(
+    text: Text, separator: str, rows: list[list[str]], above: range, end: int, given: Sequence[str]
+) -> Iterator[Table]:
+    """The table under these lines; nothing if they prove to be prose."""
+    sample = [row for row in rows[above.stop : end][:_SAMPLE_ROWS] if is_data(row) or _goes_on(row)]
+    width, filled = _commonest(map(len, sample)), _commonest(map(_filled, sample))
+    if width > MAX_COLUMNS:
+        raise InputError(f"{text.name}: over the limit of {MAX_COLUMNS} columns; remove some.")
+    nearest = [index for index in above if not RULE.fullmatch(text.head[index])][-_HEADING_ROWS:]
+    lines = {index: _heading_cells(text.head[index], separator, sample[0]) for index in nearest}
+    headings = {index: cells for index, cells in lines.items() if not _has_values(cells)}
+    if not headings or 0 < len(given) <= width:
+        names = [*given, *(f"field {n + 1}" for n in range(len(given), width))][:width]
+        named = first_row = above.stop
+        headings = {}
+    else:
+        named = max(headings, key=lambda index: _rank(headings[index], index, width, filled))
+        groups = headings.get(named - 1, [])
+        adrift = separator == SPACES and len(groups) != len(headings[named])
+        names = _with_groups(headings[named], [] if adrift else groups)
+        first_row = max(headings) + 1
+        if separator != SPACES:  # a sheet's line ends at the first cell of a merged heading
+            names += [""] * (_filled(headings[first_row - 1]) - len(names))
+    if filled > len(names):
+        if not any(map(heading_score, rows[above.start : above.stop])):
+            return
+        raise InputError(
+            f"{text.name}, line {named + 1}: {len(names)} headings stand over rows of {width} "
+            f'fields ("{printable(text.head[above.stop], 80)}"). Name every column, and if commas '
+            "mark decimals, separate the fields with semicolons."
+        )
+    below = [
+        _by_position(text.head[index], text.head[named])
+        if separator == SPACES and len(cells) != len(names) == len(rows[named])
+        else cells
+        for index, cells in headings.items()
+        if index > named
+    ]
+    details = [" ".join(cells[n] for cells in below if n < len(cells)) for n in range(len(names))]
+    names = _with_statistics(names, details)
+    widths = range(min(width, _needed_cells(names)), max(width, len(names)) + 1)
+    preamble = text.head[:named]
+    last = next(index for index in range(end - 1, -1, -1) if is_data(rows[index]))
+    footer = text.head[last + 1 : end]
+    yield Table(text, separator, names, details, preamble, first_row, widths, width, sample, footer)
+
+
+def _goes_on(cells: Sequence[str]) -> bool:
+    """Whether a row has a time of day and a value, under a date that is written once."""
+    return len(cells) > 2 and not cells[0] and bool(_TIME_OF_DAY.fullmatch(cells[1]))
+
+
+def _by_position(line: str, names: str) -> list[str]:
+    """A line of units with gaps in it: each word belongs to the name that it stands under."""
+    middles = [sum(name.span()) for name in re.finditer(r"\S+", names)]
+    cells = [""] * len(middles)
+    for word in islice(re.finditer(r"\S+", line), len(middles)):
+        cells[min(range(len(cells)), key=lambda n: abs(middles[n] - sum(word.span())))] += word[0]
+    return cells
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
+
+
+def _commonest(values: Iterable[int]) -> int:
+    return Counter(values).most_common(1)[0][0]
+
+
+def _rank(cells: list[str], index: int, width: int, filled: int) -> tuple[int, ...]:
+    """How surely a line names the columns: as against a title above it, or units below it."""
+    fills_table = width - 1 <= len(cells) and 2 * _filled(cells) > filled
+    score = min(heading_score(cells), TIME_AND_QUANTITY)
+    last_or_first = index if score == TIME_AND_QUANTITY else -index
+    return fills_table, score, -abs(len(cells) - width), last_or_first
+
+
+def _needed_cells(names: list[str]) -> int:
+    """Rows may stop before a margin of notes, which an empty column parts from the data."""
+    if "" in names[2:]:
+        margin = names.index("", 2)
+        if not any(meaning(name).quantity for name in names[margin:]):
+            return margin
+    return len(names)
+
+
+def _has_values(cells: Sequence[str]) -> bool:
+    numbers = sum(bool(re.fullmatch(r"-?[\d.,]+", cell)) for cell in cells)
+    return 3 * numbers >= max(1, sum(map(bool, cells))) or any(map(is_stamp, cells[:3]))
+
+
+def _heading_cells(line: str, separator: str, row: Sequence[str]) -> list[str]:
+    line = line.lstrip("# ")
+    cells = [cell.strip() for cell in split(line, separator)]
+    if cells and words_of(cells[0]) in ("height", "height m"):  # a row of heights under the names
+        return [f"{cell} m" if cell[:1].isdecimal() else cell for cell in cells]
+    # NDBC's older rows stop short of columns that were added later in the year.
+    if separator != SPACES or len(cells) == len(row) or cells[1:4] == ["MM", "DD", "hh"]:
+        return cells
+    has_clock = len(row) > 1 and ":" in row[1]
+    for names in (
+        split(re.sub(r"(?<!\s)\s++(?=[(\[])", "_", line), SPACES),
+        re.split(r"\s{2,}", line.strip()),
+    ):
+        if len(names) == len(row):
+            return names
+        if has_clock and len(names) == len(row) - 1:
+            return [names[0], "time", *names[1:]]
+    return cells[: len(row) - 1]
+
+
+def _with_groups(names: list[str], groups: list[str]) -> list[str]:
+    """Join a row of group names to the names under it, as "Wind" over "Speed" and "Dir"."""
+    repeated = {name for name, count in Counter(names).items() if name and count > 1}
+    if sum(map(bool, groups)) < 2 - (groups[:1] == [""]) or (groups[0] and not repeated):
+        return names
+    joined, last = [], ""
+    for name, group in zip(names, groups + [""] * len(names), strict=False):
+        last = group or last
+        joined.append(f"{last if name in repeated else group} {name}".strip())
+    return joined
+
+
+def _with_statistics(names: list[str], details: list[str]) -> list[str]:
+    """Spread a merged heading over the "Max" and "Mean", or "10 m" and "30 m", under it."""
+    spread, first = list(names), 0
+    for index, (name, detail) in enumerate(zip(names, details, strict=True)):
+        if name or not (names[first] and details[first].strip()):
+            first = index
+            continue
+        said = meaning(detail)
+        if said.quantity in (None, "speed") and (said.statistic or said.height_m or said.unit):
+            for member in (first, index):
+                spread[member] = f"{names[first]} {details[member].strip()}"
+    return spread

@@ -1,0 +1,190 @@
+"""A table in a text, and the cells of its rows."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import zip_longest
+
+import numpy as np
+
+from edge.files.options import Remarks
+from edge.files.parsing.headings import meaning
+from edge.files.parsing.numbers import plain_decimals
+from edge.files.parsing.text import Block, Text
+from edge.files.parsing.timestamps import looks_like_time
+from edge.wind.records import Floats
+
+SPACES = " "
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
+MAX_COLUMNS = 2000
+
+_NUMERIC = re.compile(r"\s*[-+]?(\d[\d.,:]*|[.,]\d+)([eE][-+]?\d+|\s?[^\d\s]{1,4})?\s*")
+_SHORT_DATE = re.compile(r"[5-9]\d (0?[1-9]|1[0-2]) [0-3]?\d")
+_TIME_HEADING = re.compile(r"(?i)time|dat[aeu]|fecha|year|yy|zeit|hora")
+RULE = re.compile(r"[-=_+*#`:|;,\s\"]*")
+_CELLS_OF_A_HEADING = 60
+TIME_AND_QUANTITY = 3
+_UNIT_SEPARATOR = "\x1f"
+_CELLS_WORTH_SPLITTING_OFF = 2
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, without their quotes."""
+    if '"' not in line:
+        return line.split() if separator == SPACES else line.split(separator)
+    try:
+        text = line.strip() if separator == SPACES else line
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_data(cells: Sequence[str]) -> bool:
+    """A row of data has a time, and a number or a gap where one would be."""
+    if len(cells) < 2:
+        return False
+    time = next(
+        (index for index, cell in enumerate(cells[:MAX_COLUMNS]) if looks_like_time(cell)), None
+    )
+    if time is None:
+        short_year = _SHORT_DATE.fullmatch(" ".join(cell.strip() for cell in cells[:3]))
+        whole = len(cells) > 5 and all(cell.strip().isdecimal() for cell in cells[:4])
+        return whole or (len(cells) > 3 and bool(short_year))
+    gap = time + 1 < len(cells) and len(cells[-1].strip()) < 5
+    return gap or any(map(_NUMERIC.fullmatch, [*cells[:time], *cells[time + 1 :]]))
+
+
+@dataclass
+class Rows:
+    """Lines that each have `width` cells, with no quotes and no separator inside a cell."""
+
+    numbers: Sequence[int]
+    lines: list[str]
+    separator: str
+    width: int
+
+    def decimals(self, columns: Sequence[int]) -> Floats:
+        """These columns by the quick way, which leaves all but plain decimals UNREADABLE."""
+        text = self.separator.join([*self.lines, ""])
+        letters = np.frombuffer(text.encode(errors="replace"), np.uint8)
+        ends = np.flatnonzero(letters == ord(self.separator))
+        starts = np.append(0, ends[:-1] + 1)
+        starts, ends = (edges.reshape(-1, self.width)[:, columns] for edges in (starts, ends))
+        return plain_decimals(letters, starts, ends - starts)
+
+    def column(self, index: int) -> list[str]:
+        if index < _CELLS_WORTH_SPLITTING_OFF:
+            return [line.split(self.separator, index + 1)[index] for line in self.lines]
+        return self._cells[index :: self.width]
+
+    @cached_property
+    def _cells(self) -> list[str]:
+        return self.separator.join(self.lines).split(self.separator)
+
+
+@dataclass
+class Table:
+    text: Text
+    separator: str
+    names: list[str]
+    details: list[str]
+    """What the rows under the names add: units and statistics."""
+    preamble: list[str]
+    first_row: int
+    """Counted from 0 in the text."""
+    widths: range
+    """The numbers of cells that a sound row may have."""
+    width: int
+    sample: list[list[str]] = field(repr=False)
+    footer: list[str] = field(repr=False)
+    """The notes under a table that is short enough for its end to have been seen."""
+
+    def sample_column(self, index: int) -> Sequence[str]:
+        return self._columns[index] if index < len(self._columns) else [""] * len(self.sample)
+
+    @cached_property
+    def _columns(self) -> list[Sequence[str]]:
+        return list(zip_longest(*self.sample, fillvalue=""))
+
+    def rows(self, remarks: Remarks) -> Iterator[Rows]:
+        """The rows, a block at a time. Those with too many or too few cells are reported."""
+        skip = self.first_row
+        for numbers, lines in self.text.blocks():
+            block = Block(numbers[skip:], lines[skip:])
+            skip = max(0, skip - len(lines))
+            if not any(block.lines):
+                continue
+            if rows := self._split_at_once(block):
+                yield rows
+                continue
+            rows, ended = self._split_each(block, remarks)
+            if rows.lines:
+                yield rows
+            if ended:
+                return
+
+    def _split_at_once(self, block: Block) -> Rows | None:
+        separator = self.separator
+        if separator == SPACES or self.width < len(self.names):
+            return None
+        if any(line.count(separator) != self.width - 1 for line in block.lines):
+            return None
+        joined = separator.join(block.lines)
+        if any(name in joined for name in self.names if _TIME_HEADING.search(name)):
+            return None
+        lines = [line.replace('"', "") for line in block.lines] if '"' in joined else block.lines
+        return Rows(block.numbers, lines, separator, self.width)
+
+    def _split_each(self, block: Block, remarks: Remarks) -> tuple[Rows, bool]:
+        """The sound rows, and whether another table follows them."""
+        numbers: list[int] = []
+        rows = Rows(numbers, [], _UNIT_SEPARATOR, max(self.width, len(self.names)))
+        for number, line in _whole_lines(block):
+            if RULE.fullmatch(line):
+                continue
+            row = split(line.replace(_UNIT_SEPARATOR, " "), self.separator)
+            if not any(map(_NUMERIC.fullmatch, row)):
+                if line in self.text.head[: self.first_row]:  # files joined end to end
+                    continue
+                if self._is_heading(line, row):
+                    remarks.warn(
+                        f"{self.text.name}, line {number}: a table with other headings starts "
+                        "here and was not read; save it as a file of its own."
+                    )
+                    return rows, True
+            if len(row) in self.widths:
+                numbers.append(number)
+                rows.lines.append(_UNIT_SEPARATOR.join(row + [""] * (rows.width - len(row))))
+            else:
+                problem = f'skipped, for not having the table\'s {self.width} fields ("{{}}")'
+                remarks.fault(self.text.name, problem, [number], line)
+        return rows, False
+
+    def _is_heading(self, line: str, cells: list[str]) -> bool:
+        if not _TIME_HEADING.search(line) or is_data(cells):
+            return False
+        return cells[0].strip() == self.names[0] != "" or heading_score(cells) >= TIME_AND_QUANTITY
+
+
+def _whole_lines(block: Block) -> Iterator[tuple[int, str]]:
+    """The lines, with a quoted cell that holds a line break put together again."""
+    joined = False
+    for index, line in enumerate(block.lines):
+        if joined:
+            joined = False
+            continue
+        following = "".join(block.lines[index + 1 : index + 2]) if line.count('"') % 2 else ""
+        joined = following.count('"') % 2 == 1
+        yield block.numbers[index], f"{line} {following}" if joined else line
+
+
+def heading_score(cells: Sequence[str]) -> int:
+    """Two for naming a time, and one for each kind of quantity."""
+    cells = [cell for cell in cells[:MAX_COLUMNS] if cell.strip()]
+    if len(cells) < 2:
+        return 0
+    meanings = [meaning(cell) for cell in cells[:_CELLS_OF_A_HEADING] if "yy" not in cell.lower()]
+    quantities = {found.quantity for found in meanings if found.certainty != 1} - {None}
+    return 2 * any(map(_TIME_HEADING.search, cells)) + len(quantities)

@@ -1,0 +1,225 @@
+"""Any file as numbered lines of text: unpacked, decoded, within limits, a block at a time."""
+
+import bz2
+import codecs
+import gzip
+import io
+import itertools
+import lzma
+import os
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from drivers.errors import InputError
+from edge.files.options import Progress
+from edge.printable import quoted
+
+MAX_BYTES = 2 << 30
+MAX_LINE = 1 << 17
+MAX_EXPANSION = 100
+"""Real files shrink 5 to 30 times when compressed."""
+
+_ANY_EXPANSION_BYTES = 32 << 20
+_BLOCK = 1 << 17
+_BLOCK_LINES = 2000
+_HEAD_LINES = 1500
+_HEAD_BLOCKS = 16
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WIND_IN_CODE_PAGE = {
+    "cp1251": "[Вв]ет[ер]|[Вв]ітр",  # noqa: RUF001
+    "gbk": "风速",
+    "cp932": "風速",
+    "cp949": "풍속",
+    "cp1250": "[Pp]rędkość|větru",
+    "cp1253": "νέμου|ΝΕΜΟΥ",  # noqa: RUF001
+}
+
+
+class Block(NamedTuple):
+    numbers: Sequence[int]
+    lines: list[str]
+
+
+@dataclass
+class Text:
+    """Lines that can be read more than once. `name` opens each message about them."""
+
+    name: str
+    blocks: Callable[[], Iterator[Block]]
+    title: str = ""
+    """A sheet's name."""
+    unended: tuple[int, str] | None = None
+    """The last line and its number, once it has been reached and found to have no line end."""
+
+    @classmethod
+    def of(
+        cls, name: str, lines: Callable[[], Iterable[tuple[int, str]]], title: str = ""
+    ) -> "Text":
+        """From a function that gives each line with its number."""
+
+        def blocks() -> Iterator[Block]:
+            pairs = iter(lines())
+            while batch := list(itertools.islice(pairs, _BLOCK_LINES)):
+                yield Block([number for number, _ in batch], [line for _, line in batch])
+
+        return cls(name, blocks, title)
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        for block in self.blocks():
+            yield from zip(*block, strict=True)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines: enough to hold any header and the start of its table."""
+        blocks = itertools.islice(self.blocks(), _HEAD_BLOCKS)
+        return list(itertools.islice((line for b in blocks for line in b.lines), _HEAD_LINES))
+
+
+def check_size(name: str, size: int, packed_size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{name}: over the limit of 2 GiB; split it into smaller files.")
+    if size > max(_ANY_EXPANSION_BYTES, MAX_EXPANSION * packed_size):
+        raise InputError(
+            f"{name}: expands past the limit of {MAX_EXPANSION} times its size, as no real "
+            "logger file does; if it is one, unpack it first."
+        )
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The file's bytes, seekable and uncompressed. Faults of the disk become messages."""
+    try:
+        with ExitStack() as stack:
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                file = _copy(str(path), file, lambda: MAX_BYTES, stack)
+            size = file.seek(0, os.SEEK_END)
+            check_size(str(path), size, size)
+            file.seek(0)
+            if packed := _open_packed(str(path), file):
+                file = _copy(str(path), stack.enter_context(packed), file.tell, stack)
+            file.seek(0)
+            yield file
+    except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: damaged or cut short ({error}); copy it again.") from error
+    except OSError as error:
+        if re.match(r"(postgres(ql)?|https?):/", str(path)):
+            raise InputError(
+                "a source is a file, not a URL. Download it first; a fleet's database is read by "
+                "`windmast fleet` and `windmast web`."
+            ) from error
+        cause = error.strerror or error
+        raise InputError(f"{path}: cannot be read ({cause}); check the path.") from error
+
+
+def _open_packed(name: str, file: IO[bytes]) -> Any:
+    start = file.read(6)
+    file.seek(0)
+    openers: dict[bytes, Callable[[IO[bytes]], Any]] = {
+        b"\x1f\x8b": gzip.open,
+        b"BZh": bz2.open,
+        b"\xfd7zXZ": lzma.open,
+        b"PK\x03\x04": lambda file: _zip_member(name, file),
+    }
+    return next((open_(file) for mark, open_ in openers.items() if start.startswith(mark)), None)
+
+
+def _zip_member(name: str, file: IO[bytes]) -> IO[bytes] | None:
+    """The one data file of an archive; None for a workbook, which is read as it is."""
+    try:
+        archive = zipfile.ZipFile(file)
+        names = [item for item in archive.namelist() if not re.search("/$|^__MACOSX", item)]
+        if "[Content_Types].xml" in names:
+            return None
+        names = [item for item in names if item.startswith("produkt_")] or names  # DWD's archives
+        if len(names) != 1:
+            raise InputError(f"{name}: holds {quoted(names)}; unpack it and name the wind files.")
+        return archive.open(names[0])
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{name}: cannot be unpacked ({error}); unpack it first.") from error
+
+
+def _copy(
+    name: str, source: IO[bytes], packed_size: Callable[[], int], stack: ExitStack
+) -> IO[bytes]:
+    """A temporary copy. `packed_size` tells how many bytes have gone into making it so far."""
+    copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+    while data := source.read(_BLOCK):
+        copy.write(data)
+        check_size(name, copy.tell(), packed_size())
+    copy.flush()
+    return copy
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windmast-cp1252", _as_windows_text)
+
+
+def _encoding(start: bytes) -> str:
+    """Marked Unicode; else a code page in which the file speaks of wind; else UTF-8.
+
+    Bytes that do not fit are read as cp1252, which so needs no detection.
+    """
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    for encoding, high_bytes in (("utf-16-le", start[1:400:2]), ("utf-16-be", start[:400:2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            return encoding
+    if "\ufffd" in start.decode("utf-8", "replace")[:-1]:
+        for encoding, wind in _WIND_IN_CODE_PAGE.items():
+            if re.search(wind, start.decode(encoding, "replace")):
+                return encoding
+    return "utf-8"
+
+
+def decoded(name: str, file: IO[bytes], progress: Progress) -> Text:
+    """The lines of a text file, whatever its encoding and line ends."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    encoding = _encoding(file.read(1 << 14))
+
+    def blocks() -> Iterator[Block]:
+        letters = codecs.getincrementaldecoder(encoding)("windmast-cp1252")
+        decoder = io.IncrementalNewlineDecoder(letters, translate=True)
+        number, rest = 1, ""
+        for position in range(0, size, _BLOCK):
+            file.seek(position)
+            last = position + _BLOCK >= size
+            text = decoder.decode(file.read(_BLOCK), last)
+            lines = (rest + text.replace("\ufeff", "")).split("\n")
+            if len(lines[0]) > MAX_LINE:
+                raise InputError(
+                    f"{name}, line {number}: longer than the limit of {MAX_LINE:,} characters, "
+                    "so this is not a table; check the file."
+                )
+            unended = last and lines[-1]
+            rest = "" if unended else lines.pop()
+            if "\0" in text or "\x1a" in text:  # padding, and DOS's end-of-file mark
+                lines = [line.replace("\0", "").replace("\x1a", "") for line in lines]
+            if unended:
+                whole.unended = number + len(lines) - 1, lines[-1]
+            yield Block(range(number, number + len(lines)), lines)
+            number += len(lines)
+            progress(min(1, (position + _BLOCK) / size))
+
+    whole = Text(name, blocks)
+    return whole

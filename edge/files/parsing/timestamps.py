@@ -1,0 +1,255 @@
+"""Which columns hold the time, and how their cells make a date and a time of day."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from edge.files.parsing.dates import (
+    DAY_S,
+    DOTTED_MONTH,
+    is_stamp,
+    read_clock,
+    read_date,
+    serial_stamp,
+    split_stamp,
+    split_stamps,
+)
+from edge.files.parsing.headings import words_of
+
+Column = Callable[[int], Sequence[str]]
+"""The cells of the column with this index."""
+Texts = tuple[Sequence[str], Sequence[str]]
+"""Each row's date, and each row's time of day."""
+
+PART_NAMES = {
+    "year": "year|years|yyyy|yy|yr|y|ano|anos|anio|anno|annee|annees|an|jahr|jaar|ar|rok|vuosi"
+    "|tahun|yil|nam|год|年|年份|년|연도|year month day .*",
+    "month": "month|months|mm|mo|mon|mth|mn|m|mes|mese|mois|monat|maand|manad|kk|kuukausi"
+    "|miesiac|bulan|ay|thang|месяц|月|月份",
+    "day": "day|dd|dy|da|d|dia|giorno|jour|tag|dag|pv|paiva|dzien|tanggal|gun|день|日",
+    "doy": "doy|day of year|jday|julian|julian day|jul|jd",
+    "hour": "hour|hours|hh|hr|h|hora|ora|heure|stunde|uur|godzina|jam|saat|gio|час|时|時|hhmm|hr mn"
+    "|hrmn|time|tid|klo|zeit|uhrzeit|utc|[aclemhp]st|hour minute",
+    "minute": "minute|minutes|min|mm|mi|mn|minuto|minuut|分",
+    "second": "second|seconds|sec|ss",
+}
+_PARTS = {
+    part: re.compile(rf"(?:{names})(?: (?:utc|gmt|lst|local|[a-z]st|z|format .*|of day|\d+))*")
+    for part, names in PART_NAMES.items()
+}
+_TIME_WORD = re.compile(
+    r"time|date|datum|fecha|data|zeit|epoch|unix|stamp|valid|aaaa|yyyy|yearmo|modahr"
+    r"|\b(?:dt|ts|t|tid|day)\b"
+)
+_OTHER_TIME = re.compile(r"max|min\b|minim|gust|peak|racha|\btm[xn]\b|sunrise|sunset|최대|最大")
+_FILED = re.compile(r"created|updated")
+"""When a row was stored, which is its time only if it has no other."""
+_ENDING = re.compile(r"\b(?:end|ending|ende|till|fin|stop)\b")
+_STARTING = re.compile(r"\b(?:start|starting|begin\w*|from|fran|inicio|debut)\b")
+_ROWS_OF_A_DAILY_TABLE = 10
+_CLOCK_RANGE = re.compile(r"\s*(\d\d?:\d\d) ?(?:-|to) ?(\d\d?:\d\d)\s*")
+YEAR = re.compile(r"(18|19|20)\d\d(\.0)?")
+_NO_TIME = re.compile(r"-?\d{1,4}[.,]\d+|-\d+|\D*")
+_HALF_OF_DAY = re.compile(r"\s*[ap]\.?m\.?\s*", re.IGNORECASE)
+_PLAIN_HOUR = re.compile(r"\s*(\d{1,4})(?:([.,]\d+))?\s*(h|z|utc|[ap]m)?\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """How to get the times from a table."""
+
+    columns: list[int]
+    texts: Callable[[Column], Texts]
+    stamp: str | None = None
+    """Whether the headings say that a time is its period's "start" or "end"."""
+
+
+def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    filled = [cell for cell in cells[:: max(1, len(cells) // 12)] if cell.strip()]
+    return 2 * sum(bool(test(cell)) for cell in filled) > len(filled)
+
+
+def _is_serial(cell: str) -> bool:
+    return serial_stamp(cell) != cell
+
+
+def _is_written(cell: str) -> bool:
+    return is_stamp(cell) and not cell.strip().replace(".", "", 1).isdecimal()
+
+
+def find_stamps(headings: Sequence[str], sample: Column) -> Stamps | None:
+    """Prefer a written date, then year, month and day columns, then a number that is a time."""
+    names = [words_of(heading) for heading in headings]
+    usable = [index for index, name in enumerate(names) if not _OTHER_TIME.search(name)]
+    filed = [index for index in usable if _FILED.search(names[index])]
+    usable = [index for index in usable if index not in filed]
+    parts = _find_parts(names)
+    clocks = [i for i in usable if _mostly(lambda cell: read_clock(cell.strip()), sample(i))]
+    hours = [parts[p] for p in ("hour", "minute", "second") if p in parts and "hour" in parts]
+    clock_columns = clocks[:1] or hours
+    after = max(clock_columns, default=len(names)) + 1
+    if after < len(names) and _mostly(_HALF_OF_DAY.fullmatch, sample(after)):
+        clock_columns = [*clock_columns, after]
+    named = [index for index in usable if _TIME_WORD.search(names[index])] or usable[:1]
+
+    def tells_rows_apart(index: int) -> bool:
+        cells = sample(index)
+        return len(set(cells)) == len(cells) or _mostly(lambda cell: split_stamp(cell)[1], cells)
+
+    def dated(candidates: list[int], test: Callable[[str], bool]) -> list[int]:
+        found = [index for index in candidates if _mostly(test, sample(index))]
+        return sorted(found, key=lambda index: index in clocks or not tells_rows_apart(index))
+
+    if found := dated(usable, _is_written):
+        return _from_stamp(found[0], clock_columns, names, sample)
+    if "year" in parts and ("month" in parts or "doy" in parts):
+        return _from_parts(parts, clock_columns, sample)
+    if found := dated(named, is_stamp):
+        return _from_stamp(found[0], clock_columns, names, sample)
+    if found := dated([i for i in named if _TIME_WORD.search(names[i])], _is_serial):
+        return _from_stamp(found[0], clock_columns, names, sample, serial=True)
+    if found := dated(filed, _is_written):
+        return _from_stamp(found[0], [], names, sample)
+    return None
+
+
+def _find_parts(names: Sequence[str]) -> dict[str, int]:
+    """A short name such as "mm" or "dd" counts only beside the part that it follows."""
+    follows = {"month": "year", "day": "month", "minute": "hour", "second": "minute"}
+    parts: dict[str, int] = {}
+    for index, name in enumerate(names):
+        for part, pattern in _PARTS.items():
+            if not pattern.fullmatch(name):
+                continue
+            if part == "year" and "year month day" in name:
+                parts = {}  # BoM gives local time first, then standard time
+            needs_leader = part in follows and (len(name) <= 2 or name == "min") and name != "dy"
+            if part not in parts and not (needs_leader and parts.get(follows[part]) != index - 1):
+                parts[part] = index
+                break
+    if {"year", "month"} <= parts.keys() and "day" not in parts:  # DD, MM, YYYY
+        before = min(parts["year"], parts["month"]) - 1
+        if before >= 0 and _PARTS["day"].fullmatch(names[before]):
+            parts["day"] = before
+    elif "year" in parts and "month" not in parts and parts["year"] >= 2:
+        pair = range(parts["year"] - 2, parts["year"])
+        parts |= {p: i for p in ("day", "month") for i in pair if _PARTS[p].fullmatch(names[i])}
+    return parts
+
+
+def _from_stamp(
+    index: int,
+    clock_columns: list[int],
+    names: Sequence[str],
+    sample: Column,
+    *,
+    serial: bool = False,
+) -> Stamps:
+    def split(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+        return split_stamps(list(map(serial_stamp, cells)) if serial else cells)
+
+    if (
+        any(clock and clock[0] for clock in map(read_clock, split(sample(index))[1]))
+        or index in clock_columns
+    ):
+        clock_columns = []
+    if clock_columns and len(set(sample(index))) == len(sample(index)) > _ROWS_OF_A_DAILY_TABLE:
+        clock_columns = []  # one row a day: the time is that of some event in it
+    clocks, filled_down = _clock_reader(clock_columns, sample), _filler()
+
+    def texts(column: Column) -> Texts:
+        dates, own_clocks = split(column(index))
+        if not clock_columns:
+            return dates, own_clocks
+        return filled_down(dates), clocks(column)
+
+    heading = " ".join(names[i] for i in (index, *clock_columns))
+    stamp = "end" if _ENDING.search(heading) else "start" if _STARTING.search(heading) else None
+    return Stamps([index, *clock_columns], texts, stamp)
+
+
+def _filler() -> Callable[[Iterable[str]], list[str]]:
+    """For a date or a year that is written once, with blanks under it until it changes."""
+    last = ""
+
+    def filled_down(cells: Iterable[str]) -> list[str]:
+        nonlocal last
+        return [last := cell or last for cell in cells]
+
+    return filled_down
+
+
+def _whole(cell: str) -> str:
+    return cell.strip().removesuffix(".0")
+
+
+def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Column) -> Stamps:
+    by_month = "month" in parts and ("day" in parts or "doy" not in parts)
+    wanted = ("year", "month", "day") if by_month else ("year", "doy")
+    columns = [parts[part] for part in wanted if part in parts]
+    clocks, filled_down = _clock_reader(clock_columns, sample), _filler()
+    months_filled_down = _filler()
+
+    def date(year: str, *rest: str) -> str:
+        if len(year) <= 2 and year.isdecimal():
+            year = str(int(year) + (2000 if int(year) < 50 else 1900))
+        return ("-" if by_month else "-doy-").join((year, *(part or "?" for part in rest)))
+
+    def texts(column: Column) -> Texts:
+        years, *rest = (map(_whole, column(index)) for index in columns)
+        months = [months_filled_down(cells) for cells in rest[:-1]]
+        dates = list(map(date, filled_down(years), *months, *rest[-1:]))
+        return dates, clocks(column) if clock_columns else [""] * len(dates)
+
+    return Stamps(columns + clock_columns, texts)
+
+
+def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequence[str]]:
+    """Times of day from a clock, from hours and minutes, or from hours written 13, 13.5 or 1330."""
+    if len(columns) > 1 and _mostly(_HALF_OF_DAY.fullmatch, sample(columns[-1])):
+        times = _clock_reader(columns[:-1], sample)
+        return lambda column: list(
+            map(" ".join, zip(times(column), column(columns[-1]), strict=True))
+        )
+    if len(columns) != 1:
+        return lambda column: [
+            ":".join(map(_whole, cells)) for cells in zip(*map(column, columns), strict=True)
+        ]
+    plain = [match for cell in sample(columns[0]) if (match := _PLAIN_HOUR.fullmatch(cell))]
+    hhmm = 2 * sum(len(match[1]) > 2 or int(match[1]) > 24 for match in plain) > len(plain)
+    dotted = any(re.fullmatch(r"\.[1-4]0", match[2] or "") for match in plain)
+    of_day = any(len(m[2] or "") > 3 for m in plain) and all(
+        float(m[1] + _fraction(m)) <= 1 for m in plain
+    )
+    # 00:00-01:00 is a period if the second time moves on, and else has an offset from UTC.
+    ranges = len({m[2] for cell in sample(columns[0]) if (m := _CLOCK_RANGE.fullmatch(cell))}) > 1
+
+    def clock(cell: str) -> str:
+        if ranges and (match := _CLOCK_RANGE.fullmatch(cell)):
+            return match[1]
+        match = _PLAIN_HOUR.fullmatch(cell)
+        if not match:
+            return cell.strip() or "?"
+        fraction = float("0" + _fraction(match))
+        if of_day:  # as a spreadsheet holds a time
+            minutes, seconds = divmod(round((int(match[1]) + fraction) * DAY_S), 60)
+            return f"{minutes // 60}:{minutes % 60}:{seconds}"
+        minutes = round(fraction * (100 if dotted else 60))
+        hours, minutes = divmod(int(match[1]), 100) if hhmm else (int(match[1]), minutes)
+        return f"{hours}:{minutes} {(match[3] or '').strip('hH')}"
+
+    return lambda column: list(map(clock, column(columns[0])))
+
+
+def _fraction(hour: re.Match[str]) -> str:
+    return (hour[2] or "").replace(",", ".")
+
+
+def looks_like_time(cell: str) -> bool:
+    """Whether a cell could date a row: a stamp, a year or a serial number."""
+    cell = cell.strip()
+    if YEAR.fullmatch(cell) or DOTTED_MONTH.fullmatch(cell):
+        return True
+    if len(cell) < 5 or _NO_TIME.fullmatch(cell):
+        return False
+    return bool(read_date(split_stamp(cell)[0])) or _is_serial(cell)

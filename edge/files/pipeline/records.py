@@ -1,0 +1,174 @@
+"""A timeline's rows as checked records, a part at a time."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from drivers.errors import InputError
+from edge.files.options import Remarks
+from edge.files.pipeline.averaging import RECORD_S, SLOWEST_SAMPLE_S, average
+from edge.files.pipeline.clock import periods
+from edge.files.pipeline.scan import LINE
+from edge.files.pipeline.sensors import Sensor
+from edge.files.pipeline.timeline import Timeline
+from edge.quality.records import checked_flags
+from edge.wind.air import measured_densities, pressure_at_elevation
+from edge.wind.records import MEASURES, Floats, Integers, Series
+
+_PART_ROWS = 12_288
+_MARGIN_ROWS = 1500
+"""Rows on each side that a part's checks also see: over a day, even of one-minute records."""
+_FIELDS = {
+    "direction": "direction_deg",
+    "direction_sd": "direction_sd_deg",
+    "density": "air_density_kgm3",
+    "temperature": "temperature_c",
+}
+_LONGEST_GALE_S, _WINDIEST_MEDIAN_MS = 60 * 86400, 12.5
+"""Few sites on Earth blow harder than this for two months."""
+_WEATHER_SWING = 0.05
+"""How far a part's median pressure may be from the standard atmosphere's."""
+
+
+class Part(NamedTuple):
+    """The same periods for each sensor, and where in which file each period begins."""
+
+    series: list[Series]
+    files: Sequence[str]
+    file_of_row: Integers
+    lines: Integers
+    layout_rows: int
+    """The rows in this part and the others of its timeline."""
+
+
+@dataclass
+class Records:
+    """Makes the records of some of a timeline's sensors."""
+
+    timeline: Timeline
+    sensors: list[Sensor]
+    elevation_m: float | None
+    remarks: Remarks
+
+    @property
+    def is_averaged(self) -> bool:
+        timed = "length_s" in self.sensors[0].columns
+        return self.timeline.step_s < SLOWEST_SAMPLE_S and not timed
+
+    def parts(self) -> Iterator[Part]:
+        if self.is_averaged:
+            yield self._averaged()
+            return
+        for first in range(0, len(self.timeline), _PART_ROWS):
+            before = min(first, _MARGIN_ROWS)
+            span = slice(first - before, first + _PART_ROWS + _MARGIN_ROWS)
+            yield self._part(span, slice(before, before + _PART_ROWS))
+
+    def _part(self, span: slice, own: slice) -> Part:
+        timeline = self.timeline
+        rows, owners = timeline.rows(span)
+        start, end = periods(timeline.times[span], timeline.stamp, timeline.step_s)
+        series = []
+        for sensor in self.sensors:
+            columns = self._columns(sensor, rows)
+            if "length_s" in columns:
+                stated = np.nan_to_num(columns.pop("length_s"), nan=timeline.step_s)
+                length = np.clip(stated, 1, 366 * 86400).astype(np.int64)
+                start = end - length if timeline.stamp == "end" else start
+                end = start + length
+            series.append(_checked(sensor, start, end, columns).take(own))
+        files = [scan.file for scan in timeline.scans]
+        return Part(series, files, owners[own], rows[own, LINE].astype(np.int64), len(timeline))
+
+    def _averaged(self) -> Part:
+        """Records are so much fewer than samples that they make one part."""
+        timeline = self.timeline
+        starts, origins, pieces = [], [], []
+        first = 0
+        while first < len(timeline):
+            last = timeline.times[min(first + _PART_ROWS, len(timeline)) - 1]
+            shift = timeline.step_s / 2 if timeline.stamp == "end" else 0
+            edge = ((last - shift) // RECORD_S + 1) * RECORD_S + shift
+            span = slice(first, first := int(np.searchsorted(timeline.times, edge)))
+            (rows, owners), times = timeline.rows(span), timeline.times[span] - shift
+            made = [average(times, timeline.step_s, self._columns(s, rows)) for s in self.sensors]
+            opening = np.searchsorted(times, made[0][0])
+            starts.append(made[0][0])
+            origins.append([owners[opening], rows[opening, LINE].astype(np.int64)])
+            pieces.append([columns for _, columns in made])
+        start = np.concatenate(starts)
+        series = [
+            _checked(
+                sensor,
+                start,
+                start + RECORD_S,
+                {k: np.concatenate([p[k] for p in own]) for k in own[0]},
+            )
+            for sensor, own in zip(self.sensors, zip(*pieces, strict=True), strict=True)
+        ]
+        files = [scan.file for scan in timeline.scans]
+        file_of_row, lines = np.concatenate(origins, axis=1)
+        return Part(series, files, file_of_row, lines, len(start))
+
+    def _columns(self, sensor: Sensor, rows: Floats) -> dict[str, Floats]:
+        """A sensor's columns under the names of a record's fields."""
+        slots = self.timeline.scans[0].slots
+        found = {
+            _FIELDS.get(role, role): rows[:, slots[c.index]] for role, c in sensor.columns.items()
+        }
+        if "east" in found:
+            found["mean_ms"] = np.hypot(found["east"], found["north"])
+            found["direction_deg"] = np.degrees(np.arctan2(-found["east"], -found["north"])) % 360
+        if "turbulence" in found:
+            percent = np.sum(found["turbulence"] > 1) > np.sum(found["turbulence"] <= 1)
+            found["sd_ms"] = found["turbulence"] * found["mean_ms"] / (100 if percent else 1)
+        for name in found.keys() & {"gust_ms", "max_ms"}:  # stations write 0 for "no gust"
+            found[name] = np.where((found[name] == 0) & (found["mean_ms"] > 0), np.nan, found[name])
+        if "air_density_kgm3" in found:
+            density = found["air_density_kgm3"]
+            found["air_density_kgm3"] = np.where((density > 0.4) & (density < 1.7), density, np.nan)
+        elif "temperature_c" in found and ("pressure" in found or self.elevation_m is not None):
+            celsius = np.where(found["temperature_c"] < -80, np.nan, found["temperature_c"])
+            pressure = self._at_the_site(found.get("pressure"))
+            found["air_density_kgm3"] = measured_densities(
+                celsius, pressure, found.get("humidity"), self.elevation_m
+            )
+        if "flags" in found:
+            found["flags"] = np.clip(np.nan_to_num(found["flags"]), 0, 0xFFFF)
+        return {name: found[name] for name in (*MEASURES, "flags", "length_s") if name in found}
+
+    def _at_the_site(self, pressure_pa: Floats | None) -> Floats | None:
+        """The pressures, unless the elevation shows that they were reduced to sea level."""
+        if pressure_pa is None or not np.isfinite(pressure_pa).any():
+            return pressure_pa
+        if self.elevation_m is None:
+            if np.nanmedian(pressure_pa) > (1 - _WEATHER_SWING) * pressure_at_elevation(0):
+                self.remarks.warn(
+                    "The pressures were taken as the site's own; if they were reduced to sea "
+                    "level, give --elevation."
+                )
+            return pressure_pa
+        if np.nanmedian(pressure_pa) < (1 + _WEATHER_SWING) * pressure_at_elevation(
+            self.elevation_m
+        ):
+            return pressure_pa
+        self.remarks.warn(
+            f"The pressures are too high for an elevation of {self.elevation_m:g} m, as if reduced "
+            "to sea level, so air density comes from the temperature and the elevation."
+        )
+        return None
+
+
+def _checked(sensor: Sensor, start: Integers, end: Integers, columns: dict[str, Floats]) -> Series:
+    series = Series.of(sensor.name, sensor.height_m, start, end, **columns)
+    known = np.isfinite(series.mean_ms)
+    in_doubt = sensor.speed.unit_is_assumed and np.sum(end - start, where=known) > _LONGEST_GALE_S
+    if in_doubt and np.mean(series.mean_ms[known] > _WINDIEST_MEDIAN_MS) > 0.5:
+        raise InputError(
+            f'"{sensor.name}" has no unit, and its speeds are too high to take for m/s. Give '
+            "--unit ms, knots, kmh or mph."
+        )
+    return replace(series, flags=checked_flags(series, time.time()))

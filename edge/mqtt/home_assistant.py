@@ -1,0 +1,118 @@
+"""The mast as one Home Assistant device, by MQTT discovery."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+from edge import __version__
+from edge.mqtt.payloads import encode
+from edge.study.study import Study
+
+BIRTH_TOPIC = "homeassistant/status"
+
+_SUBSCRIBING_S = 10
+"""Time for Home Assistant to act on a discovery message."""
+
+
+class _Entity(NamedTuple):
+    name: str
+    unit_of_measurement: str | None
+    suggested_display_precision: int
+    device_class: str | None = None
+    state_class: str | None = "measurement"
+    icon: str | None = None
+
+
+_LIVE = {
+    "speed_ms": _Entity("Wind speed", "m/s", 1, "wind_speed"),
+    "gust_ms": _Entity("Gust", "m/s", 1, "wind_speed"),
+    "direction_deg": _Entity("Wind direction", "°", 0, "wind_direction", "measurement_angle"),
+    "power_density_wm2": _Entity("Power density", "W/m²", 0, icon="mdi:wind-power"),
+    "power_kw": _Entity("Turbine power", "kW", 2, "power"),
+}
+_OUTLOOK = {
+    "k": _Entity("Weibull k", None, 2, icon="mdi:chart-bell-curve"),
+    # As a wind_speed, c would be shown in km/h or mph, in which nobody quotes it.
+    "c_ms": _Entity("Weibull c", "m/s", 2, icon="mdi:chart-bell-curve"),
+    # With a state class, the projection could be taken for a meter's reading.
+    "annual_energy_kwh": _Entity("Annual energy", "kWh", 0, "energy", None),
+}
+_ENERGY_ATTRIBUTES = ("model", "hub_height_m", "p50_kwh", "p90_kwh")
+
+
+class HomeAssistant:
+    """The payloads, and when a `state` is due.
+
+    Live values go to `state`, which is not retained, and expire. The assessment's go to `outlook`,
+    which is retained, so they outlast a dead sensor. The turbine is the first that is configured.
+    """
+
+    def __init__(self, study: Study, base: str) -> None:
+        """`base` opens the mast's topics."""
+        self._site = study.site
+        self._turbine = study.candidates[0] if study.candidates else None
+        self._base = base
+        self._state_at = -math.inf
+        self._repeat_at = math.inf
+
+    def discovery(self, every_s: float) -> str:
+        """`every_s` is the time between states."""
+        name = f"windmast_{self._site}"
+        components = {key: self._component(name, key, every_s) for key in _LIVE | _OUTLOOK}
+        components["annual_energy_kwh"] |= {
+            "json_attributes_topic": f"{self._base}/outlook",
+            "json_attributes_template": "{{ value_json.basis | tojson }}",
+        }
+        version = {"sw_version": __version__}
+        device = {"identifiers": [name], "name": self._site, "model": "windmast"} | version
+        origin = {"name": "windmast"} | version
+        payload = {"device": device, "origin": origin, "components": components}
+        return json.dumps(payload, separators=(",", ":"))
+
+    def _component(self, name: str, key: str, every_s: float) -> dict[str, Any]:
+        live = key in _LIVE
+        leaves = ("status", "availability") if live else ("status",)
+        component = (_LIVE | _OUTLOOK)[key]._asdict() | {
+            "platform": "sensor",
+            "unique_id": f"{name}_{key}",
+            "state_topic": f"{self._base}/{'state' if live else 'outlook'}",
+            "value_template": f"{{{{ value_json.{key} }}}}",
+            "availability": [{"topic": f"{self._base}/{leaf}"} for leaf in leaves],
+            "availability_mode": "all",
+            "expire_after": round(max(3 * every_s, 60)) if live else None,
+        }
+        return {option: value for option, value in component.items() if value is not None}
+
+    def announced(self, now: float) -> None:
+        """Send a state soon. One sent at once could come before Home Assistant is listening."""
+        self._repeat_at = now + _SUBSCRIBING_S
+
+    def state(self, live: dict[str, Any], now: float, every_s: float) -> str | None:
+        """The payload for a live message, if one is due."""
+        if now >= self._repeat_at:
+            self._repeat_at = math.inf
+        elif now < self._state_at:
+            return None
+        self._state_at = now + every_s
+        values = live | (live["turbines"] or [{"power_kw": None}])[0]
+        return encode({key: values[key] for key in _LIVE})
+
+    def outlook(self, assessment: dict[str, Any]) -> str:
+        """With no turbine configured, the energy is that of the best example."""
+        turbine: dict[str, Any] = next(filter(self._is_ours, assessment["turbines"]), {})
+        values = turbine | {key: (assessment["weibull"] or {}).get(key) for key in ("k", "c_ms")}
+        basis = {key: turbine.get(key) for key in _ENERGY_ATTRIBUTES}
+        basis["provisional"] = assessment["period"]["provisional"]
+        return encode({key: values.get(key) for key in _OUTLOOK} | {"basis": basis})
+
+    def _is_ours(self, row: dict[str, Any]) -> bool:
+        if (ours := self._turbine) is None:
+            return True
+        return row["model"] == ours.turbine.name and ours.hub_height_m in (
+            None,
+            row["hub_height_m"],
+        )
+
+
+def discovery_topic(site: str) -> str:
+    return f"homeassistant/device/windmast_{site}/config"

@@ -1,0 +1,209 @@
+"""What a mast says to its broker, and when."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from edge.fault_log import Faults
+from edge.mqtt import home_assistant
+from edge.mqtt.connection import Connection
+from edge.mqtt.link import Link
+from edge.mqtt.outbox_sender import Sender
+from edge.mqtt.payloads import encode
+from edge.mqtt.resend import Request, Resender, parse_request
+from edge.mqtt.settings import MqttSettings, Secrets
+from edge.store.store import Store
+from edge.study.settings import load_study
+
+_STATE_S = 2
+_DISCOVERY_S = 5
+_GOODBYE_S = 2
+_REQUEST_S = 0.5
+
+
+class _Retained:
+    """A retained topic, sent when it changes or the broker forgets it, but not too often."""
+
+    def __init__(self, topic: str, least_s: float) -> None:
+        self.topic = topic
+        self.payload: str | None = None
+        self.stale = False
+        self.free_at = -math.inf
+        """The monotonic time from which it may be sent again."""
+        self._least_s = least_s
+
+    def set(self, payload: str) -> None:
+        self.stale = self.stale or payload != self.payload
+        self.payload = payload
+
+    def send(self, connection: Connection, now: float) -> None:
+        if self.payload is not None and now >= self.free_at:
+            connection.publish(self.topic, self.payload, retain=True)
+            self.stale, self.free_at = False, now + self._least_s
+
+
+class Publisher:
+    """Never waits for the network. Only the main loop calls it."""
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        secrets: Secrets,
+        site: str,
+        faults: Faults,
+        wake: Callable[[], None],
+    ) -> None:
+        self._settings = settings
+        self._site = site
+        self._base = f"{settings.prefix}/{site}"
+        self._link = Link(settings, secrets, site, faults, wake)
+        self._kept_speaks_5: bool | None = None
+        self._connection: Connection | None = None
+        self.sender = Sender(f"{self._base}/record", settings, faults)
+        self._resender = Resender(settings.resend_per_day)
+        self._request: Request | None = None
+        self._next_request_at = -math.inf
+        self._has_fit = False
+        self._next_live_at: dict[str, float] = {}
+        self._home: home_assistant.HomeAssistant | None = None
+        # On a metered link, a flickering fault or connection must not repeat these.
+        hourly, daily = (3600, 86400) if settings.low_data else (0, 0)
+        self._retained = {
+            "site": _Retained(f"{self._base}/site", daily),
+            "availability": _Retained(f"{self._base}/availability", hourly / 6),
+            "discovery": _Retained(home_assistant.discovery_topic(site), hourly or _DISCOVERY_S),
+            "outlook": _Retained(f"{self._base}/outlook", hourly),
+            "health": _Retained(f"{self._base}/health", min(hourly, settings.health_s)),
+            "assessment": _Retained(f"{self._base}/assessment", settings.assessment_s),
+        }
+
+    @property
+    def protocol(self) -> str | None:
+        """The version of MQTT in use, or None when there is no connection."""
+        return self._connection.version if self._connection else None
+
+    def deadlines(self, now: float) -> list[float]:
+        """The monotonic times at which there is more to do, even if the broker stays silent."""
+        if self._connection is None:
+            return [self._link.due(now)]
+        times = [retained.free_at for retained in self._retained.values() if retained.stale]
+        times.append(self._link.due(now) if self.sender.in_flight else self.sender.due())
+        if self._request is not None or self._connection.messages:
+            times.append(self._next_request_at)
+        return times
+
+    def health(self) -> dict[str, Any]:
+        return {
+            "connected": self._connection is not None,
+            "protocol": self.protocol,
+            "connections": self._link.connections,
+        }
+
+    def set_site(self, study: dict[str, Any], sample_s: float, record_s: int) -> None:
+        self._retained["site"].set(encode({"study": study, "record_s": record_s}))
+        if self._settings.home_assistant:
+            self._home = home_assistant.HomeAssistant(load_study(study), self._base)
+            every_s = max(self._state_every_s(record_s), sample_s)
+            self._retained["discovery"].set(self._home.discovery(every_s))
+
+    def set_health(self, payload: str, *, sensing: bool) -> None:
+        self._retained["health"].set(payload)
+        self._retained["availability"].set("online" if sensing else "offline")
+
+    def set_assessment(self, brief: dict[str, Any]) -> None:
+        if brief["weibull"] and not self._has_fit:  # A new mast's first is worth not waiting for.
+            self._has_fit = True
+            self._retained["assessment"].free_at = self._retained["outlook"].free_at = -math.inf
+        if self._home:
+            self._retained["outlook"].set(self._home.outlook(brief))
+        self._retained["assessment"].set(encode(brief))
+        self._retained["assessment"].stale = True
+
+    def live(self, sensor: str, payload: str, now: float) -> None:
+        """Send a live message now or never."""
+        live_s = self._settings.live_s
+        if self._connection and now >= self._next_live_at.get(sensor, 0) and live_s < math.inf:
+            self._next_live_at[sensor] = now + live_s
+            self._connection.publish(f"{self._base}/live", payload)
+
+    def state(self, live: dict[str, Any], now: float, record_s: int) -> None:
+        """Send Home Assistant's live values, if they are due."""
+        every_s = self._state_every_s(record_s)
+        if self._home and self._connection and (payload := self._home.state(live, now, every_s)):
+            self._connection.publish(f"{self._base}/state", payload)
+
+    def _state_every_s(self, record_s: int) -> float:
+        """As often as live messages, or else once a record."""
+        live_s = self._settings.live_s
+        return record_s if math.isinf(live_s) else max(live_s, _STATE_S)
+
+    def listen(self, now: float) -> bool:
+        """Keep the connection up, and hear the broker. Returns whether to call `send_records`."""
+        if self._connection is not None and (self.sender.in_flight or self._connection.acks):
+            self.sender.collect(self._connection, now)
+        connection = self._link.tend(now)
+        if connection is not self._connection:
+            self._connection = connection
+            self.sender.forget_in_flight()
+            if connection is not None:
+                self._greet(connection, now)
+        while connection is not None and connection.messages and self._request is None:
+            message = connection.messages.popleft()
+            if message.topic == home_assistant.BIRTH_TOPIC and message.payload == b"online":
+                self._retained["discovery"].stale |= not message.retain
+                if self._home:
+                    self._home.announced(now)
+            elif message.topic == f"{self._base}/request" and not message.retain:
+                self._request = parse_request(bytes(message.payload))
+        return not self.sender.idle or self._request is not None
+
+    def send_records(self, store: Store, now: float) -> None:
+        self._remember_version(store)
+        if self._request is not None and now >= self._next_request_at:
+            request, self._request, self._next_request_at = self._request, None, now + _REQUEST_S
+            if self._resender.grant(store, request, now):
+                self.sender.look_again()
+        if self._connection is not None:
+            self.sender.send(store, self._connection, now)
+
+    def send_retained(self, now: float) -> None:
+        if self._connection is not None:
+            for retained in self._retained.values():
+                if retained.stale:
+                    retained.send(self._connection, now)
+
+    def close(self, store: Store | None, now: float) -> None:
+        """Wait briefly for the records in flight, so that they are not sent twice, and go."""
+        connection, deadline = self._connection, time.monotonic() + _GOODBYE_S
+        self.send_retained(now)
+        if connection is not None:
+            while self.sender.in_flight and not connection.failure and time.monotonic() < deadline:
+                time.sleep(0.01)
+                self.sender.collect(connection, now)
+            for leaf in ("availability", "status"):
+                connection.publish(f"{self._base}/{leaf}", "offline", retain=True)
+        self._link.close()
+        self._connection = None
+        if store is not None:
+            self.sender.settle(store)
+
+    def _remember_version(self, store: Store) -> None:
+        """Keep across restarts that this broker speaks MQTT 5."""
+        broker = self._settings.broker
+        if self._kept_speaks_5 is None:
+            self._kept_speaks_5 = store.meta("speaks_mqtt_5") == str(broker)
+            self._link.speaks_5 |= self._kept_speaks_5
+        if self._link.speaks_5 and not self._kept_speaks_5:
+            store.set_meta("speaks_mqtt_5", str(broker))
+            self._kept_speaks_5 = True
+
+    def _greet(self, connection: Connection, now: float) -> None:
+        if self._settings.resend_per_day:
+            connection.subscribe(f"{self._base}/request")
+        if self._home:
+            connection.subscribe(home_assistant.BIRTH_TOPIC)
+            self._home.announced(now)
+        connection.publish(f"{self._base}/status", "online", qos=1, retain=True)
+        for retained in self._retained.values():
+            retained.stale = True

@@ -1,0 +1,1 @@
+"""The checks on samples and records, wherever they come from."""

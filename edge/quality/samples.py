@@ -1,0 +1,65 @@
+"""Checks on single samples. They set flags, and alter nothing."""
+
+from drivers.base import Reading
+from edge.config import Checks
+from edge.store.samples import Sample, Segment
+from edge.wind.air import NO_AIR, impossible_air
+from edge.wind.records import Flag
+
+_RANGE, _SPIKE = int(Flag.RANGE), int(Flag.SPIKE)
+_SPIKE_WINDOW_S = 10
+"""Between samples further apart than this, the wind may change by any amount."""
+
+
+class SampleChecker:
+    """Turns one sensor's readings into flagged samples.
+
+    A spike is a lone sample far from both its neighbours. So a sample that jumps is held until the
+    next one shows whether the wind stayed there.
+    """
+
+    def __init__(self, sensor: str, checks: Checks) -> None:
+        self._sensor = sensor
+        self._checks = checks
+        self._last_ms = 0.0
+        self._last_time = float("-inf")
+        self._held: Sample | None = None
+
+    def check(self, reading: Reading, time: float, segment: Segment) -> tuple[Sample, ...]:
+        """The samples that are now settled: usually just this one."""
+        flags = self._flags(reading)
+        sample = Sample(segment, self._sensor, time, *reading[:6], flags)
+        speed_ms = reading.speed_ms
+        if speed_ms is None or flags & _RANGE:
+            return (sample,) if speed_ms is None else (*self.release(), sample)
+        settled = self.release(speed_ms) if self._held else ()
+        near_in_time = abs(time - self._last_time) <= _SPIKE_WINDOW_S
+        if near_in_time and abs(speed_ms - self._last_ms) > self._checks.spike_ms and not settled:
+            self._held = sample
+            return ()
+        self._last_ms, self._last_time = speed_ms, time
+        return (*settled, sample)
+
+    def release(self, next_ms: float | None = None) -> tuple[Sample, ...]:
+        """Settle any held sample. With no next speed to bear it out, it is a spike."""
+        held, self._held = self._held, None
+        if held is None or held.speed_ms is None:
+            return ()
+        if next_ms is not None:
+            went, came_back = held.speed_ms - self._last_ms, held.speed_ms - next_ms
+            if went * came_back <= 0 or abs(came_back) <= abs(went) / 2:
+                return (held,)
+        return (held._replace(flags=held.flags | _SPIKE),)
+
+    def _flags(self, reading: Reading) -> int:
+        speed_ms, direction_deg, air = reading.speed_ms, reading.direction_deg, reading[2:5]
+        flags = 0
+        if speed_ms is not None and not 0 <= speed_ms <= self._checks.max_speed_ms:
+            flags |= _RANGE
+        if direction_deg is not None and not 0 <= direction_deg <= 360:
+            flags |= int(Flag.BAD_DIRECTION)
+        if air != NO_AIR and impossible_air(air):
+            flags |= int(Flag.BAD_AIR)
+        if reading.fault is not None:
+            flags |= int(Flag.SENSOR_ERROR)
+        return flags

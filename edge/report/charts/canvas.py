@@ -1,0 +1,125 @@
+"""From a function that paints on a figure to SVG that can stand inside a page.
+
+Every chart has the width of a phone, which is also that of one column of two on paper, so its
+lettering is never scaled down. No series is told from another by its colour alone.
+"""
+
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
+
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from edge.report.findings import Findings
+
+INK, GREY, FAINT = "#17262e", "#5a6a73", "#e1e7ea"
+BLUE, PALE, ORANGE = "#0f5c8a", "#b9d7e8", "#c8600f"
+
+Painter = Callable[[Figure, Findings], str]
+"""Paints a chart and returns its caption, or raises `UnsupportedError`."""
+
+_STYLE: dict[str, Any] = {
+    "figure.figsize": (4.5, 3.1),
+    "figure.constrained_layout.use": True,
+    "font.family": "DejaVu Sans",
+    "font.size": 10.5,
+    "text.color": INK,
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.labelcolor": INK,
+    "axes.spines.left": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "grid.color": FAINT,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "ytick.major.size": 0,
+    "lines.linewidth": 2,
+    "lines.markersize": 4.5,
+    "legend.borderpad": 0,
+    "legend.columnspacing": 0.9,
+    "legend.fontsize": 10,
+    "legend.frameon": False,
+    "legend.handlelength": 1.7,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.3,
+}
+_STEPS = (1, 2, 5, 10)
+_ONE_AT_A_TIME = threading.Lock()
+"""matplotlib's settings are global."""
+
+
+class UnsupportedError(Exception):
+    """The data cannot support a chart. The message tells the reader why."""
+
+
+class Chart(NamedTuple):
+    """With no `svg`, the chart is left out and the caption says why."""
+
+    title: str
+    caption: str
+    svg: Markup | None = None
+
+
+def draw(title: str, painter: Painter, findings: Findings, key: str = "") -> Chart:
+    """`key` tells apart the charts on one page that have the same title."""
+    style = _STYLE | {"svg.hashsalt": title + key}
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        # The browser sets the text, in a font that has the letter.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure, file = Figure(), io.BytesIO()
+        try:
+            caption = painter(figure, findings)
+        except UnsupportedError as reason:
+            return Chart(title, str(reason))
+        figure.savefig(file, format="svg", transparent=True)
+    return Chart(title, caption, _inline(file.getvalue(), title))
+
+
+def label(axes: Axes, x: str | None, y: str) -> None:
+    """Name the axes. The y axis is named above it, where the words can be level."""
+    axes.set_xlabel(x or "")
+    axes.set_title(y, loc="left", fontsize="medium")
+    axes.locator_params("y", nbins=6, steps=_STEPS)
+    if x:
+        axes.locator_params("x", nbins=7, steps=_STEPS)
+    axes.yaxis.set_major_formatter(lambda value, _: f"{round(value, 9):,.10g}")
+
+
+def legend(figure: Figure, columns: int = 3) -> None:
+    """Under the chart, where it can hide nothing."""
+    figure.legend(loc="outside lower center", ncols=columns)
+
+
+def _inline(document: bytes, title: str) -> Markup:
+    """Without namespaces, repeated ids, page-wide styles, or digits that no eye could see."""
+    root = ElementTree.fromstring(document)
+    for element in root.iter():
+        element.tag = _local(element.tag)
+        element.attrib = {_local(name): value for name, value in element.attrib.items()}
+        element.tail = None
+        if element.tag != "text":
+            element.text = None
+        if element.tag == "g":
+            element.attrib.pop("id", None)
+        if path := element.get("d"):
+            element.set("d", " ".join(re.sub(r"(\.\d\d)\d+", r"\1", path).split()))
+        element[:] = [child for child in element if _local(child.tag) not in ("metadata", "style")]
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": title}
+    return Markup(ElementTree.tostring(root, encoding="unicode"))
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]

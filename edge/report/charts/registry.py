@@ -1,0 +1,54 @@
+"""Which charts there are. A new one is a function that paints it and a line in `CHARTS`."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+from edge.report.charts import time_charts, turbine_charts, wind_charts
+from edge.report.charts.canvas import Chart, Painter, draw
+from edge.report.findings import Findings
+
+CHARTS: dict[str, tuple[str, Painter]] = {
+    "histogram": ("Wind speed distribution", wind_charts.histogram),
+    "months": ("Monthly speed and power density", wind_charts.months),
+    "hours": ("Daily pattern", wind_charts.hours),
+    "rose": ("Wind rose", wind_charts.rose),
+    "heights": ("Height profile", wind_charts.heights),
+    "turbulence": ("Turbulence", wind_charts.turbulence),
+    "coverage": ("Data coverage", time_charts.coverage),
+    "last_day": ("The last day", time_charts.last_day),
+}
+MOST_MODELS = 12
+"""Every turbine is in the table; only so many have charts."""
+
+
+class Model(NamedTuple):
+    """A turbine on its best tower, and its charts."""
+
+    turbine: dict[str, Any]
+    charts: list[Chart]
+
+
+def charts(findings: Findings, *names: str) -> list[Chart]:
+    return [draw(*CHARTS[name], findings) for name in names]
+
+
+def models(findings: Findings) -> list[Model]:
+    """Best first. With several towers and no price, energy is drawn in place of cost."""
+    best: dict[str, dict[str, Any]] = {}
+    for turbine in findings.assessment["turbines"]:
+        if turbine["rank"]:
+            best.setdefault(turbine["model"], turbine)
+    return [_model(turbine, findings) for turbine in list(best.values())[:MOST_MODELS]]
+
+
+def _model(turbine: dict[str, Any], findings: Findings) -> Model:
+    def one(title: str, painter: Any) -> Chart:
+        return draw(title, partial(painter, turbine), findings, turbine["model"])
+
+    drawn = [
+        one("Power curve over the wind at the hub", turbine_charts.power_curve),
+        one("Cost against hub height", turbine_charts.cost_by_height),
+    ]
+    if drawn[-1].svg is None and turbine_charts.has_towers(turbine, findings):
+        drawn.append(one("Energy against hub height", turbine_charts.energy_by_height))
+    return Model(turbine, drawn)

@@ -1,0 +1,220 @@
+"""Charts of the wind itself."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.assessment.assess import Assessment
+from edge.assessment.verdict import duration
+from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, UnsupportedError, label, legend
+from edge.report.filters import compass, named, percent
+from edge.report.findings import Findings
+from edge.wind.calendar import MONTH_NAMES
+from edge.wind.climate import COVERED_DAYS
+from edge.wind.records import Floats
+from edge.wind.shear import STANDARD_HEIGHT_M, known_height
+from edge.wind.weibull import Gumbel, Weibull
+
+_LEAST_HOURS = 8
+_LEAST_IN_BIN = 10
+_ROSE_SHADES = ("#e4eff6", "#a9cde2", "#5f9fc6", "#1d6a99", "#0a2f47")
+
+
+def column(rows: list[dict[str, Any]], key: str) -> Floats:
+    """One key of a long table, with NaN for None."""
+    return np.array([row[key] for row in rows], np.float64)
+
+
+def need_fit(a: Assessment) -> Weibull:
+    if a["weibull"] is None:
+        raise UnsupportedError("There are too few records, or too little change in them.")
+    return Weibull(a["weibull"]["k"], a["weibull"]["c_ms"])
+
+
+def need_records(a: Assessment) -> None:
+    if a["period"]["records"] is None:
+        raise UnsupportedError("Summary figures do not show this; it takes a logger's records.")
+
+
+def speeds_of(wind: Weibull) -> float:
+    """The speed that is passed one hour in a thousand, within what an axis can show."""
+    return min(max(wind.c_ms * math.pow(math.log(1000), 1 / wind.k), 4), 50)
+
+
+def density(wind: Weibull | Gumbel, top_ms: float) -> tuple[Floats, Floats]:
+    """Speeds, and the percentage of the time for each m/s around them."""
+    edges = np.linspace(0, top_ms, 121)
+    return (edges[1:] + edges[:-1]) / 2, -100 * np.diff(wind.exceedance(edges)) / edges[1]
+
+
+def histogram(figure: Figure, findings: Findings) -> str:
+    a = findings.assessment
+    wind, axes = need_fit(a), figure.subplots()
+    shares = 100 * column(a["histogram"], "frequency")
+    top_ms = max(speeds_of(wind), int(np.searchsorted(shares.cumsum(), 99.9)) + 1)
+    speeds, fitted = density(wind, top_ms)
+    if len(shares):
+        shown = shares[: math.ceil(top_ms)]
+        axes.bar(np.arange(len(shown)) + 0.5, shown, 0.9, color=PALE, label="Measured")
+    else:
+        axes.fill_between(speeds, fitted, color=PALE, linewidth=0)
+    axes.plot(speeds, fitted, color=BLUE, label="Weibull fit" if len(shares) else "Weibull")
+    if a["gumbel"]:
+        gumbel = Gumbel(a["gumbel"]["location_ms"], a["gumbel"]["scale_ms"])
+        axes.plot(*density(gumbel, top_ms), "--", color=ORANGE, linewidth=1.4, label="Gumbel fit")
+    axes.set(xlim=(0, top_ms), ylim=(0, None))
+    axes.locator_params("x", integer=True)
+    label(axes, "Wind speed (m/s)", "Share of the time (% per m/s)")
+    legend(figure)
+    calm = a["speed"]["calm_fraction"]
+    return (
+        f"The Weibull curve has k = {wind.k:.2f} and c = {wind.c_ms:.2f} m/s. It peaks at "
+        f"{wind.most_probable_ms:.1f} m/s, but most energy comes at {wind.max_energy_ms:.1f} m/s."
+        + (f" Calms, {percent(calm, '.1f')} of the time, are not drawn." if calm else "")
+        + ("" if len(shares) else " There are no measurements to draw under it.")
+    )
+
+
+def months(figure: Figure, findings: Findings) -> str:
+    need_records(findings.assessment)
+    rows = [row for row in findings.assessment["months"] if row["days"] >= 1]
+    if len(rows) < 2:
+        raise UnsupportedError("It takes a day or more of records in each of two months.")
+    partial = column(rows, "days") < COVERED_DAYS
+    panels = {"mean_ms": "Mean speed (m/s)", "power_density_wm2": "Power density (W/m²)"}
+    for axes, (key, name) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
+        fill = np.where(partial, "white", BLUE)
+        axes.bar(column(rows, "month"), column(rows, key), 0.7, color=fill, edgecolor=BLUE)
+        axes.set_xticks(range(1, 13), [month[0] for month in MONTH_NAMES])
+        axes.set(xlim=(0.4, 12.6), ylim=(0, None))
+        label(axes, None, name)
+        axes.locator_params("y", nbins=4)
+    calmest, *_, windiest = sorted(rows, key=lambda row: row["mean_ms"])
+    return (
+        f"{windiest['name']} is the windiest month measured, at {windiest['mean_ms']:.1f} m/s, and "
+        f"{calmest['name']} the calmest, at {calmest['mean_ms']:.1f} m/s."
+        + (f" A hollow bar has under {COVERED_DAYS} days of records." if partial.any() else "")
+    )
+
+
+def hours(figure: Figure, findings: Findings) -> str:
+    a = findings.assessment
+    need_records(a)
+    rows, days = a["hours"], a["period"]["days"]
+    if len(rows) < _LEAST_HOURS or days < 1:
+        raise UnsupportedError("It takes a whole day of records, at most three hours apart.")
+    axes, hour, mean = figure.subplots(), column(rows, "hour") + 0.5, column(rows, "mean_ms")
+    spread = column(rows, "sd_ms")
+    low, high = np.maximum(mean - spread, 0), mean + spread
+    axes.plot(hour, mean, "o-", color=BLUE, markersize=3.5, label="Mean")
+    axes.fill_between(hour, low, high, color=PALE, linewidth=0, label="± 1 standard deviation")
+    axes.set(xlim=(0, 24), ylim=(0, None))
+    label(axes, "Time of day", "Wind speed (m/s)")
+    axes.set_xticks(range(0, 25, 6), [f"{tick:02}:00" for tick in range(0, 25, 6)])
+    legend(figure)
+    calmest, *_, windiest = sorted(rows, key=lambda row: row["mean_ms"])
+    return (
+        f"The wind is strongest in the hour from {windiest['hour']:02}:00, at "
+        f"{windiest['mean_ms']:.1f} m/s, and weakest from {calmest['hour']:02}:00, at "
+        f"{calmest['mean_ms']:.1f} m/s ({a['assumptions']['timezone']} time)."
+        + (f" With only {duration(days)}, this may be chance." if days < COVERED_DAYS else "")
+    )
+
+
+def rose(figure: Figure, findings: Findings) -> str:
+    rows = findings.assessment["sectors"]
+    if not rows:
+        raise UnsupportedError("No record has both wind and a direction.")
+    need_fit(findings.assessment)
+    axes: Any = figure.add_subplot(projection="polar")
+    axes.set(theta_zero_location="N", theta_direction=-1)
+    angles, base = np.radians(column(rows, "direction_deg")), np.zeros(len(rows))
+    limits = [band["from_ms"] for band in rows[0]["bands"]]
+    names = [*map("{} to {}".format, limits, limits[1:]), f"over {limits[-1]}"]
+    for band, (name, shade) in enumerate(zip(names, _ROSE_SHADES, strict=True)):
+        share = 100 * column([row["bands"][band] for row in rows], "frequency")
+        width = 0.88 * math.tau / len(rows)
+        axes.bar(angles, share, width, base, color=shade, edgecolor=INK, lw=0.3, label=name)
+        base += share
+    axes.set_thetagrids(range(0, 360, 45), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"], color=INK)
+    axes.tick_params("x", pad=0)
+    axes.spines["polar"].set_color(PALE)
+    ring = next(step for step in (5, 10, 20, 50) if base.max() <= 3.3 * step)
+    rings = range(ring, int(1.05 * base.max()) + 1, ring)
+    axes.set_rgrids(rings, [f"{one}%" for one in rings], fontsize=10, ha="center", va="center")
+    axes.set_ylim(0, max(1.05 * base.max(), 1.15 * rings[-1]))
+    # The rings are numbered where the petals are short, and away from the level, where they touch.
+    crowding = base + np.roll(base, -1) + ring * np.sin(angles + math.pi / len(rows)) ** 4
+    axes.set_rlabel_position(math.degrees(angles[np.argmin(crowding)]) + 180 / len(rows))
+    axes.grid(True, axis="both")
+    figure.legend(loc="outside right center", title="m/s", reverse=True, handlelength=1)
+    usual = max(rows, key=lambda row: row["frequency"])
+    rich = max(rows, key=lambda row: row["energy_share"])
+    return (
+        f"Each petal points to where the wind comes from. It blows most often from the "
+        f"{compass(usual['direction_deg'])}, {percent(usual['frequency'])} of the time. The "
+        f"{compass(rich['direction_deg'])} brings the most energy, {percent(rich['energy_share'])}"
+        ", so keep that side clear."
+    )
+
+
+def heights(figure: Figure, findings: Findings) -> str:
+    a = findings.assessment
+    need_fit(a)
+    measured = [one for one in a["sensors"] if known_height(one["height_m"]) and one["mean_ms"]]
+    hubs = [one["hub_height_m"] for one in a["turbines"]]
+    top_m = max([50, a["height_m"] or 0, *hubs, *column(measured, "height_m")])
+    rows = [row for row in a["heights"] if row["height_m"] <= 1.25 * top_m]
+    rule, height = a["assumptions"]["shear"]["rule"], column(rows, "height_m")
+    rules = [row["mean_ms_by_rule"] for row in rows]
+    by_rule = np.array([column(rules, name) for name in rules[0]]).T
+    axes = figure.subplots()
+    axes.plot(column(rows, "mean_ms"), height, color=BLUE, zorder=3, label="Rule used")
+    axes.fill_betweenx(height, by_rule.min(1), by_rule.max(1), color=PALE, linewidth=0)
+    axes.plot(by_rule, height, "--", color=GREY, linewidth=0.8)[0].set_label("Other rules")
+    if measured:
+        points = column(measured, "mean_ms"), column(measured, "height_m")
+        axes.plot(*points, "o", color=INK, mfc="white", ms=6, zorder=4, label="Measured")
+    axes.set_ylim(0, 1.04 * height[-1])
+    label(axes, "Mean wind speed (m/s)", "Height above ground (m)")
+    legend(figure)
+    # The rules agree at the anemometer, so the caption speaks of a height well away from it.
+    distance = np.abs(np.log(height / (a["height_m"] or STANDARD_HEIGHT_M)))
+    at_hub = np.isin(height, hubs[:1]) & (distance > 0.2)
+    shown = rows[int(np.argmax(at_hub if at_hub.any() else distance))]
+    (least, low), *_, (most, high) = sorted(shown["mean_ms_by_rule"].items(), key=lambda p: p[1])
+    return (
+        f"At {shown['height_m']:g} m the rule used ({named(rule)}) gives {shown['mean_ms']:.1f} "
+        f"m/s. The rules range from {low:.1f} m/s ({named(least)}) to {high:.1f} m/s "
+        f"({named(most)}). Their spread at the hub is counted in the P90."
+    )
+
+
+def turbulence(figure: Figure, findings: Findings) -> str:
+    a = findings.assessment
+    need_records(a)
+    if not a["turbulence"]:
+        raise UnsupportedError("The records do not give the spread of speeds within each period.")
+    rows = [r for r in a["turbulence"] if r["records"] >= _LEAST_IN_BIN and r["speed_ms"] >= 3]
+    if len(rows) < 2:
+        raise UnsupportedError(
+            f"It takes {_LEAST_IN_BIN} records at each of two speeds of 3 m/s or more."
+        )
+    axes, speed = figure.subplots(), column(rows, "speed_ms")
+    mean, high, limit = (100 * column(rows, k) for k in ("intensity", "intensity_p90", "iec_a"))
+    axes.plot(speed, mean, "o-", color=BLUE, markersize=3.5, label="Mean")
+    axes.plot(speed, high, "^-", color=GREY, linewidth=1, label="90th percentile")
+    axes.plot(speed, limit, "--", color=ORANGE, linewidth=1.4, label="IEC limit")
+    axes.set_ylim(0, None)
+    axes.locator_params("x", integer=True)
+    label(axes, "Wind speed (m/s)", "Turbulence intensity (%)")
+    legend(figure)
+    near, over = min(rows, key=lambda row: abs(row["speed_ms"] - 15)), int((high > limit).sum())
+    where = f"over it at {over} of {len(rows)} speeds" if over else "under it at every speed"
+    return (
+        f"Gusty wind wears a turbine. At {near['speed_ms']} m/s the speed varies by "
+        f"{percent(near['intensity'])} on average. The limit is that of IEC 61400-1 category A; at "
+        f"the anemometer, the 90th percentile is {where}."
+    )

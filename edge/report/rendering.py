@@ -1,0 +1,57 @@
+"""The template engine. Whatever a template prints is escaped, but for the charts' own SVG."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+
+from edge import __version__
+from edge.assessment import verdict
+from edge.printable import plural
+from edge.report import filters
+
+STATIC = Path(__file__).with_name("static")
+
+_COMMAND = re.compile(r"`(windmast[a-z -]*)`|(?<= )(--[a-z][a-z-]*)")
+
+
+def prose(sentence: str) -> Markup:
+    """A sentence that was written for a terminal, set as type."""
+    raised = sentence.replace("W/m2", "W/m²").replace("kg/m3", "kg/m³")
+    return Markup(_COMMAND.sub(r"<code>\1\2</code>", str(escape(raised))))
+
+
+def _figure(value: float | None, digits: int = 3) -> str:
+    return filters.NO_VALUE if value is None else verdict.figure(value, digits)
+
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.FileSystemLoader([Path(__file__).with_name("templates"), STATIC]),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    auto_reload=False,
+)
+_ENVIRONMENT.globals |= {"version": __version__, "class_words": verdict.CLASS_WORDS}
+_ENVIRONMENT.filters |= {
+    "ago": filters.ago,
+    "coarse": verdict.is_coarse,
+    "day": filters.day,
+    "duration": verdict.duration,
+    "figure": _figure,
+    "minute": filters.minute,
+    "money": verdict.money,
+    "named": filters.named,
+    "number": filters.number,
+    "opening": lambda words: words[:1].upper() + words[1:],
+    "percent": filters.percent,
+    "plural": plural,
+    "prose": prose,
+    "verdict": verdict.verdict,
+}
+
+
+def render(template: str, **values: Any) -> Markup:
+    page = _ENVIRONMENT.get_template(template).render(values)
+    return Markup(re.sub(r"\n\s+", "\n", page).strip())

@@ -1,0 +1,51 @@
+"""Keeping the assessment up to date with the store."""
+
+import math
+import time
+from collections.abc import Callable
+
+from edge.fault_log import Faults
+from edge.store.store import Store
+from edge.wind.campaign import Campaign
+
+_REST = 4
+"""After a refresh, rest this many times as long as it took, so that sampling comes first."""
+
+
+class Analyst:
+    """Hands `use` the campaign whenever records have changed, here or in another program."""
+
+    def __init__(
+        self, use: Callable[[Campaign], None], faults: Faults, monotonic: Callable[[], float]
+    ) -> None:
+        self.stale = True
+        self._use = use
+        self._faults = faults
+        self._monotonic = monotonic
+        self._rested_at = 0.0
+        """In real time, as the work is, so that a simulated month does not assess every record."""
+        self._wake_at = math.inf
+
+    @property
+    def due(self) -> float:
+        """The monotonic time at which a refresh that had to wait can be made."""
+        return self._wake_at if self.stale else math.inf
+
+    def refresh(self, store: Store, *, last: bool = False) -> None:
+        """The last one before the service stops does not wait."""
+        if not self.stale or (time.monotonic() < self._rested_at and not last):
+            return
+        began = time.thread_time()
+        campaign = store.campaign()
+        self.stale = False
+        try:
+            self._use(campaign)
+        except Exception as error:
+            self._faults.report(
+                "assessment",
+                f"the assessment failed with {error!r}; logging goes on. Try `windmast check`.",
+            )
+        else:
+            self._faults.clear("assessment", "the assessment works again.")
+        rest_s = _REST * (time.thread_time() - began)
+        self._rested_at, self._wake_at = time.monotonic() + rest_s, self._monotonic() + rest_s

@@ -1,0 +1,83 @@
+"""The live message: one sample, with the open record's statistics and the power in it."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from edge.assessment.live import Projection, live_projection
+from edge.assessment.site import site_density
+from edge.config import Config
+from edge.service.recorder import Recorder
+from edge.store.samples import Sample
+from edge.times import iso
+from edge.wind.campaign import Campaign
+from edge.wind.records import INVALID, Flag, flag_names
+
+_BAD_DIRECTION = int(Flag.BAD_DIRECTION)
+_REMEMBERED_SPEEDS = 200
+
+
+class LiveView:
+    def __init__(self, config: Config) -> None:
+        self._study = config.study
+        self._heights = heights = {sensor.name: sensor.height_m for sensor in config.sensors}
+        self._vanes = {
+            name: sorted(heights, key=lambda v: (abs(heights[v] - height_m), v != name))
+            for name, height_m in heights.items()
+        }
+        self._fresh_s = max(3 * config.sample_s, 5)
+        self._directions: dict[str, tuple[float, float]] = {}
+        self._density = site_density(config.study, None)
+        self._weighed_at = float("-inf")
+        self.highest = ""
+        """The highest sensor that has given a speed lately."""
+        self._highest_at = float("-inf")
+        self._projections: dict[str, Projection] = {}
+        self._turbines: dict[str, Callable[[float | None, float], list[dict[str, Any]]]] = {}
+        self.project(Campaign({}, {}, {}))
+
+    def project(self, campaign: Campaign) -> None:
+        """Follow what the campaign now says of the wind at each hub."""
+        for name, height_m in self._heights.items():
+            projection = live_projection(campaign, self._study, height_m)
+            if projection != self._projections.get(name):
+                self._projections[name] = projection
+                # A sensor's speeds come in steps, so most have been seen before.
+                self._turbines[name] = lru_cache(_REMEMBERED_SPEEDS)(projection.turbines)
+
+    def message(self, sample: Sample, recorder: Recorder) -> dict[str, Any] | None:
+        """None for a sample with no speed. A flagged speed is shown as unknown."""
+        sensor, time = sample.sensor, sample.time
+        if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
+            self._directions[sensor] = time, sample.direction_deg % 360
+        if sample.temperature_c is not None and abs(time - self._weighed_at) >= 60:
+            self._density = site_density(self._study, recorder.air_density())
+            self._weighed_at = time
+        if sample.speed_ms is None:
+            return None
+        lapsed = abs(time - self._highest_at) > 3 * self._fresh_s
+        if lapsed or sensor == self.highest or self._heights[sensor] > self._heights[self.highest]:
+            self.highest, self._highest_at = sensor, time
+        speeds = recorder.speeds(sensor)
+        gust_ms = speeds.gust_so_far_ms
+        speed_ms = None if sample.flags & INVALID else sample.speed_ms
+        power_wm2 = None if speed_ms is None else round(0.5 * self._density * speed_ms**3, 6)
+        return {
+            "time": iso(time, milliseconds=True),
+            "sensor": sensor,
+            "speed_ms": None if speed_ms is None else round(speed_ms, 6),
+            "direction_deg": self._direction(sensor, time),
+            "gust_ms": None if gust_ms is None else round(gust_ms, 6),
+            "mean_ms": round(speeds.mean_ms, 6) if speeds.count else None,
+            "sd_ms": round(speeds.sd_ms, 6) if speeds.count else None,
+            "power_density_wm2": power_wm2,
+            "turbines": self._turbines[sensor](speed_ms, self._density),
+            "flags": flag_names(sample.flags) if sample.flags else [],
+        }
+
+    def _direction(self, sensor: str, time: float) -> float | None:
+        """From the nearest vane that has spoken lately."""
+        for vane in self._vanes[sensor]:
+            if vane in self._directions and abs(time - self._directions[vane][0]) <= self._fresh_s:
+                return self._directions[vane][1]
+        return None

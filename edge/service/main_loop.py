@@ -1,0 +1,297 @@
+"""The main loop, which owns the store. Sampling waits for nothing that happens here."""
+
+import logging
+import math
+from typing import Any
+
+from drivers.base import Reading, Timing
+from drivers.errors import InputError
+from drivers.registry import open_lines
+from edge import __version__
+from edge.assessment.assess import assess, brief
+from edge.config import Config
+from edge.fault_log import Faults
+from edge.live_text import CLOCK_STATES
+from edge.mqtt.payloads import encode
+from edge.mqtt.publisher import Publisher
+from edge.printable import plural
+from edge.service import health
+from edge.service.assessment_refresh import Analyst
+from edge.service.clock import Clock
+from edge.service.clock_monitor import Timekeeper
+from edge.service.live import LiveView
+from edge.service.pipeline import Logger
+from edge.service.polling import Inbox, Poller
+from edge.service.sensor_watch import SensorWatch, has_values
+from edge.service.store_writer import Keeper
+from edge.service.systemd import Notifier
+from edge.snapshot import SnapshotWriter
+from edge.store.disk import free_disk_bytes
+from edge.store.samples import Sample, last_segment
+from edge.store.store import Store
+from edge.study.settings import dump_study
+from edge.times import iso
+from edge.wind.campaign import Campaign
+
+_SNAPSHOT_S = 1.5
+
+_log = logging.getLogger(__name__)
+
+
+class Service:
+    """`run` logs until another thread, or a signal handler, calls `stop`."""
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._config = config
+        self._clock = clock
+        self._now = clock.monotonic()
+        self._stopping = False
+        self._faults = Faults(clock.monotonic)
+        self._notifier = Notifier()
+        self._publisher = self._make_publisher()
+        self._bell = clock.bell()
+        self._inbox = Inbox(clock, self._bell)
+        self._pollers: list[Poller] = []
+        self._watches = {
+            sensor.name: SensorWatch(sensor, config, self._faults, self._now)
+            for sensor in config.sensors
+        }
+        self._timekeeper = Timekeeper(clock)
+        self._logger = Logger(config, self._timekeeper.segment, self._show)
+        self._keeper = Keeper(config, self._faults, self._notifier.feed, self._resume)
+        self._analyst = Analyst(self._use_campaign, self._faults, clock.monotonic)
+        self._view = LiveView(config)
+        self._live: dict[str, str] = {}
+        self._idle_s = min(max(1.5 * config.sample_s, 1), self._notifier.feed_every_s)
+        self._snapshot = SnapshotWriter(config.store_path, fresh_s=10 + 2 * self._idle_s)
+        self._chores_at = self._snapshot_at = self._health_at = self._told_at = -math.inf
+        self._news: object = None
+        self._health = "null"
+        self._store_health: dict[str, Any] = dict.fromkeys(health.STORE_KEYS)
+
+    def run(self) -> None:
+        try:
+            self._keeper.ready(self._now)
+            self._start()
+            try:
+                while not self._stopping:
+                    self._turn()
+                    self._bell.wait(self._next_turn())
+            finally:
+                self._finish()
+        finally:
+            self._keeper.close()
+            self._bell.close()
+        if unwritten := len(self._logger.batch.samples) + len(self._logger.batch.records):
+            raise InputError(
+                f"{plural(unwritten, 'row')} could not be stored before stopping. "
+                + self._keeper.failure
+            )
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake()
+
+    def _wake(self) -> None:
+        self._bell.ring()
+
+    def _make_publisher(self) -> Publisher | None:
+        config = self._config
+        if config.mqtt is None:
+            return None
+        secrets = config.mqtt.broker.secrets(f"{config.path}, [mqtt]")
+        publisher = Publisher(
+            config.mqtt, secrets, str(config.study.site), self._faults, self._wake
+        )
+        publisher.set_site(dump_study(config.study), config.sample_s, config.record_s)
+        return publisher
+
+    def _resume(self, store: Store) -> None:
+        if not self._pollers:
+            self._timekeeper.resume(last_segment(store))
+            self._logger.segment = self._timekeeper.segment
+        self._logger.resume(store, self._now)
+
+    def _start(self) -> None:
+        config, clock = self._config, self._clock
+        for sensor in config.sensors:
+            for warning in sensor.warnings:
+                _log.warning('%s, sensor "%s": %s', config.path.name, sensor.name, warning)
+        if (wanted := config.study.sensor) and wanted not in self._watches:
+            _log.warning(
+                '%s, [assessment]: no [[sensor]] is named "%s"; unless its records were imported, '
+                "correct the name.",
+                config.path.name,
+                wanted,
+            )
+        if self._timekeeper.segment.trust == "unsynchronised":
+            _log.warning("%s", health.UNSYNCHRONISED)
+        self._pollers = [
+            Poller(line, sensors, config.sample_s, clock, self._inbox)
+            for line, sensors in open_lines(
+                config.sensors, Timing(config.sample_s, clock.monotonic)
+            )
+        ]
+        _log.info("logging %s to %s", ", ".join(self._watches), config.store_path)
+        self._notifier.send("READY=1")
+
+    def _turn(self) -> None:
+        now = self._take_readings()
+        if self._timekeeper.changed(now):
+            self._follow_clock(now)
+        self._logger.advance(now)
+        if self._keeper.commit(self._logger.batch, now, self._logger.segment):
+            self._records_changed()
+        if now >= self._chores_at:
+            self._chores_at = now + 0.9
+            self._do_chores(now)
+        sending = self._publisher is not None and self._publisher.listen(now)
+        if (sending or self._analyst.stale) and (store := self._keeper.ready(now)) is not None:
+            with self._keeper.guard(now):
+                if self._publisher:
+                    self._publisher.send_records(store, now)
+                self._analyst.refresh(store)
+        self._tell(now)
+        self._notifier.feed()
+
+    def _next_turn(self) -> float:
+        """Whatever was put off has its time here, since the next sample may be an hour away."""
+        now, batch = self._now, self._logger.batch
+        deadlines = [now + self._idle_s, self._logger.period_end, self._analyst.due]
+        if batch.samples or batch.urgent:
+            deadlines.append(self._keeper.due)
+        if self._publisher:
+            deadlines += self._publisher.deadlines(now)
+        return min(deadline for deadline in deadlines if deadline > now)
+
+    def _take_readings(self) -> float:
+        self._now, outcomes = self._inbox.take()
+        for time, sensor, outcome in outcomes:
+            self._watches[sensor].note(outcome, time)
+            if isinstance(outcome, Reading) and has_values(outcome):
+                self._logger.accept(sensor, outcome, time)
+        return self._now
+
+    def _show(self, sample: Sample) -> None:
+        if (message := self._view.message(sample, self._logger.recorder)) is None:
+            return
+        payload = self._live[sample.sensor] = encode(message)
+        if self._publisher:
+            self._publisher.live(sample.sensor, payload, self._now)
+            if sample.sensor == self._view.highest:
+                self._publisher.state(message, self._now, self._config.record_s)
+
+    def _follow_clock(self, now: float) -> None:
+        segment = self._timekeeper.segment
+        step_s = segment.offset_s - self._logger.segment.offset_s
+        what = f"stepped by {step_s:+.0f} s" if step_s else "was confirmed"
+        self._faults.mention("clock", f"the clock {what}, and is {CLOCK_STATES[segment.trust]}.")
+        self._logger.change_clock(segment, now)
+
+    def _records_changed(self) -> None:
+        self._analyst.stale = True
+        self._news = None
+        if self._publisher:
+            self._publisher.sender.look_again()
+
+    def _do_chores(self, now: float) -> None:
+        for poller in self._pollers:
+            poller.supervise()
+        for watch in self._watches.values():
+            watch.check(now)
+        if all(watch.never_gives_speed(now) for watch in self._watches.values()):
+            self._faults.report("no speed", f"{self._config.path.name}: {health.NO_SPEED}")
+        else:
+            self._faults.clear("no speed", "a sensor gives a speed, or is down.")
+        if all(shut_out := [watch.shut_out for watch in self._watches.values()]):
+            raise InputError(shut_out[0])  # This is a second logger, with a store of its own.
+        if self._keeper.changed_elsewhere(now):
+            self._records_changed()
+
+    def _use_campaign(self, campaign: Campaign) -> None:
+        self._view.project(campaign)
+        if self._publisher:
+            self._publisher.set_assessment(brief(assess(campaign, self._config.study)))
+
+    def _tell(self, now: float) -> None:
+        """Renew the health, at once if there is news, and pass it to the broker and to `status`."""
+        publisher, mqtt = self._publisher, self._config.mqtt
+        news = (
+            tuple(self._faults.present),
+            [watch.state for watch in self._watches.values()],
+            self._logger.segment,
+            publisher and (publisher.protocol, publisher.sender.idle),
+        )
+        changed, self._news = news != self._news, news
+        routine = mqtt is not None and now - self._told_at >= mqtt.health_s
+        if changed or routine or now >= self._health_at:
+            self._health_at = now + max(10, 10 * self._config.sample_s)
+            if changed or routine or (publisher and not publisher.sender.idle):
+                self._look_at_store(now)
+            self._health = encode(self._describe_health(now))
+        if publisher:
+            if changed or routine:
+                self._told_at = now
+                sensing = any(w.state == "ok" and w.gives_speed for w in self._watches.values())
+                publisher.set_health(self._health, sensing=sensing)
+            publisher.send_retained(now)
+        if changed or now >= self._snapshot_at:
+            self._snapshot_at = now + _SNAPSHOT_S
+            try:
+                self._snapshot.write(self._live, self._health)
+            except OSError as error:
+                self._faults.mention(
+                    "snapshot",
+                    f"{self._snapshot.path}: {error.strerror}, so `status` and the dashboard show "
+                    "nothing. Set WINDMAST_RUNTIME_DIR to a writable folder in memory.",
+                )
+
+    def _look_at_store(self, now: float) -> None:
+        if (store := self._keeper.ready(now)) is not None:
+            with self._keeper.guard(now):
+                self._store_health = health.store_health(store)
+
+    def _describe_health(self, now: float) -> dict[str, Any]:
+        stored, faults = dict(self._store_health), dict(self._faults.present)
+        segment, batch = self._logger.segment, self._logger.batch
+        if batch.records:
+            stored["unsent_records"] = (stored["unsent_records"] or 0) + len(batch.records)
+        warnings = [faults.pop(key) for key in health.WARNING_KEYS if key in faults]
+        warnings += [health.UNSYNCHRONISED] if segment.trust == "unsynchronised" else []
+        alarms = [*faults.values(), *health.record_alarms(self._logger.last_records.values())]
+        alarms += filter(None, [stored.pop("alarm", None)])
+        return {
+            "time": iso(now + segment.offset_s),
+            "version": __version__,
+            "ok": not alarms,
+            "alarms": alarms,
+            "warnings": warnings,
+            "sensors": [watch.health(segment.offset_s) for watch in self._watches.values()],
+            "clock": {"state": segment.trust, "steps": self._timekeeper.steps},
+            "mqtt": self._publisher and self._publisher.health(),
+            **stored,
+            "free_disk_bytes": free_disk_bytes(self._config.store_path),
+            "samples_lost": batch.samples_lost + self._inbox.lost,
+            "records_lost": batch.records_lost,
+        }
+
+    def _finish(self) -> None:
+        """Stop reading, and store all that was read. The open period is carried on next time."""
+        self._notifier.send("STOPPING=1")
+        for poller in self._pollers:
+            poller.stop()
+        for poller in self._pollers:
+            poller.join(2)
+        now = self._take_readings()
+        self._logger.release()
+        self._logger.advance(now)
+        closed = bool(self._logger.batch.records)
+        self._keeper.flush(self._logger.batch, now)
+        if self._publisher:
+            if self._keeper.store is not None:
+                self._analyst.stale |= closed
+                with self._keeper.guard(now):
+                    self._analyst.refresh(self._keeper.store, last=True)
+            with self._keeper.guard(now):
+                self._publisher.close(self._keeper.store, now)
+        self._snapshot.remove()

@@ -1,0 +1,149 @@
+"""The way of the data: readings through the checks and the recorder, into the next commit."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from drivers.base import Reading
+from edge.config import Config
+from edge.quality.samples import SampleChecker
+from edge.quality.stuck_sensor import LOOK_BACK_S, RunDetector
+from edge.service.batch import Batch
+from edge.service.clock_monitor import is_step
+from edge.service.recorder import Recorder
+from edge.store.samples import Sample, Segment, quarantine_future, redate, unrecorded_samples
+from edge.store.store import Store
+from edge.wind.records import Flag, Record
+
+_MOST_REPLAYED = 4000
+
+
+class Logger:
+    """Has no thread, clock or file of its own. Every `now` is monotonic time."""
+
+    def __init__(
+        self, config: Config, segment: Segment, on_sample: Callable[[Sample], None]
+    ) -> None:
+        self.batch = Batch()
+        self.recorder = Recorder(config)
+        self.segment = segment
+        self.last_records: dict[str, Record] = {}
+        self._config = config
+        self._on_sample = on_sample
+        self._checkers = {s.name: SampleChecker(s.name, config.checks) for s in config.sensors}
+        self._runs: dict[str, RunDetector] = {}
+        self._started = False
+
+    def resume(self, store: Store, now: float) -> None:
+        """Take up where the last run stopped: its unvarying runs, and its open period."""
+        time = now + self.segment.offset_s
+        since = int(time) - min(LOOK_BACK_S, _MOST_REPLAYED * self._config.record_s)
+        samples = unrecorded_samples(store)
+        if not self._started:
+            for sensor in self._checkers:
+                for stored in store.records(sensor, since, int(time)):
+                    self._find_run(stored.record)
+        if samples:
+            self._resume_period(store, samples, time)
+        self._trust_clock(now)
+
+    def accept(self, sensor: str, reading: Reading, now: float) -> None:
+        self._started = True
+        time = now + self.segment.offset_s
+        if time >= self.recorder.end:
+            self._close()
+        if self.recorder.end == math.inf:
+            self.recorder.open(time)
+        for sample in self._checkers[sensor].check(reading, time, self.segment):
+            self._keep(sample)
+
+    def advance(self, now: float) -> None:
+        """Close the open period if it is over."""
+        if now >= self.period_end:
+            self._close()
+
+    @property
+    def period_end(self) -> float:
+        return self.recorder.end - self.segment.offset_s
+
+    def change_clock(self, segment: Segment, now: float) -> None:
+        """The clock has stepped, or is now known to be right."""
+        time = now + segment.offset_s
+        if is_step(segment, self.segment):
+            self.recorder.flags |= int(Flag.CLOCK_STEP)
+            if not self.recorder.holds(time):
+                self._close()
+                self.recorder.open(time)
+                self.recorder.flags |= int(Flag.CLOCK_STEP)
+                self._runs.clear()
+        self.segment = segment
+        self._trust_clock(now)
+
+    def release(self) -> None:
+        """Settle the samples that wait for a successor."""
+        for checker in self._checkers.values():
+            for sample in checker.release():
+                self._keep(sample)
+
+    def _keep(self, sample: Sample) -> None:
+        self.recorder.add(sample)
+        self.batch.add_sample(sample)
+        self._on_sample(sample)
+
+    def _close(self) -> None:
+        self.release()
+        self._file(self.recorder.close(), self.segment)
+        self.batch.close_period()
+
+    def _file(self, records: list[Record], segment: Segment) -> None:
+        doubt = int(Flag.TIME_UNCERTAIN) if segment.trust == "unsynchronised" else 0
+        flagged = []
+        for record in records:
+            run_flag, since = self._find_run(record) or (0, record.start)
+            if since < record.start:
+                self.batch.corrections.append(partial(_flag_run, record, run_flag, since))
+            flagged.append(record._replace(flags=record.flags | doubt | run_flag))
+            self.last_records[record.sensor] = flagged[-1]
+        self.batch.add_records(flagged, segment)
+
+    def _find_run(self, record: Record) -> tuple[int, int] | None:
+        if record.sensor not in self._runs:
+            self._runs[record.sensor] = RunDetector(self._config.checks.stuck_s)
+        # One sample has no spread, stuck or not.
+        return self._runs[record.sensor].add(
+            record._replace(sd_ms=None) if record.samples == 1 else record
+        )
+
+    def _resume_period(self, store: Store, samples: list[Sample], time: float) -> None:
+        recorder, segment = Recorder(self._config), samples[-1].segment
+        for sensor in {sample.sensor for sample in samples}:
+            recorder.admit(sensor, store.height(sensor))
+        recorder.open(samples[0].time)
+        for sample in samples:
+            if sample.time >= recorder.end:
+                self._file(recorder.close(), segment)
+                recorder.open(sample.time)
+            recorder.add(sample)
+        # After a power cut, an unset clock resumes near where it stopped, however long the cut.
+        same_clock = not is_step(segment, self.segment)
+        trusted = "unsynchronised" not in (segment.trust, self.segment.trust)
+        if recorder.holds(time) and (same_clock or trusted) and not self.batch.records:
+            # If the store opened late, this run has samples of the period too.
+            for sample in self.batch.samples:
+                recorder.add(sample)
+            recorder.flags = self.recorder.flags
+            self.recorder = recorder
+            return
+        self._file(recorder.close(), segment)
+        self.batch.close_stored_period()
+
+    def _trust_clock(self, now: float) -> None:
+        segment = self.segment
+        if segment.trust == "synchronised":
+            self.batch.corrections.append(partial(redate, right=segment))
+        if segment.trust != "unsynchronised":
+            self.batch.corrections.append(partial(quarantine_future, now=now + segment.offset_s))
+
+
+def _flag_run(last: Record, flag: int, since: int, store: Store) -> None:
+    store.revise(lambda r: r._replace(flags=r.flags | flag), last.sensor, since, last.start)

@@ -1,0 +1,115 @@
+"""One thread for each port, and the bounded queue from them to the main loop."""
+
+import threading
+import time
+from collections import deque
+
+from drivers.base import Line, Problem, Reading, Sensor
+from edge.service.clock import Bell, Clock
+
+Outcome = tuple[float, str, Reading | Problem]
+"""The monotonic time, the sensor, and what came of reading it."""
+
+_MOST_WAITING = 50_000
+_REOPEN_S = 1
+_HUNG_S = 300
+
+
+class StalledError(Exception):
+    """A thread hangs, and only a restart can free its port."""
+
+
+class Inbox:
+    """Outcomes are stamped under the same lock as they are taken, so none arrives late."""
+
+    def __init__(self, clock: Clock, bell: Bell) -> None:
+        self.lost = 0
+        self._clock = clock
+        self._bell = bell
+        self._lock = threading.Lock()
+        self._waiting: deque[Outcome] = deque(maxlen=_MOST_WAITING)
+
+    def put(self, sensor: str, outcome: Reading | Problem) -> None:
+        with self._lock:
+            self.lost += len(self._waiting) == _MOST_WAITING
+            self._waiting.append((self._clock.monotonic(), sensor, outcome))
+        self._bell.ring()
+
+    def take(self) -> tuple[float, list[Outcome]]:
+        """The time now, and everything from before it."""
+        with self._lock:
+            outcomes = list(self._waiting)
+            self._waiting.clear()
+            return self._clock.monotonic(), outcomes
+
+
+class Poller:
+    """Reads one line on the monotonic clock, whatever the rest of the service is doing."""
+
+    def __init__(
+        self, line: Line, sensors: list[Sensor], sample_s: float, clock: Clock, inbox: Inbox
+    ) -> None:
+        self._line = line
+        self._sensors = sensors
+        self._sample_s = sample_s
+        self._clock = clock
+        self._inbox = inbox
+        self._bell = clock.bell()
+        self._stopping = False
+        self._reading_since: float | None = None
+        self._thread: threading.Thread | None = None
+
+    def supervise(self) -> None:
+        """Start the thread, or start it again. Raises StalledError if it hangs."""
+        if self._thread is None or not self._thread.is_alive():
+            if self._thread is not None:
+                self._report("its thread stopped, and was started again")
+            self._thread = threading.Thread(target=self._run, name="poller", daemon=True)
+            self._thread.start()
+        since = self._reading_since
+        if since is not None and time.monotonic() - since > _HUNG_S:
+            raise StalledError(f"a read of {self._sensors[0].port} has hung for {_HUNG_S} s")
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._bell.ring()
+
+    def join(self, wait_s: float) -> None:
+        if self._thread is not None:
+            self._thread.join(wait_s)
+        self._bell.close()
+
+    def _run(self) -> None:
+        streaming, due = self._sensors[0].streaming, self._clock.monotonic()
+        try:
+            while not self._stopping:
+                port_failed = self._read()
+                now = self._clock.monotonic()
+                if streaming:
+                    due = now + _REOPEN_S * port_failed
+                else:
+                    # A poll that is a little late goes at once; one that was missed is skipped.
+                    due += self._sample_s * max(1, round((now - due) / self._sample_s))
+                if due > now:
+                    self._bell.wait(due)
+        finally:
+            self._line.close()
+
+    def _read(self) -> bool:
+        """One round. Returns whether the port is out of use."""
+        port_failed = False
+        self._reading_since = time.monotonic()
+        try:
+            for sensor, outcome in self._line.read():
+                self._inbox.put(sensor, outcome)
+                port_failed = isinstance(outcome, Problem) and outcome.kind == "port"
+        except Exception as error:
+            self._report(f"its driver failed with {error!r}, and will be tried again")
+            self._line.close()
+            port_failed = True
+        self._reading_since = None
+        return port_failed
+
+    def _report(self, what: str) -> None:
+        for sensor in self._sensors:
+            self._inbox.put(sensor.name, Problem("port", f"{what}. Please report this."))

@@ -1,0 +1,159 @@
+"""Samples to records: one for each speed sensor in each period."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from edge.config import Config
+from edge.service.statistics import Air, Directions, Speeds
+from edge.store.samples import Sample
+from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air, measured_density
+from edge.wind.records import INVALID, Flag, Record
+
+_BAD_DIRECTION, _BAD_AIR = int(Flag.BAD_DIRECTION), int(Flag.BAD_AIR)
+_REJECTED = int(Flag.SAMPLES_REJECTED)
+_SLOWEST_STREAM_S = 10
+_BURST_S = 0.01
+"""Samples this close together were buffered on their way."""
+_DECIMALS = 6
+
+
+def _possible(air: Sequence[float | None]) -> list[float | None]:
+    bad = impossible_air(air)
+    return [None if name in bad else value for name, value in zip(AIR_LIMITS, air, strict=True)]
+
+
+class _Channel:
+    """One sensor's share of the open period, and its cadence."""
+
+    def __init__(self, height_m: float | None, sample_s: float, *, streaming: bool) -> None:
+        self.height_m = height_m
+        self._sample_s = sample_s
+        self._gaps: deque[float] | None = deque(maxlen=9) if streaming else None
+        self._last_time: float | None = None
+        self.clear()
+
+    def clear(self) -> None:
+        self.speeds = Speeds()
+        self.directions = Directions()
+        self.covered_s = 0.0
+        self.flags = 0
+        """Every flag that any sample bore."""
+
+    def add_speed(self, sample: Sample, speed_ms: float) -> None:
+        time, interval_s = sample.time, self._sample_s
+        gap_s = interval_s if self._last_time is None else abs(time - self._last_time)
+        if self._gaps is not None and self._last_time is not None:
+            # A stream sets its own pace: the median gap between its recent deliveries.
+            if gap_s > _BURST_S:
+                self._gaps.append(gap_s)
+            usual_s = sorted(self._gaps)[len(self._gaps) // 2] if self._gaps else interval_s
+            interval_s = min(usual_s, max(interval_s, _SLOWEST_STREAM_S))
+        self._last_time = time
+        if sample.flags & INVALID:
+            self.speeds.break_gust()
+            return
+        longest_s = max(1.25 * interval_s, 1.25 * self._sample_s, 0.25)
+        self.covered_s += sample.span_s or min(gap_s, longest_s)
+        self.speeds.add(speed_ms, sample.span_s or 1.0)
+        self.speeds.add_to_gust(speed_ms, time, interval_s)
+
+
+class Recorder:
+    """Gathers the samples of one period, aligned to UTC. The caller says when it closes."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._channels = {
+            sensor.name: _Channel(sensor.height_m, config.sample_s, streaming=sensor.streaming)
+            for sensor in config.sensors
+        }
+        self._air = Air()
+        self.end = math.inf
+        """When the open period ends; infinite while none is open."""
+        self.flags = 0
+        """Flags for all of the open period's records."""
+
+    def admit(self, sensor: str, height_m: float | None) -> None:
+        """Make room for a sensor that the last run had, if this one has it not."""
+        self._channels.setdefault(sensor, _Channel(height_m, self._config.sample_s, streaming=True))
+
+    def holds(self, time: float) -> bool:
+        """Whether an instant is in the open period."""
+        return self.end - self._config.record_s <= time < self.end
+
+    def open(self, time: float) -> None:
+        self.end = (time // self._config.record_s + 1) * self._config.record_s
+
+    def add(self, sample: Sample) -> None:
+        channel = self._channels[sample.sensor]
+        channel.flags |= sample.flags
+        if sample.speed_ms is not None:
+            channel.add_speed(sample, sample.speed_ms)
+        if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
+            channel.directions.add(sample.direction_deg)
+        if (air := sample[5:8]) != NO_AIR:
+            self._air.add(_possible(air) if sample.flags & _BAD_AIR else air)
+
+    def speeds(self, sensor: str) -> Speeds:
+        return self._channels[sensor].speeds
+
+    def air_density(self) -> float | None:
+        """From the air measured so far in this period."""
+        temperature_c, pressure_pa, humidity = self._air.means()
+        elevation_m = self._config.study.elevation_m
+        return measured_density(temperature_c, pressure_pa, humidity, elevation_m)
+
+    def close(self) -> list[Record]:
+        """The open period's records. A sensor that gave no speed has none: missing is not zero."""
+        records = [
+            self._record(sensor, channel)
+            for sensor, channel in self._channels.items()
+            if channel.speeds.count or channel.flags & INVALID
+        ]
+        for channel in self._channels.values():
+            channel.clear()
+        self._air, self.end, self.flags = Air(), math.inf, 0
+        return records
+
+    def _record(self, sensor: str, channel: _Channel) -> Record:
+        record_s, speeds = self._config.record_s, channel.speeds
+        flags = self.flags | (channel.flags & ~INVALID)
+        if channel.flags & INVALID:
+            flags |= _REJECTED if speeds.count else channel.flags
+        if channel.covered_s < self._config.checks.min_coverage * record_s:
+            flags |= int(Flag.LOW_COVERAGE)
+        vane = self._nearest_vane(channel)
+        values: dict[str, float | None] = {
+            "direction_deg": vane.mean_deg if vane else None,
+            "direction_sd_deg": vane.sd_deg if vane else None,
+            "air_density_kgm3": self.air_density(),
+            "temperature_c": self._air.means()[0],
+            "mean_ms": None,
+        }
+        if speeds.count:
+            names = ("mean_ms", "sd_ms", "min_ms", "max_ms", "gust_ms")
+            values |= {name: getattr(speeds, name) for name in names}
+        rounded: dict[str, Any] = {
+            name: None if value is None else round(value, _DECIMALS)
+            for name, value in values.items()
+        }
+        end = int(self.end)
+        return Record(
+            sensor,
+            channel.height_m,
+            end - record_s,
+            end,
+            samples=speeds.count,
+            flags=flags,
+            **rounded,
+        )
+
+    def _nearest_vane(self, to: _Channel) -> Directions | None:
+        def distance(vane: _Channel) -> tuple[float, bool]:
+            return abs((vane.height_m or 0) - (to.height_m or 0)), vane is not to
+
+        vanes = (channel for channel in self._channels.values() if channel.directions.count)
+        nearest = min(vanes, key=distance, default=None)
+        return nearest.directions if nearest else None

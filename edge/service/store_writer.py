@@ -1,0 +1,204 @@
+"""Keeping the store in use through a full, locked, read-only or damaged card."""
+
+import errno
+import math
+import os
+import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from edge.config import Config
+from edge.fault_log import Faults
+from edge.service.batch import Batch
+from edge.service.disk_space import Space
+from edge.store.disk import release_reserve
+from edge.store.errors import StoreError, explain
+from edge.store.file_watch import FileWatch
+from edge.store.lock import claim, keep_spare, read_spare
+from edge.store.recovery import salvage
+from edge.store.samples import Segment
+from edge.store.store import Store
+from edge.study.settings import dump_study
+
+_LOCK_WAIT_S = 0.02
+_LAST_WAIT_S = 10
+_FIRST_RETRY_S = 1
+_LOOK_S = 5
+_CARD_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EIO)
+
+
+class Keeper:
+    """Owns the store. No fault of the card's gets past it, but for a store that is not ours."""
+
+    def __init__(
+        self,
+        config: Config,
+        faults: Faults,
+        progress: Callable[[], None],
+        on_first_open: Callable[[Store], None],
+    ) -> None:
+        self.store: Store | None = None
+        self.due = -math.inf
+        """The monotonic time of the next commit."""
+        self.failure = ""
+        """Why the store last could not be used."""
+        self._config = config
+        self._path = config.store_path
+        self._faults = faults
+        self._progress = progress
+        self._on_first_open = on_first_open
+        self._data_version: int | None = None
+        self._lock: int | None = None
+        self._opened = False
+        self._retry_at = -math.inf
+        self._retry_s = _FIRST_RETRY_S
+        self._look_at = -math.inf
+        self._space = Space(config, faults, progress)
+        self._watch: FileWatch | None = None
+        self._alarm: str | None = None
+
+    @contextmanager
+    def guard(self, now: float) -> Iterator[None]:
+        """Turn a failure of the store within the block into a fault, and go on."""
+        try:
+            yield
+        except (sqlite3.Error, StoreError, OSError) as raised:
+            error = explain(raised, self._path)
+            if error.fault == "refused":
+                raise
+            self.due = self._retry_at = now + self._retry_s
+            self._retry_s = min(2 * self._retry_s, 5 if error.fault == "locked" else 120)
+            self.failure = str(error)
+            self._faults.report("store", f"{error} Readings wait in memory meanwhile.")
+            if error.fault not in ("locked", "full"):
+                self._close_store()
+            if error.fault == "full":
+                release_reserve(self._path)
+            if error.fault == "corrupt":
+                self._salvage(now)
+
+    def ready(self, now: float) -> Store | None:
+        """The store, opened if need be, unless it has only just failed."""
+        if now < self._retry_at:
+            return None
+        if self.store is None:
+            with self.guard(now):
+                self._open(now)
+        return self.store if now >= self._retry_at else None
+
+    def commit(self, batch: Batch, now: float, segment: Segment) -> bool:
+        """Write the batch if it is due. Returns whether records were added or changed."""
+        urgent = batch.urgent
+        if not (urgent or now >= self.due) or (store := self.ready(now)) is None:
+            return False
+        changes = bool(batch.records or batch.corrections)
+        self.due = now + self._config.commit_s
+        with self.guard(now):
+            self._space.write(store, batch)
+            self._retry_s = _FIRST_RETRY_S
+            self._faults.clear("store", f"{self._path}: writing again.")
+            if urgent:
+                self._space.tidy(store, now, segment)
+                keep_spare(store)
+        return changes and not batch.urgent
+
+    def changed_elsewhere(self, now: float) -> bool:
+        """Whether another program has written to the store, or it was opened anew."""
+        before = self._data_version
+        if now >= self._look_at and (store := self.ready(now)) is not None:
+            self._look_at = now + _LOOK_S
+            with self.guard(now):
+                self._data_version = store.data_version()
+                self._check_file()
+        return before != self._data_version
+
+    def flush(self, batch: Batch, now: float) -> None:
+        """Make a last, patient attempt to write; and another, if the first led to a salvage."""
+        with self.guard(now):
+            self._check_file()
+        for _ in range(2):
+            self._retry_at = -math.inf
+            if (batch.urgent or batch.samples) and (store := self.ready(now)) is not None:
+                with self.guard(now):
+                    store.wait_for_writers(_LAST_WAIT_S)
+                    self._space.write(store, batch)
+
+    def close(self) -> None:
+        self._close_store()
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
+
+    def _open(self, now: float) -> None:
+        self._claim(now)
+        store = self.store = Store.open(self._path, create=True, wait_s=_LOCK_WAIT_S)
+        try:
+            if not self._opened:
+                self._check_heights(store)
+            store.set_study(dump_study(self._config.study), self._config.study.timezone)
+            store.set_collected(False)
+            if not self._opened:
+                self._on_first_open(store)
+            if self._alarm:
+                store.set_meta("alarm", self._alarm)
+            keep_spare(store)
+            self._watch, self._alarm = FileWatch(store), None
+        except BaseException:
+            self._close_store()
+            raise
+        self._opened = True
+
+    def _check_file(self) -> None:
+        if self._watch is not None and (alarm := self._watch.look()):
+            self._alarm = alarm
+            self._faults.mention("moved", alarm)
+            self.close()  # The lock may have gone with the store, so it is taken afresh.
+
+    def _claim(self, now: float) -> None:
+        if self._lock is not None:
+            return
+        # SQLite takes an empty file for a new database, but one that we had used was emptied.
+        used = bool(read_spare(self._path).origin)
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            if self._path.is_dir():
+                raise IsADirectoryError(errno.EISDIR, "it is a folder")
+        except OSError as error:
+            if error.errno in _CARD_FAULTS:
+                raise
+            raise StoreError(
+                "refused",
+                f"{self._config.path}, [store]: cannot keep the store at {self._path} "
+                f"({error.strerror}). Set path to a file in a folder that this user may write.",
+            ) from error
+        self._lock = claim(self._path)
+        if used and self._path.exists() and not self._path.stat().st_size:
+            self._salvage(now)
+        elif used and not self._path.exists():
+            self._faults.mention("moved", f"{self._path} has gone, so a new store is begun.")
+
+    def _check_heights(self, store: Store) -> None:
+        for sensor in self._config.sensors:
+            stored_m = store.height(sensor.name)
+            if stored_m not in (None, sensor.height_m):
+                raise StoreError(
+                    "refused",
+                    f'{self._config.path}, sensor "{sensor.name}": height_m = {sensor.height_m:g}, '
+                    f"but its stored records are from {stored_m:g} m. If it was moved, give it a "
+                    "new name. If the old height was wrong, correct it with `windmast recalibrate "
+                    "--sensor NAME --height M`.",
+                )
+
+    def _salvage(self, now: float) -> None:
+        try:
+            self._faults.mention("salvage", salvage(self._path, self._progress))
+            self.due = self._retry_at = -math.inf
+        except (sqlite3.Error, StoreError, OSError) as error:
+            self._retry_at = self.due = now + 600
+            self.failure = f"{self._path} is damaged, and no new store can be made: {error}"
+            self._faults.report("store", self.failure)
+
+    def _close_store(self) -> None:
+        if self.store is not None:
+            self.store.close()
+            self.store = self._watch = self._data_version = None

@@ -1,0 +1,189 @@
+"""Correcting stored records, with a log of every correction."""
+
+import json
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from drivers.errors import InputError
+from edge.store.store import Store
+from edge.times import EARLIEST, LATEST
+from edge.wind.records import INVALID, Flag, Record
+
+_EXCLUDED, _RESTORED = int(Flag.EXCLUDED), int(Flag.RESTORED)
+_SPEEDS = ("mean_ms", "min_ms", "max_ms", "gust_ms")
+_DECIMALS = 6
+
+
+class Scope(NamedTuple):
+    """The records that start in [start, end): one sensor's, or with None every sensor's."""
+
+    sensor: str | None = None
+    start: int = EARLIEST
+    end: int = LATEST
+
+
+class Calibration(NamedTuple):
+    """value = slope x signal + offset."""
+
+    slope: float
+    offset: float
+
+
+class Correction(NamedTuple):
+    made: int
+    kind: str
+    scope: Scope
+    records: int
+    detail: dict[str, Any]
+
+
+def history(store: Store) -> Iterator[Correction]:
+    """Every correction, oldest first."""
+    rows = store.db.execute(
+        'SELECT made, kind, sensor, start, "end", records, detail FROM corrections ORDER BY id'
+    )
+    for made, kind, sensor, start, end, records, detail in rows.fetchall():
+        scope = Scope(sensor, EARLIEST if start is None else start, LATEST if end is None else end)
+        yield Correction(made, kind, scope, records, json.loads(detail))
+
+
+def _log(store: Store, kind: str, scope: Scope, records: int, **detail: object) -> int:
+    if records:
+        bounds = [None if edge in (EARLIEST, LATEST) else edge for edge in scope[1:]]
+        store.db.execute(
+            "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
+            (int(time.time()), kind, scope.sensor, *bounds, records, json.dumps(detail)),
+        )
+    return records
+
+
+def _condition(scope: Scope) -> tuple[str, list[object]]:
+    sensors = "SELECT id FROM sensor WHERE name = coalesce(?, name)"
+    return f"sensor IN ({sensors}) AND start >= ? AND start < ?", list(scope)
+
+
+def count(store: Store, scope: Scope, *, left_out: bool = False) -> int:
+    """How many records there are in the scope, or how many of them a flag leaves out."""
+    where, values = _condition(scope)
+    if left_out:
+        where += f" AND flags & {INVALID} AND NOT flags & {_RESTORED}"
+    return int(store.scalar(f"SELECT count(*) FROM record WHERE {where}", *values))
+
+
+def exclude(store: Store, scope: Scope, reason: str) -> int:
+    """Leave records out of the statistics. Returns how many changed."""
+
+    def excluded(record: Record) -> Record:
+        return record._replace(flags=record.flags & ~_RESTORED | _EXCLUDED)
+
+    with store.transaction():
+        return _log(store, "exclude", scope, store.revise(excluded, *scope), reason=reason)
+
+
+def restore(store: Store, scope: Scope, reason: str | None) -> int:
+    """Undo the user's exclusions; where there are none, overrule the checks instead.
+
+    So excluding and restoring leaves the records as they were. An impossible speed stays out.
+    """
+
+    def included(record: Record) -> Record:
+        return record._replace(flags=record.flags & ~_EXCLUDED)
+
+    def vouched(record: Record) -> Record:
+        doubted = record.flags & INVALID and not record.flags & Flag.RANGE
+        return record._replace(flags=record.flags | _RESTORED) if doubted else record
+
+    with store.transaction():
+        changed = store.revise(included, *scope) or store.revise(vouched, *scope)
+        return _log(store, "restore", scope, changed, reason=reason)
+
+
+def mean_speed(store: Store, scope: Scope) -> float:
+    """Of the records in a scope that have a possible speed; 0 if none has."""
+    where, values = _condition(scope)
+    query = f"SELECT avg(mean_ms) FROM record WHERE {where} AND NOT flags & {int(Flag.RANGE)}"
+    return store.scalar(query, *values) or 0.0
+
+
+def set_height(store: Store, sensor: str, height_m: float, reason: str | None) -> int:
+    """Correct the height in all of a sensor's records."""
+    with store.transaction():
+        old_m = store.height(sensor)
+        changed = store.revise(lambda record: record._replace(height_m=height_m), sensor)
+        return _log(store, "height", Scope(sensor), changed, old=old_m, new=height_m, reason=reason)
+
+
+def _with_speeds(record: Record, old: Calibration, new: Calibration) -> Record:
+    """Cups at rest read 0 under any calibration. Below the offset, they rested part of the time."""
+    ratio = new.slope / old.slope
+
+    def speed(value_ms: float | None) -> float | None:
+        if value_ms is None or value_ms <= 0:
+            return value_ms
+        if value_ms < old.offset:
+            return round(max(0.0, value_ms * new.offset / old.offset), _DECIMALS)
+        return round(max(0.0, (value_ms - old.offset) * ratio + new.offset), _DECIMALS)
+
+    changes: dict[str, Any] = {name: speed(getattr(record, name)) for name in _SPEEDS}
+    changes["sd_ms"] = record.sd_ms and round(record.sd_ms * ratio, _DECIMALS)
+    return record._replace(**changes)
+
+
+def _with_direction(record: Record, old: Calibration, new: Calibration) -> Record:
+    if record.direction_deg is None or record.flags & Flag.BAD_DIRECTION:
+        return record
+    turned = round(record.direction_deg - old.offset + new.offset, _DECIMALS) % 360
+    return record._replace(direction_deg=turned)
+
+
+_CONVERSIONS: dict[str, Callable[[Record, Calibration, Calibration], Record]] = {
+    "speed": _with_speeds,
+    "vane": _with_direction,
+}
+
+
+def recalibrate(
+    store: Store,
+    kind: str,
+    scope: Scope,
+    logged: Calibration | None,
+    new: Calibration,
+    reason: str | None = None,
+) -> int:
+    """Bring one sensor's "speed" or "vane" to a new calibration. Returns how many records changed.
+
+    A record that was recalibrated before starts from the calibration that it then got, and any
+    other from `logged`. So corrections never pile up, and repeating the last one does nothing.
+    """
+    with store.transaction():
+        earlier = [c for c in history(store) if (c.kind, c.scope.sensor) == (kind, scope.sensor)]
+        if earlier and (earlier[-1].scope, earlier[-1].detail["new"]) == (scope, list(new)):
+            return 0
+        where, values = _condition(scope)
+        batches = []
+        for past in reversed(earlier):
+            covered = "(start >= ? AND start < ? AND id <= ?)"
+            values = [*values, *past.scope[1:], past.detail["last_record"]]
+            batches.append((Calibration(*past.detail["new"]), f"{where} AND {covered}", values))
+            where += f" AND NOT {covered}"
+        if logged is not None:
+            batches.append((logged, where, values))
+        elif store.scalar(f"SELECT 1 FROM record WHERE {where} LIMIT 1", *values):
+            raise InputError(
+                "give --old-slope and --old-offset, the calibration with which the records were "
+                "logged. To scale the stored speeds themselves, give --old-slope 1 --old-offset 0."
+            )
+        changed = sum(
+            _convert(store, kind, old, new, *batch) for old, *batch in batches if old != new
+        )
+        last = store.scalar("SELECT max(id) FROM record")
+        return _log(
+            store, kind, scope, changed, old=logged, new=new, reason=reason, last_record=last
+        )
+
+
+def _convert(
+    store: Store, kind: str, old: Calibration, new: Calibration, where: Any, values: Any
+) -> int:
+    return store.revise_where(lambda record: _CONVERSIONS[kind](record, old, new), where, *values)

@@ -1,0 +1,59 @@
+"""What a viewer asks of a store, each in a read that is over at once."""
+
+import heapq
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge.store.errors import StoreError
+from edge.store.outbox import holdings
+from edge.store.store import Store
+from edge.times import EARLIEST
+from edge.wind.records import Record
+
+_PAGE = 2000
+
+
+def edition(store: Store) -> str:
+    """Text that changes when a record or a setting does, and not when only samples are added."""
+    with store.reading():
+        newest, edits = store.scalar("SELECT max(id) FROM record"), store.meta("office_edits")
+        return repr((newest, holdings(store), edits, store.study, store.timezone))
+
+
+def flag_counts(store: Store, sensor: str) -> dict[int, int]:
+    """How many of a sensor's records bear each combination of flags."""
+    rows = store.db.execute(
+        "SELECT flags, count(*) FROM record "
+        "WHERE sensor = (SELECT id FROM sensor WHERE name = ?) GROUP BY flags",
+        (sensor,),
+    )
+    return dict(rows)
+
+
+def paged_records(path: Path, start: int = EARLIEST) -> Iterator[Record]:
+    """The records from `start` on, in order of time, for a reader who may take hours over them.
+
+    The store is closed between pages: a read left open would make the logger's WAL grow.
+    """
+    with Store.open(path, readonly=True) as store:
+        streams = [_pages(path, store.id, sensor, start) for sensor in store.sensors()]
+    return heapq.merge(*streams, key=lambda record: record.start)
+
+
+def _pages(path: Path, store_id: str, sensor: str, start: int) -> Iterator[Record]:
+    while page := _page(path, store_id, sensor, start):
+        yield from page
+        start = page[-1].start + 1
+
+
+def _page(path: Path, store_id: str, sensor: str, start: int) -> list[Record]:
+    """Records that share a start stay on one page."""
+    page: list[Record] = []
+    with Store.open(path, readonly=True) as store:
+        if store.id != store_id:
+            raise StoreError("unavailable", f"{path}: replaced while it was read. Ask again.")
+        for stored in store.records(sensor, start):
+            if len(page) >= _PAGE and stored.record.start != page[-1].start:
+                break
+            page.append(stored.record)
+    return page

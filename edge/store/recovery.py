@@ -1,0 +1,164 @@
+"""Replacing a damaged store with a new one that holds whatever could be read."""
+
+import json
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+from edge.store.connection import PAGE_BYTES, connect_read_only
+from edge.store.disk import free_disk_bytes
+from edge.store.lock import read_spare
+from edge.store.maintenance import SIDE_FILES, install, record_count, remove
+from edge.store.pages import leaf_rows
+from edge.store.store import Store
+from edge.zones import parse_zone
+
+_TYPES: dict[str, type | tuple[type, ...]] = {"INTEGER": int, "REAL": (int, float), "TEXT": str}
+_ORIGIN_COLUMN = {"origin": 0, "record": 1}
+"""The first origin is the new store's own id, so the old store's move up by one."""
+
+
+def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
+    """Set a damaged store aside, put what can be read of it in a new one, and say what was done.
+
+    The new store has a new id, since the last numbers that the old one gave out may be lost.
+    Rescued records keep their old id and numbers. The damaged file stays in place until its
+    successor is whole, so after a power cut the rescue starts again.
+    """
+    aside = unused_name(path, "damaged")
+    rescue = Path(f"{path}.rescue")
+    remove(rescue)
+    with Store.open(rescue, create=True) as new, closing(connect_read_only(path, 1)) as old:
+        with suppress(sqlite3.Error):
+            # This makes SQLite read a file that is shorter than its header says.
+            old.execute("PRAGMA writable_schema = ON")
+        with new.transaction():
+            _copy_records(path, old, new, progress)
+        if (free_disk_bytes(path) or 0) > 2 * path.stat().st_size:
+            _copy_samples(old, new, progress)
+        alarm = (
+            f"{path} was damaged, and was set aside as {aside.name}; {record_count(new)} records "
+            "were rescued into a new store. Replace the card, then run `windmast check`."
+        )
+        new.set_meta("alarm", alarm)
+    for suffix in ("", *SIDE_FILES):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
+    install(rescue, path)
+    return alarm
+
+
+def unused_name(path: Path, why: str) -> Path:
+    """Where to set a store aside."""
+    names = (Path(f"{path}.{why}-{number}") for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _copy_records(
+    path: Path, old: sqlite3.Connection, new: Store, progress: Callable[[], None]
+) -> None:
+    for table in ("origin", "sensor", "segment", "corrections"):
+        _copy(old, new, table, progress)
+    if not _copy(old, new, "record", progress):
+        _scan_pages(path, new, progress)
+    spare = read_spare(path)
+    _insert(new, "origin", spare.origin)
+    _insert(new, "sensor", spare.sensor)
+    new.db.execute(
+        'DELETE FROM record WHERE NOT (start < "end" AND abs(start) < 1e11 AND "end" < 1e11 '
+        "AND flags BETWEEN 0 AND (SELECT sum(bit) FROM flag))"
+    )
+    for table, column in (("sensor", "name"), ("origin", "store")):
+        new.db.execute(
+            f"INSERT INTO {table} (id, {column}) SELECT DISTINCT {table}, 'lost-' || {table} "
+            f"FROM record WHERE {table} NOT IN (SELECT id FROM {table})"
+        )
+    if not _copy(old, new, "outbox", progress):
+        new.db.execute(
+            "INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE id >= ?", (spare.sent_below,)
+        )
+    new.db.execute("DELETE FROM outbox WHERE record NOT IN (SELECT id FROM record)")
+    with suppress(sqlite3.Error, ValueError, TypeError, KeyError, InputError):
+        meta = {key: json.loads(value) for key, value in old.execute("SELECT * FROM meta")}
+        for key in meta.keys() - {"timezone", "is_copy"}:
+            new.set_meta(key, meta[key])
+        parse_zone(meta["timezone"])
+        new.set_meta("timezone", meta["timezone"])
+    new.rebuild()
+
+
+def _copy_samples(old: sqlite3.Connection, new: Store, progress: Callable[[], None]) -> None:
+    _copy(old, new, "sample", progress)
+    last = new.scalar("SELECT max(id) FROM sample") or 0
+    new.set_meta("last_recorded_sample", min(last, new.meta("last_recorded_sample") or last))
+
+
+def _copy(old: sqlite3.Connection, new: Store, table: str, progress: Callable[[], None]) -> bool:
+    """Copy every row that SQLite can reach. Returns whether that was all of them."""
+    whole = True
+    for rows in _readable(old, f"SELECT rowid, * FROM {table}"):
+        whole = whole and bool(rows)
+        _insert(new, table, rows)
+        progress()
+    return whole
+
+
+def _scan_pages(path: Path, new: Store, progress: Callable[[], None]) -> None:
+    """Find the records on pages that nothing leads to any more."""
+    roots = dict(new.db.execute("SELECT name, rootpage FROM sqlite_master"))
+    columns = len(_kinds(new, "record"))
+    with path.open("rb") as file:
+        for number, page in enumerate(iter(lambda: file.read(PAGE_BYTES), b""), 1):
+            _insert(new, "record", list(leaf_rows(page, columns)))
+            # These two look alike, but stay on the page where every store has them.
+            for table in ("sensor", "origin"):
+                if number == roots[table]:
+                    _insert(new, table, list(leaf_rows(page, 2)))
+            progress()
+
+
+def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
+    """Insert the rows whose values are of the right types, unless they are there already."""
+    kinds = _kinds(new, table) if rows else []
+    sound = [
+        row
+        for row in rows
+        if len(row) == len(kinds)
+        and all(v is None or isinstance(v, kind) for v, kind in zip(row, kinds, strict=True))
+    ]
+    if sound:
+        places = ["?"] * len(kinds)
+        if table in _ORIGIN_COLUMN:
+            places[_ORIGIN_COLUMN[table]] = "? + 1"
+        with new.transaction():
+            new.db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join(places)})", sound)
+
+
+def _kinds(store: Store, table: str) -> list[type | tuple[type, ...]]:
+    return [_TYPES[column[2]] for column in store.db.execute(f"PRAGMA table_info({table})")]
+
+
+def _readable(old: sqlite3.Connection, select: str) -> Iterator[list[tuple[Any, ...]]]:
+    """Blocks of rows, stepping over damage. An empty block stands for a failed read."""
+    after, size, failures = 0, 4096, 0
+    while after < 2**40:
+        try:
+            query = f"{select} WHERE rowid > ? ORDER BY rowid LIMIT ?"
+            rows = old.execute(query, (after, size)).fetchall()
+        except (sqlite3.Error, UnicodeError):
+            if size > 1:
+                size //= 2
+                continue
+            failures += 1
+            # Try each row through a thousand failures, then stride to the end.
+            after += 2 ** max(0, (failures - 1000) // 20)
+            yield []
+            continue
+        if not rows:
+            return
+        yield [row[1:] for row in rows]
+        after, size, failures = max(rows[-1][0], after + 1), min(2 * size, 4096), 0

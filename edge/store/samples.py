@@ -1,0 +1,152 @@
+"""Samples, and the stretches of clock that dated them."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+from edge.store.store import Store
+from edge.wind.records import Flag, Record
+
+Trust = Literal["synchronised", "unsynchronised", "unknown"]
+
+FUTURE_S = 86400
+"""How far ahead of the clock a date must be to count as wrong."""
+
+
+class Segment(NamedTuple):
+    """A stretch of one boot in which the wall clock ran without a step."""
+
+    boot: str
+    offset_s: float
+    """Wall time less monotonic time."""
+    trust: Trust
+
+
+class Sample(NamedTuple):
+    """A reading with its time and its flags."""
+
+    segment: Segment
+    sensor: str
+    time: float
+    speed_ms: float | None
+    direction_deg: float | None
+    temperature_c: float | None
+    pressure_pa: float | None
+    humidity: float | None
+    span_s: float | None
+    flags: int
+
+
+_VALUES = ", ".join(Sample._fields[2:])
+
+
+def segment_id(store: Store, segment: Segment) -> int:
+    """The segment's row, which is made when there is none."""
+    row: int | None = store.scalar(
+        "SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?)", *segment
+    )
+    return row or int(
+        store.scalar(
+            "INSERT INTO segment (boot, offset_s, trust, first_record) "
+            "VALUES (?, ?, ?, (SELECT coalesce(max(id), 0) FROM record)) RETURNING id",
+            *segment,
+        )
+    )
+
+
+def last_segment(store: Store) -> Segment | None:
+    row = store.db.execute("SELECT boot, offset_s, trust FROM segment ORDER BY id DESC").fetchone()
+    return Segment(*row) if row else None
+
+
+def add_samples(store: Store, samples: Sequence[Sample]) -> None:
+    """Columns with no value are left out, as binding None is most of an insert's time."""
+    if not samples:
+        return
+    segments, sensors, *values = zip(*samples, strict=True)
+    segment_ids = {one: segment_id(store, one) for one in dict.fromkeys(segments)}
+    sensor_ids = {one: store.sensor_id(one) for one in dict.fromkeys(sensors)}
+    columns: dict[str, Iterable[object]] = {
+        "segment": map(segment_ids.__getitem__, segments),
+        "sensor": map(sensor_ids.__getitem__, sensors),
+    }
+    for name, column in zip(Sample._fields[2:], values, strict=True):
+        if column[0] is not None or column.count(None) < len(column):
+            columns[name] = column
+    store.db.executemany(
+        f"INSERT INTO sample ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})",
+        zip(*columns.values(), strict=True),
+    )
+
+
+def mark_recorded(store: Store) -> None:
+    """Note that every sample so far is part of a closed record."""
+    store.set_meta("last_recorded_sample", store.scalar("SELECT max(id) FROM sample"))
+
+
+def unrecorded_samples(store: Store) -> list[Sample]:
+    """The samples of the period that was open when the service last ran."""
+    rows = store.db.execute(
+        f"SELECT boot, offset_s, trust, name, {_VALUES} FROM sample "
+        "CROSS JOIN segment ON segment.id = segment CROSS JOIN sensor ON sensor.id = sensor "
+        "WHERE sample.id > ? ORDER BY sample.id",
+        (store.meta("last_recorded_sample") or 0,),
+    )
+    return [Sample(Segment(*row[:3]), *row[3:]) for row in rows]
+
+
+def drop_oldest_samples(store: Store, most: int, keep: tuple[float, float] | None = None) -> int:
+    """Delete up to `most` of the first samples stored, stopping at one dated within `keep`.
+
+    The open period's samples stay, and one more, so that row ids never start again. Returns how
+    many went.
+    """
+    first = store.scalar("SELECT min(id) FROM sample") or 0
+    stop = min(first + most, store.meta("last_recorded_sample") or 0)
+    if keep is not None:
+        kept = store.scalar(
+            "SELECT sample.id FROM sample CROSS JOIN segment ON segment.id = segment "
+            "WHERE sample.id < ? AND time + coalesce(correction_s, 0) BETWEEN ? AND ? "
+            "ORDER BY sample.id LIMIT 1",
+            stop,
+            *keep,
+        )
+        stop = kept or stop
+    return store.db.execute("DELETE FROM sample WHERE id < ?", (stop,)).rowcount
+
+
+def redate(store: Store, right: Segment) -> int:
+    """Correct what this boot logged unsynchronised, now that the time is known.
+
+    Samples move by exactly the clock's error, and records by the nearest whole number of periods,
+    which keeps them aligned. Returns how many records were corrected.
+    """
+    segment_id(store, right)
+    wrong = store.db.execute(
+        "SELECT id, offset_s, first_record FROM segment "
+        "WHERE boot = ? AND trust = 'unsynchronised' AND correction_s IS NULL",
+        (right.boot,),
+    ).fetchall()
+    corrected = 0
+    for row, offset_s, first_record in wrong:
+        error_s = right.offset_s - offset_s
+
+        def move(record: Record, error_s: float = error_s) -> Record:
+            period_s = record.end - record.start
+            shift_s = round(error_s / period_s) * period_s
+            flags = record.flags & ~int(Flag.TIME_UNCERTAIN | Flag.FUTURE)
+            return record._replace(
+                start=record.start + shift_s, end=record.end + shift_s, flags=flags
+            )
+
+        corrected += store.revise_where(move, "id > ? AND segment = ?", first_record, row)
+        store.db.execute("UPDATE segment SET correction_s = ? WHERE id = ?", (error_s, row))
+    return corrected
+
+
+def quarantine_future(store: Store, now: float) -> int:
+    """Flag the records dated over a day after `now`, and clear the flag from the others."""
+    limit, future = int(now) + FUTURE_S, int(Flag.FUTURE)
+    flagged = store.revise(lambda r: r._replace(flags=r.flags | future), start=limit)
+    return flagged + store.revise_where(
+        lambda r: r._replace(flags=r.flags & ~future), f"flags & {future} AND start < ?", limit
+    )

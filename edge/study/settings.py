@@ -1,0 +1,244 @@
+"""A study from the configuration, and as the JSON that stores keep and masts send."""
+
+import re
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+from drivers.errors import InputError
+from drivers.options import Options
+from edge.study.catalogue import examples, find_turbine, from_catalogue, in_catalogue
+from edge.study.study import Atlas, Candidate, Seasons, Study
+from edge.study.turbine_file import HUB_HEIGHTS_M, dump_turbine, read_turbine
+from edge.study.values import label, numbers
+from edge.wind.cost import COST_MODELS, Finance
+from edge.wind.fits import FITS
+from edge.wind.shear import RULES
+from edge.wind.turbine import CURVE_NAMES, Turbine, why_not
+from edge.zones import parse_zone
+
+FORMAT = 1
+"""Of `dump_study`. A later program must go on reading every earlier format."""
+
+SITE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
+"""Fit for a topic and for a file's name."""
+
+_MOST_CANDIDATES = 200
+_MOST_SEASONS = 24
+_MOST_MONEY = 1e15
+
+SITE_RANGES = {
+    "elevation_m": (-450, 6000),
+    "air_density_kgm3": (0.5, 1.6),
+    "latitude_deg": (-90, 90),
+    "longitude_deg": (-180, 180),
+}
+MODEL_RANGES = {
+    "alpha": (-0.2, 1),
+    "roughness_m": (1e-5, 3),
+    "losses": (0, 0.95),
+    "anemometer_uncertainty": (0, 0.5),
+    "year_to_year": (0, 0.5),
+}
+COST_RANGES = {
+    "price_per_kw": (0, _MOST_MONEY),
+    "tower_per_m": (0, _MOST_MONEY),
+    "civil": (0, 5),
+    "civil_per_m": (0, 0.2),
+    "upkeep": (0, 0.5),
+    "scrap": (0, 1),
+    "inflation": (-0.2, 0.99),
+    "discount": (-0.2, 0.99),
+    "co2_kg_per_kwh": (0, 5),
+}
+ATLAS_RANGES = {"k": (0.5, 50), "c_ms": (0.1, 50), "height_m": (1, 500)}
+MODEL_CHOICES = {"method": tuple(FITS), "shear": tuple(RULES), "curve": CURVE_NAMES}
+
+
+def default_study() -> Study:
+    """The study of someone who has set nothing."""
+    return Study(examples=examples())
+
+
+def read_study(root: Options) -> Study:
+    """Read [site], [assessment], [cost], [seasons], [atlas] and every [[turbine]]."""
+    site = root.table("site")
+    name = site.text("id")
+    if not SITE_ID.fullmatch(name):
+        site.fail(f"id = {name[:80]!r} may hold only letters, digits, - and _, and at most 64.")
+    return _read(root, site, name, lambda t: find_turbine(t.text("model"), t.path("model")))
+
+
+def load_study(dump: Any) -> Study:
+    """The reverse of `dump_study`. It trusts nothing in the dump, and opens no file that it names.
+
+    The site's name can be any printable text, so it is not fit for a path or a topic.
+    """
+    where = "the site's saved settings"
+    if not isinstance(dump, dict):
+        raise InputError(f"{where}: not a table of settings.")
+    root = Options(dump, where)
+    if root.integer("format", least=1) > FORMAT:
+        root.fail("written by a newer windmast; upgrade this one.")
+    site = root.table("site")
+    study = _read(root, site, label(site, "id", 200), _inline_turbine)
+    root.finish()
+    return study
+
+
+def dump_study(study: Study) -> dict[str, Any]:
+    """The configuration's own tables, without their defaults and with users' turbines inline."""
+
+    def changed(value: Any, default: Any, *keys: str) -> dict[str, Any]:
+        return {k: getattr(value, k) for k in keys if getattr(value, k) != getattr(default, k)}
+
+    name = {"id": study.site} if study.site else {}
+    tables = {
+        "site": name | changed(study, Study(), "timezone", *SITE_RANGES),
+        "assessment": changed(study, Study(), "sensor", *MODEL_CHOICES, *MODEL_RANGES),
+        "cost": changed(study.finance, Finance(), *asdict(Finance())),
+        "seasons": {season: list(months) for season, months in study.seasons},
+        "atlas": study.atlas._asdict() if study.atlas else {},
+        "turbine": _dump_candidates(study.candidates),
+    }
+    return {"format": FORMAT} | {key: table for key, table in tables.items() if table}
+
+
+def check_study(study: Study) -> None:
+    """Refuse turbines that cannot be told apart, or do not suit their curve model or tower."""
+    if len(study.candidates) > _MOST_CANDIDATES:
+        raise InputError(f"over {_MOST_CANDIDATES} pairs of turbine and height; name fewer.")
+    seen: dict[str, Turbine] = {}
+    for candidate in study.candidates:
+        turbine = candidate.turbine
+        if seen.setdefault(turbine.name, turbine) != turbine:
+            raise InputError(f'two different turbines are called "{turbine.name}"; rename one.')
+        if lack := why_not(turbine, study.curve_of(candidate)):
+            raise InputError(f"{lack}; choose another curve or turbine.")
+        megawatts = turbine.rated_kw > 1000 and turbine.swept_area_m2 is None
+        if megawatts and (candidate.hub_height_m or 0) < 1.5 * turbine.radius_m:
+            raise InputError(
+                f"{turbine.name}: {turbine.rated_kw:g} kW needs a hub at least "
+                f"{1.5 * turbine.radius_m:.0f} m high, so the power seems to be in the wrong unit: "
+                "watts. Give it in kW, or give the true hub height."
+            )
+
+
+def _ranged(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: table.number(key, least=least, most=most)
+        for key, (least, most) in ranges.items()
+        if key in table
+    }
+
+
+def _read(
+    root: Options, site: Options, name: str | None, turbine_of: Callable[[Options], Turbine]
+) -> Study:
+    models = root.table("assessment")
+    timezone = label(site, "timezone") or "UTC"
+    try:
+        zone = parse_zone(timezone)
+    except InputError as error:
+        site.fail(str(error))
+    settings = _ranged(site, SITE_RANGES) | _ranged(models, MODEL_RANGES)
+    settings |= {key: models.text(key, None, choices=MODEL_CHOICES[key]) for key in MODEL_CHOICES}
+    study = replace(
+        default_study(),
+        site=name,
+        timezone=timezone,
+        zone=zone,
+        sensor=label(models, "sensor", 200),
+        candidates=_read_candidates(root, turbine_of),
+        finance=_read_finance(root.table("cost")),
+        seasons=_read_seasons(root.table("seasons")),
+        atlas=_read_atlas(root.table("atlas")),
+        **settings,
+    )
+    site.finish()
+    models.finish()
+    try:
+        check_study(study)
+    except InputError as error:
+        root.fail(str(error))
+    return study
+
+
+def _read_candidates(
+    root: Options, turbine_of: Callable[[Options], Turbine]
+) -> tuple[Candidate, ...]:
+    candidates: list[Candidate] = []
+    for table in root.tables("turbine")[: _MOST_CANDIDATES + 1]:
+        table.raw("model")
+        try:
+            turbine = turbine_of(table)
+        except InputError as error:
+            table.fail(str(error).removeprefix(f"{table.where}: "))
+        heights: list[Any] = [turbine.hub_height_m]
+        if "hub_height_m" in table:
+            heights = numbers(table, "hub_height_m", **HUB_HEIGHTS_M)
+        price = table.number("price", None, least=0, most=_MOST_MONEY)
+        curve = table.text("curve", None, choices=CURVE_NAMES)
+        table.finish()
+        candidates += [Candidate(turbine, height_m, price, curve) for height_m in heights]
+    return tuple(dict.fromkeys(candidates))
+
+
+def _inline_turbine(table: Options) -> Turbine:
+    if isinstance(table.raw("model"), dict):
+        return read_turbine(table.table("model"), "own")
+    return from_catalogue(table.text("model"))
+
+
+def _dump_candidates(candidates: tuple[Candidate, ...]) -> list[dict[str, Any]]:
+    """Neighbours that differ only in height share a table, so that a curve is written once."""
+    tables: list[dict[str, Any]] = []
+    last = None
+    for candidate in candidates:
+        turbine, height_m, price, curve = candidate
+        if last and last.hub_height_m and height_m and last == (turbine, last[1], price, curve):
+            tables[-1]["hub_height_m"].append(height_m)
+            continue
+        table = {
+            "model": turbine.name if in_catalogue(turbine) else dump_turbine(turbine),
+            "hub_height_m": height_m and [height_m],
+            "price": price,
+            "curve": curve,
+        }
+        tables.append({key: value for key, value in table.items() if value is not None})
+        last = candidate
+    return tables
+
+
+def _read_finance(table: Options) -> Finance:
+    finance = Finance(
+        model=table.text("model", Finance.model, choices=COST_MODELS),
+        currency=label(table, "currency", 16),
+        lifetime_years=table.integer("lifetime_years", Finance.lifetime_years, least=1, most=100),
+        **_ranged(table, COST_RANGES),
+    )
+    table.finish()
+    if finance.scrap * finance.growth**finance.lifetime_years > 1:
+        table.fail("at these rates the scrap is worth more than the investment; lower scrap.")
+    return finance
+
+
+def _read_seasons(table: Options) -> Seasons:
+    if len(table.values) > _MOST_SEASONS:
+        table.fail(f"over {_MOST_SEASONS} seasons; name fewer.")
+    seasons = []
+    for name in table.values:
+        label(Options({"a season's name": name}, table.where), "a season's name")
+        months = numbers(table, name, least=1, most=12)
+        if any(month % 1 for month in months) or len(set(months)) < len(months):
+            table.fail(f"{name} must list whole months once each, such as {name} = [11, 12, 1].")
+        seasons.append((name, tuple(map(int, months))))
+    return tuple(seasons)
+
+
+def _read_atlas(table: Options) -> Atlas | None:
+    if not table.values:
+        return None
+    atlas = Atlas(*(table.number(key, least=a, most=b) for key, (a, b) in ATLAS_RANGES.items()))
+    table.finish()
+    return atlas

@@ -1,0 +1,27 @@
+"""Two kinds of setting that only a study has: labels and lists of numbers."""
+
+import math
+import re
+
+from drivers.options import Options
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def label(table: Options, key: str, longest: int = 64) -> str | None:
+    """Optional text that is shown to people, and so must be short and printable."""
+    text = table.text(key, None)
+    if text is not None and (len(text) > longest or _CONTROL.search(text)):
+        table.fail(f"{key} must be one line of at most {longest} characters.")
+    return text
+
+
+def numbers(
+    table: Options, key: str, *, least: float = -math.inf, most: float = math.inf
+) -> list[float]:
+    """A list of numbers, or a single one."""
+    value = table.raw(key)
+    items = value if isinstance(value, list) else [value]
+    if not items:
+        table.fail(f"{key} is an empty list; put numbers in it.")
+    return [Options({key: item}, table.where).number(key, least=least, most=most) for item in items]

@@ -1,0 +1,73 @@
+"""Air density, from measured air or from the standard atmosphere."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge.wind.records import Floats
+
+STANDARD_KGM3 = 1.225
+AIR_LIMITS = {"temperature_c": (-90, 65), "pressure_pa": (30_000, 115_000), "humidity": (0, 1.05)}
+NO_AIR = (None, None, None)
+_SEA_LEVEL_PA = 101_325
+_DRY_AIR, _VAPOUR = 287.05, 461.5
+"""Gas constants, J/(kg K)."""
+
+
+def density_at_elevation(elevation_m: float) -> float:
+    """Air density in kg/m3 in the standard atmosphere."""
+    return STANDARD_KGM3 * math.pow(1 - 2.25577e-5 * elevation_m, 4.2559)
+
+
+def pressure_at_elevation(elevation_m: float) -> float:
+    """Air pressure in Pa in the standard atmosphere."""
+    return _SEA_LEVEL_PA * math.pow(1 - 2.25577e-5 * elevation_m, 5.2559)
+
+
+def impossible_air(values: Sequence[float | None]) -> list[str]:
+    """Which of a temperature, a pressure and a humidity no air has."""
+    return [
+        name
+        for (name, (least, most)), value in zip(AIR_LIMITS.items(), values, strict=True)
+        if value is not None and not least <= value <= most
+    ]
+
+
+def _possible(values: Floats, name: str, otherwise: float = math.nan) -> Floats:
+    least, most = AIR_LIMITS[name]
+    return np.where((values >= least) & (values <= most), values, otherwise)
+
+
+def measured_densities(
+    temperature_c: Any, pressure_pa: Any, humidity: Any, elevation_m: float | None
+) -> Floats:
+    """Density of moist air in kg/m3 (IEC 61400-12-1), from arrays in which NaN or None is unknown.
+
+    `humidity` is relative, from 0 to 1, and 0.5 where unknown. Unknown pressure is that of the
+    standard atmosphere at `elevation_m`. The result is NaN where the air is unknown or impossible.
+    """
+    celsius, pressure, wet = (
+        np.asarray(values, np.float64) for values in (temperature_c, pressure_pa, humidity)
+    )
+    if elevation_m is not None:
+        pressure = np.where(np.isnan(pressure), pressure_at_elevation(elevation_m), pressure)
+    pressure = _possible(pressure, "pressure_pa")
+    kelvin = _possible(celsius, "temperature_c") + 273.15
+    wet = _possible(wet, "humidity", 0.5)
+    vapour_pa = wet * 2.05e-5 * np.exp(0.0631846 * kelvin)
+    return np.asarray((pressure / _DRY_AIR - vapour_pa * (1 / _DRY_AIR - 1 / _VAPOUR)) / kelvin)
+
+
+def measured_density(
+    temperature_c: float | None,
+    pressure_pa: float | None,
+    humidity: float | None,
+    elevation_m: float | None,
+) -> float | None:
+    """`measured_densities` for one reading."""
+    if temperature_c is None:
+        return None
+    density = float(measured_densities(temperature_c, pressure_pa, humidity, elevation_m))
+    return density if math.isfinite(density) else None

@@ -1,0 +1,72 @@
+"""A measuring campaign: all that an assessment needs to know of its records."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import pairwise
+from typing import NamedTuple
+
+from edge.wind.calendar import DAY_S
+from edge.wind.records import Flag, Series
+from edge.wind.sums import SECONDS, Tally, combine, tally
+
+RECENT_S = 30 * DAY_S
+_BLOCK = 16_384
+
+
+class Span(NamedTuple):
+    """A sensor's height, and the time from its first record to its last, flagged or not."""
+
+    height_m: float | None
+    start: int
+    end: int
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    """The sums over every record; and by sensor, its span and its last 30 days."""
+
+    tally: Tally
+    spans: dict[str, Span]
+    recent: dict[str, Series]
+
+    @classmethod
+    def from_series(
+        cls, series: Sequence[Series], zone: tzinfo, only: str | None = None
+    ) -> "Campaign":
+        """With `only`, the campaign is quicker to make, but serves to assess just that sensor."""
+        spans, recent = {}, {}
+        for one in series:
+            dated = one.flags & int(Flag.FUTURE) == 0
+            if dated.any():
+                span = Span(one.height_m, int(one.start[dated].min()), int(one.end[dated].max()))
+                spans[one.sensor] = span
+                recent[one.sensor] = one.take(dated & (one.start >= span.end - RECENT_S))
+        sums: Tally = {}
+        for block in _blocks(series):
+            sums = combine(sums, tally(block, zone, only if only in spans else None))
+        return cls(sums, spans, recent)
+
+    def seconds(self, sensor: str) -> float:
+        """How long the sensor's usable records last in all."""
+        steps = self.tally.get((sensor, "steps"))
+        return float(steps.sums[:, SECONDS].sum()) if steps else 0.0
+
+    def choose_sensor(self, wanted: str | None = None) -> str | None:
+        """The one wanted, else the highest with at least half as much data as the fullest."""
+        if wanted in self.spans:
+            return wanted
+        seconds = {sensor: self.seconds(sensor) for sensor in sorted(self.spans)}
+        return max(
+            (sensor for sensor in seconds if 2 * seconds[sensor] >= max(seconds.values())),
+            key=lambda sensor: (self.spans[sensor].height_m or 0, seconds[sensor]),
+            default=None,
+        )
+
+
+def _blocks(series: Sequence[Series]) -> Iterator[list[Series]]:
+    """The records in stretches of time, since a tally needs several times their memory."""
+    cuts = sorted({start for one in series for start in one.start[_BLOCK::_BLOCK].tolist()})
+    bounds = [pairwise([0, *one.start.searchsorted(cuts), len(one)]) for one in series]
+    for block in zip(*bounds, strict=True):
+        yield [one.take(slice(*rows)) for one, rows in zip(series, block, strict=True)]

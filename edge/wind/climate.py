@@ -1,0 +1,95 @@
+"""The wind of a typical year, from a campaign that saw some months more than others."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from edge.wind.calendar import DAY_S, MONTH_DAYS
+from edge.wind.fits import fit
+from edge.wind.records import Floats
+from edge.wind.summary import Summary
+from edge.wind.sums import COARSE_MS, MONTH_STRIDE, Cells
+from edge.wind.weibull import Weibull
+
+COVERED_DAYS = 14
+"""A calendar month is covered once it has this many days of records."""
+_FULL_WEIGHT_DAYS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The twelve calendar months. A month with no records has no summary and no weight."""
+
+    months: dict[int, Summary]
+    """By number, from 0 for January."""
+    days: Floats
+    """How long each was measured, over all years."""
+    weights: Floats
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Calendar":
+        """Each month weighs its days, however often it was measured.
+
+        A month that has only just begun earns its weight over its first week (less in a very short
+        campaign), so that one stormy night cannot speak for thirty days.
+        """
+        bounds = np.searchsorted(cells.keys, np.arange(13) * MONTH_STRIDE).tolist()
+        months = {
+            month: Summary(Cells(cells.keys[a:b] % MONTH_STRIDE, cells.sums[a:b]), COARSE_MS)
+            for month, (a, b) in enumerate(pairwise(bounds))
+            if b > a
+        }
+        days = np.array([months[m].all.seconds / DAY_S if m in months else 0 for m in range(12)])
+        weights = MONTH_DAYS * np.minimum(days / min(_FULL_WEIGHT_DAYS, days.max() / 4), 1)
+        return cls(months, days, weights / weights.sum())
+
+    def missing(self) -> list[int]:
+        """The months that are not yet covered, from 1 for January."""
+        return [month + 1 for month in range(12) if self.days[month] < COVERED_DAYS]
+
+    def year(self) -> Summary:
+        """All the months together, each with its weight."""
+        return Summary.pooled(list(self.months.values()), [self.weights[m] for m in self.months])
+
+    @property
+    def effective_days(self) -> float:
+        """The length of an evenly weighted campaign that would tell as much."""
+        seen = self.days > 0
+        return float(1 / (self.weights[seen] ** 2 / self.days[seen]).sum())
+
+    @property
+    def imbalance(self) -> float:
+        """How much of a seasonal cycle of random phase is left in the weighted mean.
+
+        It is 1 for one month, 0.87 for three in a row, 0.58 for six and 0 for twelve. A fifth of
+        the cycle's variance is taken to recur twice a year, as with two rainy seasons.
+        """
+        excess = self.weights - MONTH_DAYS / MONTH_DAYS.sum()
+        angle = 2 * math.pi * np.arange(12) / 12
+        annual, twice = (abs(excess @ np.exp(1j * n * angle)) for n in (1, 2))
+        return math.sqrt(0.8 * annual**2 + 0.2 * twice**2)
+
+
+@dataclass(frozen=True, eq=False)
+class Climate:
+    """The year as a mixture of distributions. The shares fall short of 1 by the calms."""
+
+    winds: tuple[Weibull, ...]
+    shares: Floats
+
+    @classmethod
+    def steady(cls, wind: Weibull, calm_fraction: float = 0) -> "Climate":
+        return cls((wind,), np.array([1 - calm_fraction]))
+
+    @classmethod
+    def of(cls, calendar: Calendar, fits: dict[int, Weibull | None], spare: Weibull) -> "Climate":
+        """One distribution a month; `spare` stands in for a month with too few records to fit."""
+        months = calendar.months
+        shares = [calendar.weights[m] * (1 - months[m].all.calm_fraction) for m in months]
+        return cls(tuple(fits[month] or spare for month in months), np.array(shares))
+
+
+def fit_months(calendar: Calendar, method: str) -> dict[int, Weibull | None]:
+    return {month: fit(summary, method) for month, summary in calendar.months.items()}

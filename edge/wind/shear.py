@@ -1,0 +1,140 @@
+"""Carrying the wind from one height to another. A new rule is a function and a line in `RULES`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.wind.campaign import Campaign
+from edge.wind.fits import straight_line
+from edge.wind.summary import LEAST_RECORDS
+from edge.wind.sums import RECORDS, pair_table
+from edge.wind.weibull import Weibull
+
+STANDARD_HEIGHT_M = 10.0
+DEFAULT_ALPHA = 1 / 7
+DEFAULT_ROUGHNESS_M = 0.03
+"""Open farmland."""
+
+_CLASS_LIMITS_WM2 = (100, 150, 200, 250, 300, 400)
+_LEAST_HEIGHT_RATIO = 1.1
+
+
+@dataclass(frozen=True)
+class Shear:
+    """A rule's name, and what each of the rules needs to know."""
+
+    rule: str = "power-law"
+    alpha: float = DEFAULT_ALPHA
+    roughness_m: float = DEFAULT_ROUGHNESS_M
+    measured_alpha: float | None = None
+
+    def rules(self) -> list[str]:
+        """The rules that can be used."""
+        return [rule for rule in RULES if rule != "measured" or self.measured_alpha is not None]
+
+    def carry(self, wind: Weibull, from_m: float, to_m: float, rule: str | None = None) -> Weibull:
+        """The distribution at another height."""
+        return RULES[rule or self.rule](wind, from_m, to_m, self)
+
+    def carry_speed(self, speed_ms: float, from_m: float, to_m: float) -> float:
+        """One speed at another height: a distribution with no spread has that speed as its c."""
+        return self.carry(Weibull(math.inf, speed_ms), from_m, to_m).c_ms if speed_ms > 0 else 0.0
+
+
+def _stretched(wind: Weibull, factor: float) -> Weibull:
+    return Weibull(wind.k, wind.c_ms * factor)
+
+
+def _level(height_m: float) -> float:
+    return 1 - 0.088 * math.log(height_m / 10)
+
+
+def _exponent(speed_ms: float, height_m: float) -> float:
+    return (0.37 - 0.088 * math.log(speed_ms)) / _level(height_m)
+
+
+def measured(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """The power law, with the exponent found between the mast's heights."""
+    assert shear.measured_alpha is not None
+    return _stretched(wind, (to_m / from_m) ** shear.measured_alpha)
+
+
+def power_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """c times (h/h0)^alpha."""
+    return _stretched(wind, (to_m / from_m) ** shear.alpha)
+
+
+def log_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """c times ln(h/z0) / ln(h0/z0). The law fails near z0, so the wind is even below 2 z0."""
+    lower, upper = (math.log(max(height / shear.roughness_m, 2)) for height in (from_m, to_m))
+    return _stretched(wind, upper / lower)
+
+
+def speed_dependent(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """The power law, with an exponent that falls as the mean speed rises (Omirinde 2015)."""
+    return _stretched(wind, (to_m / from_m) ** _exponent(wind.mean_ms, from_m))
+
+
+def _justus(wind: Weibull, from_m: float, to_m: float, exponent: float) -> Weibull:
+    return Weibull(wind.k * _level(from_m) / _level(to_m), wind.c_ms * (to_m / from_m) ** exponent)
+
+
+def justus(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """Both k and c grow with height, the exponent being that of the measuring height."""
+    return _justus(wind, from_m, to_m, _exponent(wind.c_ms, from_m))
+
+
+def justus_hub(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
+    """The same with the exponent of the hub height, as four of the five studies compute it."""
+    return _justus(wind, from_m, to_m, _exponent(wind.c_ms, to_m))
+
+
+RULES: dict[str, Callable[[Weibull, float, float, Shear], Weibull]] = {
+    "measured": measured,
+    "power-law": power_law,
+    "log-law": log_law,
+    "speed-dependent": speed_dependent,
+    "justus": justus,
+    "justus-hub": justus_hub,
+}
+
+
+def known_height(height_m: float | None) -> float | None:
+    """Loggers write 0 for a height that nobody entered."""
+    return height_m if height_m is not None and 0.1 <= height_m <= 5000 else None
+
+
+def measured_alpha(campaign: Campaign, sensor: str) -> float | None:
+    """The slope of ln(speed) on ln(height), from records made at the same times as `sensor`'s."""
+    heights = {name: known_height(span.height_m) for name, span in campaign.spans.items()}
+    own_m = heights.pop(sensor, None)
+    points = [(1.0, 1.0)]
+    for other, height_m in heights.items():
+        if own_m and height_m and (ratio := _speed_ratio(campaign, sensor, other)):
+            points.append((height_m / own_m, ratio))
+    x, y = np.log(points).T
+    return straight_line(x, y)[0] if np.ptp(x) >= math.log(_LEAST_HEIGHT_RATIO) else None
+
+
+def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
+    """The other sensor's mean speed over this one's: in steady wind, or failing that in any."""
+    first, second = sorted((sensor, other))
+    pairs = campaign.tally.get((first, pair_table(second)))
+    if pairs is None:
+        return None
+    for sums in (pairs.sums[pairs.keys == 1].sum(axis=0), pairs.sums.sum(axis=0)):
+        if sums[RECORDS] >= LEAST_RECORDS:
+            ratio = float(sums[-1] / sums[-2])
+            return ratio if first == sensor else 1 / ratio
+    return None
+
+
+def wind_class(power_density_wm2: float, height_m: float) -> int:
+    """The class, 1 to 7, of the Wind Energy Resource Atlas of the United States (PNL 1986).
+
+    Its limits at 50 m are twice those at 10 m; other heights follow the same power law.
+    """
+    at_10_m = power_density_wm2 / math.pow(height_m / 10, math.log(2, 5))
+    return 1 + sum(round(at_10_m, 9) > limit for limit in _CLASS_LIMITS_WM2)

@@ -1,0 +1,128 @@
+"""From the bridge's reports to one sensor's readings."""
+
+from functools import partial
+
+from drivers.base import Problem, Reading
+from drivers.calibration import InvalidValueError, bearing
+from drivers.quantities import Convert, make_reading
+from drivers.text.stream import quoted
+from firmware_bridge.counter import Counter, Mark, Rate
+from firmware_bridge.protocol import (
+    ADC_STEPS,
+    CONVERSIONS_PER_SECOND,
+    PULSE_MODULUS,
+    REPORT_START,
+    SUM_MODULUS,
+    Report,
+    debounce_command,
+    parse_report,
+)
+from firmware_bridge.wiring import Wiring
+
+_MOST_HZ = 2000
+_LONGEST_GAP_S = 32
+"""A 16-bit counter at the highest rate could wrap unseen in a longer one."""
+_FULL_SCALE = ADC_STEPS - 1
+_BANDGAP_V = 1.1
+_BANDGAP_TOLERANCE_V = 0.12
+"""The data sheet's 0.1 V, and the error of measuring it."""
+_COMMAND_TRIES = 3
+
+
+class Decoder:
+    """Decodes the lines of a bridge for one of its sensors."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._counter = (
+            Counter(PULSE_MODULUS, _MOST_HZ, _LONGEST_GAP_S)
+            if wiring.pulse
+            else Counter(SUM_MODULUS, _FULL_SCALE * CONVERSIONS_PER_SECOND, _LONGEST_GAP_S)
+        )
+        self._previous: Mark | None = None
+        self._ignored = 0
+
+    def __call__(self, line: bytes) -> Reading | Problem | None:
+        if REPORT_START not in line:
+            return None
+        try:
+            report = parse_report(line)
+        except ValueError as error:
+            return Problem("bad_frame", f"{quoted(line)} was dropped: {error}.")
+        if self._correction(report):
+            return self._await_debounce()
+        self._ignored = 0
+        pulse = self._wiring.pulse
+        total = report.pulses[pulse.pin].cycles if pulse else report.generator_sum
+        mark = Mark(report.boot, report.sequence, total)
+        previous, self._previous = self._previous, mark
+        if rate := self._counter.advance(mark):
+            return self._reading(report, rate)
+        return _explain_break(previous, mark) if previous else None
+
+    def answer(self, line: bytes) -> bytes:
+        """What to send back. The board forgets its debounce at each reset, and reports say so."""
+        try:
+            return self._correction(parse_report(line))
+        except ValueError:
+            return b""
+
+    def _correction(self, report: Report) -> bytes:
+        pulse = self._wiring.pulse
+        if pulse and report.pulses[pulse.pin].debounce != pulse.debounce:
+            return debounce_command(pulse.pin, pulse.debounce)
+        return b""
+
+    def _await_debounce(self) -> Problem | None:
+        self._ignored += 1
+        if self._ignored <= _COMMAND_TRIES:
+            return None
+        return Problem(
+            "refused",
+            "the bridge does not take its debounce setting. Check the wire to its RX pin, and "
+            f"that only one [[sensor]] uses input {self._wiring.input}.",
+        )
+
+    def _reading(self, report: Report, rate: Rate) -> Reading:
+        wiring = self._wiring
+        fault = self._reference_fault(report.bandgap)
+        values: list[tuple[str, Convert, float]] = []
+        supply_v = None
+        if wiring.pulse:
+            values.append(("speed", wiring.calibration.speed_ms, rate.per_second))
+        elif not fault:
+            values.append(("speed", self._generator_ms, rate.per_second / CONVERSIONS_PER_SECOND))
+        if wiring.vane and not fault:
+            convert = partial(bearing, north_offset_deg=wiring.vane.north_offset_deg)
+            values.append(("direction", convert, report.vane / ADC_STEPS * wiring.vane.span_deg))
+        if wiring.supply_divider and not fault and report.supply < _FULL_SCALE:
+            supply_v = self._volts(report.supply) * wiring.supply_divider
+        return make_reading(values, fault)._replace(span_s=rate.span_s, supply_v=supply_v)
+
+    def _volts(self, counts: float) -> float:
+        return counts / ADC_STEPS * self._wiring.reference_v
+
+    def _generator_ms(self, counts: float) -> float:
+        if counts > _FULL_SCALE - 1:
+            raise InvalidValueError("A0 is at the top of its range; fit a larger divider")
+        return self._wiring.calibration.speed_ms(self._volts(counts) * self._wiring.divider)
+
+    def _reference_fault(self, bandgap: int) -> str | None:
+        reference_v = self._wiring.reference_v
+        if not reference_v or abs(self._volts(bandgap) - _BANDGAP_V) <= _BANDGAP_TOLERANCE_V:
+            return None
+        return (
+            f"AREF is at about {_BANDGAP_V * ADC_STEPS / max(bandgap, 1):.1f} V, but reference_v "
+            f"is {reference_v:g}; check the reference and its wire"
+        )
+
+
+def _explain_break(previous: Mark, mark: Mark) -> Problem:
+    gap_s = mark.time_s - previous.time_s
+    if mark.boot != previous.boot or gap_s <= 0:
+        cause = "the bridge restarted; if that happens often, check its supply and USB cable"
+    elif gap_s > _LONGEST_GAP_S:
+        cause = f"no report came through for {gap_s:.0f} s; check the USB cable"
+    else:
+        cause = f"the count rose faster than {_MOST_HZ} Hz or fell; check the input for noise"
+    return Problem("bad_frame", f"some wind went unmeasured: {cause}.")
