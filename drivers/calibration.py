@@ -77,9 +77,9 @@ def read_calibration(options: Options, preset: Preset | None = None) -> Calibrat
     """Read `slope`, `offset`, `zero`, `fault_below` and `table`, which override the preset."""
     base = preset.calibration if preset else Calibration()
     calibration = Calibration(
-        options.number("slope", base.slope, least=1e-9, most=1e9),
-        options.number("offset", base.offset, least=-1e9, most=1e9),
-        options.number("zero", base.zero, least=0),
+        options.number("slope", base.slope, minimum=1e-9, maximum=1e9),
+        options.number("offset", base.offset, minimum=-1e9, maximum=1e9),
+        options.number("zero", base.zero, minimum=0),
         options.number("fault_below", base.fault_below),
     )
     if "table" not in options:
@@ -113,7 +113,7 @@ def _read_table(options: Options) -> tuple[tuple[float, float], ...]:
 
 def read_north_offset(options: Options) -> float:
     """Read `north_offset_deg`: the true bearing of the vane's zero mark."""
-    return options.number("north_offset_deg", 0.0, least=-360, most=360)
+    return options.number("north_offset_deg", 0.0, minimum=-360, maximum=360)
 
 
 def bearing(angle_deg: float, north_offset_deg: float) -> float:

@@ -86,17 +86,17 @@ class Options:
         key: str,
         default: T = _REQUIRED,
         *,
-        least: float = -math.inf,
-        most: float = math.inf,
+        minimum: float = -math.inf,
+        maximum: float = math.inf,
     ) -> float | T:
         value = self.raw(key, default)
         if key not in self.values:
             return default
         if isinstance(value, bool) or not isinstance(value, int | float):
             self.fail(f"{key} must be a number with no quotes or unit, not {value!r}.")
-        if not (least <= value <= most and abs(value) < 1e300):
-            bounds = [f"at least {least:g}"] if least > -math.inf else []
-            bounds += [f"at most {most:g}"] if most < math.inf else []
+        if not (minimum <= value <= maximum and abs(value) < 1e300):
+            bounds = [f"at least {minimum:g}"] if minimum > -math.inf else []
+            bounds += [f"at most {maximum:g}"] if maximum < math.inf else []
             self.fail(f"{key} = {value} is out of range; use {' and '.join(bounds) or 'a number'}.")
         return float(value)
 
@@ -105,10 +105,10 @@ class Options:
         key: str,
         default: T = _REQUIRED,
         *,
-        least: float = -math.inf,
-        most: float = math.inf,
+        minimum: float = -math.inf,
+        maximum: float = math.inf,
     ) -> int | T:
-        self.number(key, default, least=least, most=most)
+        self.number(key, default, minimum=minimum, maximum=maximum)
         if key not in self.values:
             return default
         if self.values[key] % 1:

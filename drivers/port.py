@@ -83,10 +83,10 @@ def read_port(options: Options, baud: int, schemes: tuple[str, ...] = ("tcp",)) 
         options.fail(f'port = "{address}" is not understood. Write a device\'s path, or {forms}.')
     return PortSettings(
         address,
-        options.integer("baud", baud, least=300, most=4_000_000),
-        options.integer("data_bits", 8, least=7, most=8),
+        options.integer("baud", baud, minimum=300, maximum=4_000_000),
+        options.integer("data_bits", 8, minimum=7, maximum=8),
         _PARITIES[options.text("parity", "N", choices=_PARITIES)],
-        options.integer("stop_bits", 1, least=1, most=2),
+        options.integer("stop_bits", 1, minimum=1, maximum=2),
     )
 
 

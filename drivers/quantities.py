@@ -71,8 +71,8 @@ class Signal(NamedTuple):
     unit: str
     low: float
     high: float
-    least: float
-    most: float
+    minimum: float
+    maximum: float
 
 
 # The band for 4-20 mA is NAMUR NE43's; the others keep the same proportions.
@@ -107,7 +107,7 @@ def read_conversion(
     options: Options, quantity: str, north_offset_deg: float, error_values: Iterable[float] = ()
 ) -> Conversion:
     """Read one quantity's keys. They apply in this order: scale, signal, calibration, units."""
-    scale = options.number("scale", 1.0, least=-1e9, most=1e9)
+    scale = options.number("scale", 1.0, minimum=-1e9, maximum=1e9)
     if abs(scale) < 1e-12:
         options.fail(f"scale = {scale:g} would make every reading zero; give one count's value.")
     counts_per_unit = 1 / scale  # 3 / 10 is 0.3, where 3 x 0.1 is not.
@@ -123,8 +123,8 @@ def read_conversion(
             options.fail("a named calibration gives m/s already; remove units.")
         steps.append(read_calibration(options, preset).speed_ms)
     else:
-        slope = options.number("slope", 1.0, least=-1e9, most=1e9)
-        steps.append(Unit(slope, options.number("offset", 0.0, least=-1e9, most=1e9)).to_si)
+        slope = options.number("slope", 1.0, minimum=-1e9, maximum=1e9)
+        steps.append(Unit(slope, options.number("offset", 0.0, minimum=-1e9, maximum=1e9)).to_si)
     units = QUANTITIES[quantity].units
     unit = units[options.text("units", next(iter(units)), choices=units)]
     if unit != Unit(1):
@@ -149,8 +149,8 @@ def _read_transmitter(options: Options) -> Convert:
     bottom, top = ends
 
     def convert(level: float) -> float:
-        if not signal.least <= level <= signal.most:
-            cause = "a broken loop or no supply" if level < signal.least else "a short or a fault"
+        if not signal.minimum <= level <= signal.maximum:
+            cause = "a broken loop or no supply" if level < signal.minimum else "a short or a fault"
             raise InvalidValueError(f"{level:g} {signal.unit} from a {name} output means {cause}")
         return bottom + (top - bottom) * max(0, level - signal.low) / (signal.high - signal.low)
 

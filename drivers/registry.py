@@ -37,10 +37,10 @@ def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list
     known: _Neighbours = []
     for options in tables:
         name = _read_name(options, [sensor.name for sensor, _ in known])
-        height_m: float = options.number("height_m", least=0.1, most=500)
+        height_m: float = options.number("height_m", minimum=0.1, maximum=500)
         driver: str = options.text("driver", choices=drivers)
         attachment = drivers[driver](options)
-        top_ms = options.number("full_scale_ms", math.inf, least=1)
+        top_ms = options.number("full_scale_ms", math.inf, minimum=1)
         options.finish()
         port = attachment.port.address if attachment.port else driver
         neighbours = [(sensor, other) for sensor, other in known if sensor.port == port]

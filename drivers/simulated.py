@@ -18,9 +18,9 @@ def attach_simulated(options: Options) -> Attachment:
     make_model = partial(
         WindModel,
         options.integer("seed", 0),
-        k=options.number("k", 2.0, least=1, most=10),
-        c_ms=options.number("c_ms", 7.0, least=0.1, most=20),
-        turbulence=options.number("turbulence", 0.12, least=0, most=0.5),
+        k=options.number("k", 2.0, minimum=1, maximum=10),
+        c_ms=options.number("c_ms", 7.0, minimum=0.1, maximum=20),
+        turbulence=options.number("turbulence", 0.12, minimum=0, maximum=0.5),
     )
     return Attachment(None, False, make_model, _SimulatedLine)
 

@@ -1,3 +1,6 @@
-"""windmast: the logger, the store and the analyst. Only `edge.wind` is offered as a library."""
+"""windmast: a wind logger and analyst. `edge.analysis` and `edge.wind` are its library."""
+
+from drivers.errors import InputError
 
 __version__ = "0.1.0"
+__all__ = ["InputError"]

@@ -8,21 +8,12 @@ from drivers.base import Sensor
 from drivers.options import Options, read_toml
 from drivers.registry import DRIVERS, read_sensors
 from edge.mqtt.settings import MqttSettings, read_mqtt
+from edge.quality.limits import Checks
 from edge.study.settings import read_study
 from edge.study.study import Study
 from firmware_bridge.driver import DRIVER as BRIDGE
 
 _SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt")
-
-
-@dataclass(frozen=True)
-class Checks:
-    """The limits past which a sample or record is flagged."""
-
-    max_speed_ms: float = 75
-    spike_ms: float = 15
-    stuck_s: float = 3600
-    min_coverage: float = 0.7
 
 
 @dataclass(frozen=True)
@@ -56,8 +47,8 @@ def load_config(path: Path) -> Config:
         commit_s=commit_s,
         checks=_read_checks(root.table("checks")),
         store_path=store.path("path", root.folder / "windmast.db"),
-        keep_samples_days=store.number("keep_samples_days", 90, least=0, most=36500),
-        max_store_mb=store.number("max_mb", None, least=0.1),
+        keep_samples_days=store.number("keep_samples_days", 90, minimum=0, maximum=36500),
+        max_store_mb=store.number("max_mb", None, minimum=0.1),
         mqtt=read_mqtt(root.table("mqtt")) if "mqtt" in root else None,
     )
     store.finish()
@@ -85,9 +76,9 @@ def _open(path: Path) -> Options:
 
 
 def _read_logging(options: Options) -> tuple[float, int, float]:
-    sample_s = options.number("sample_s", 1.0, least=0.05, most=86400)
-    record_s = options.integer("record_s", 600, least=1, most=86400)
-    commit_s = options.number("commit_s", 30.0, least=0.01, most=86400)
+    sample_s = options.number("sample_s", 1.0, minimum=0.05, maximum=86400)
+    record_s = options.integer("record_s", 600, minimum=1, maximum=86400)
+    commit_s = options.number("commit_s", 30.0, minimum=0.01, maximum=86400)
     options.finish()
     if 86400 % record_s:
         options.fail(f"record_s = {record_s} does not divide a day; use 60, 600 or 3600, say.")
@@ -98,10 +89,10 @@ def _read_logging(options: Options) -> tuple[float, int, float]:
 
 def _read_checks(options: Options) -> Checks:
     checks = Checks(
-        max_speed_ms=options.number("max_speed_ms", Checks.max_speed_ms, least=1, most=1000),
-        spike_ms=options.number("spike_ms", Checks.spike_ms, least=1),
-        stuck_s=options.number("stuck_s", Checks.stuck_s, least=1),
-        min_coverage=options.number("min_coverage", Checks.min_coverage, least=0, most=1),
+        max_speed_ms=options.number("max_speed_ms", Checks.max_speed_ms, minimum=1, maximum=1000),
+        spike_ms=options.number("spike_ms", Checks.spike_ms, minimum=1),
+        stuck_s=options.number("stuck_s", Checks.stuck_s, minimum=1),
+        min_coverage=options.number("min_coverage", Checks.min_coverage, minimum=0, maximum=1),
     )
     options.finish()
     return checks

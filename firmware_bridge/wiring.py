@@ -58,12 +58,12 @@ def read_wiring(options: Options) -> Wiring:
         options.fail(f"this calibration is for {signal}; wire it to, and set input to, {cure}.")
 
     pulse = PulseInput(_PULSE_PINS[name], _read_debounce(options, calibration)) if counted else None
-    divider = options.number("divider", 1.0, least=1, most=1000)
-    span_deg = options.number("vane_span_deg", 360.0, least=180, most=360)
+    divider = options.number("divider", 1.0, minimum=1, maximum=1000)
+    span_deg = options.number("vane_span_deg", 360.0, minimum=180, maximum=360)
     vane = Vane(span_deg, read_north_offset(options))
     has_vane = options.boolean("vane", False)
-    supply_divider = options.number("supply_divider", None, least=1, most=1000)
-    reference_v = options.number("reference_v", 0.0, least=2, most=5.5)
+    supply_divider = options.number("supply_divider", None, minimum=1, maximum=1000)
+    reference_v = options.number("reference_v", 0.0, minimum=2, maximum=5.5)
     for key, applies, needs in (
         ("debounce_ms", counted, 'input = "D2" or "D3"'),
         ("divider", not counted, 'input = "A0"'),
@@ -92,7 +92,9 @@ def _read_debounce(options: Options, calibration: Calibration) -> int:
     if "debounce_ms" not in options:
         choices = range(1, _LONGEST_DEFAULT_DEBOUNCE + 1)
         return max((ticks for ticks in choices if speed_ms(8 * ticks) >= _STORM_MS), default=1)
-    debounce_ms: float = options.number("debounce_ms", least=_TICK_MS, most=MAX_DEBOUNCE * _TICK_MS)
+    debounce_ms: float = options.number(
+        "debounce_ms", minimum=_TICK_MS, maximum=MAX_DEBOUNCE * _TICK_MS
+    )
     ticks = round(debounce_ms / _TICK_MS)
     if ticks > 1 and speed_ms(2 * ticks) < _LEAST_RANGE_MS:
         options.fail(

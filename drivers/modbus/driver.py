@@ -39,7 +39,7 @@ def attach_modbus(options: Options) -> Attachment:
     port = read_port(options, 9600, SCHEMES)
     # On a serial bus 0 is a broadcast and 248 up is reserved; over TCP both mean "this device".
     least, most = (0, 255) if port.address.startswith("tcp:") else (1, 247)
-    unit = options.integer("unit", 1, least=least, most=most)
+    unit = options.integer("unit", 1, minimum=least, maximum=most)
     usual = " and ".join(
         f"{key} = {profile[key]}"
         for key in ("baud", "unit")
@@ -49,8 +49,8 @@ def attach_modbus(options: Options) -> Attachment:
         port,
         unit,
         read_blocks(options, unit),
-        options.number("timeout_s", 0.7 if port.networked else 0.4, least=0.01, most=30),
-        options.number("gap_s", 0.0, least=0, most=10),
+        options.number("timeout_s", 0.7 if port.networked else 0.4, minimum=0.01, maximum=30),
+        options.number("gap_s", 0.0, minimum=0, maximum=10),
         options.boolean("echo", True),
         f" The profile {options.values['profile']} usually has {usual}." if usual else "",
     )

@@ -141,13 +141,13 @@ def _read_register(
     options: Options, quantity: str, inherited: _Encoding, north_offset_deg: float
 ) -> Register:
     encoding = _Encoding(
-        options.integer("function", inherited.function, least=3, most=4),
+        options.integer("function", inherited.function, minimum=3, maximum=4),
         options.text("type", inherited.type, choices=TYPES),
         options.text("word_order", inherited.word_order, choices=("big", "little")),
         options.text("byte_order", inherited.byte_order, choices=("big", "little")),
     )
     layout, usual_errors = TYPES[encoding.type]
-    address: int = options.integer("address", least=0, most=0x10000 - layout.size // 2)
+    address: int = options.integer("address", minimum=0, maximum=0x10000 - layout.size // 2)
     conversion = read_conversion(options, quantity, north_offset_deg, usual_errors)
     try:
         errors = frozenset(_as_received(value, layout) for value in conversion.error_values)

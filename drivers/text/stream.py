@@ -55,7 +55,7 @@ def attach_text(
     itself. `identity` is whatever tells this sensor from others on its port.
     """
     port = read_port(options, baud)
-    timeout_s = options.number("timeout_s", 0.5 if polled else 5.0, least=0.01, most=3600)
+    timeout_s = options.number("timeout_s", 0.5 if polled else 5.0, minimum=0.01, maximum=3600)
     device = TextDevice(port, make_decoder, expects, timeout_s, request, marks_start)
     connect = PolledTextLine if polled else StreamLine
     return Attachment(port, not polled, device, connect, frozenset([identity]))

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -140,7 +141,7 @@ def read_site(content: Content, site: str) -> tuple[Content, Content]:
     return {"record_s": _count(content.get("record_s"), "record_s")}, dump_study(study)
 
 
-def read_figures(assessment: Content) -> Content:
+def read_figures(assessment: Mapping[str, Any]) -> Content:
     """The fleet's columns of an assessment. The first turbine is the one ranked best."""
     turbine: Content = next(iter(_list(assessment.get("turbines"), "turbines", dict)), {})
     model = turbine.get("model")

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from drivers.errors import InputError
+from edge.doubts import Doubt
 from edge.files.formats.tab import Frequencies
 from edge.files.options import FileOptions, NoWindError, Progress, Remarks
 from edge.files.parsing.preamble import Facts
@@ -38,6 +39,7 @@ class Dataset:
     """What was understood."""
     warnings: list[str] = field(default_factory=list)
     """What was assumed, and which lines could not be used."""
+    doubts: list[Doubt] = field(default_factory=list)
     timezone: str | None = None
     site: str | None = None
     elevation_m: float | None = None
@@ -87,6 +89,7 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> Dataset:
             reading.frequencies,
             reading.remarks.notes,
             reading.remarks.warnings,
+            [],
             facts.zone,
             facts.site,
             facts.elevation_m,

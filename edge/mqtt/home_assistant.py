@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from edge import __version__
@@ -97,7 +98,7 @@ class HomeAssistant:
         values = live | (live["turbines"] or [{"power_kw": None}])[0]
         return encode({key: values[key] for key in _LIVE})
 
-    def outlook(self, assessment: dict[str, Any]) -> str:
+    def outlook(self, assessment: Mapping[str, Any]) -> str:
         """With no turbine configured, the energy is that of the best example."""
         turbine: dict[str, Any] = next(filter(self._is_ours, assessment["turbines"]), {})
         values = turbine | {key: (assessment["weibull"] or {}).get(key) for key in ("k", "c_ms")}

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from edge.fault_log import Faults
@@ -12,7 +12,7 @@ from edge.mqtt.link import Link
 from edge.mqtt.outbox_sender import Sender
 from edge.mqtt.payloads import encode
 from edge.mqtt.resend import Request, Resender, parse_request
-from edge.mqtt.settings import MqttSettings, Secrets
+from edge.mqtt.settings import MqttSettings
 from edge.store.store import Store
 from edge.study.settings import load_study
 
@@ -49,7 +49,6 @@ class Publisher:
     def __init__(
         self,
         settings: MqttSettings,
-        secrets: Secrets,
         site: str,
         faults: Faults,
         wake: Callable[[], None],
@@ -57,7 +56,7 @@ class Publisher:
         self._settings = settings
         self._site = site
         self._base = f"{settings.prefix}/{site}"
-        self._link = Link(settings, secrets, site, faults, wake)
+        self._link = Link(settings, settings.broker.secrets("[mqtt]"), site, faults, wake)
         self._kept_speaks_5: bool | None = None
         self._connection: Connection | None = None
         self.sender = Sender(f"{self._base}/record", settings, faults)
@@ -111,7 +110,7 @@ class Publisher:
         self._retained["health"].set(payload)
         self._retained["availability"].set("online" if sensing else "offline")
 
-    def set_assessment(self, brief: dict[str, Any]) -> None:
+    def set_assessment(self, brief: Mapping[str, Any]) -> None:
         if brief["weibull"] and not self._has_fit:  # A new mast's first is worth not waiting for.
             self._has_fit = True
             self._retained["assessment"].free_at = self._retained["outlook"].free_at = -math.inf

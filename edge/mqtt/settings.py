@@ -111,7 +111,7 @@ def read_broker(options: Options, keepalive_s: int = 60) -> Broker:
         ca_file=options.path("ca_file", None),
         cert_file=options.path("cert_file", None),
         key_file=options.path("key_file", None),
-        keepalive_s=options.integer("keepalive_s", keepalive_s, least=1, most=65535),
+        keepalive_s=options.integer("keepalive_s", keepalive_s, minimum=1, maximum=65535),
     )
     if broker.password_file and broker.password_env:
         options.fail("give password_file or password_env, not both.")
@@ -139,15 +139,15 @@ def read_mqtt(options: Options) -> MqttSettings:
     low_data = options.boolean("low_data", False)
     live_s = math.inf
     if options.raw("live_s", None) is not False:
-        live_s = options.number("live_s", math.inf if low_data else 0.0, least=0)
-    resend_per_day = options.number("resend_per_day", 144.0 if low_data else 2e5, least=0)
+        live_s = options.number("live_s", math.inf if low_data else 0.0, minimum=0)
+    resend_per_day = options.number("resend_per_day", 144.0 if low_data else 2e5, minimum=0)
     settings = MqttSettings(
         broker=read_broker(options, 900 if low_data else 60),
         prefix=read_prefix(options),
         live_s=live_s,
-        assessment_s=options.number("assessment_s", 86400.0 if low_data else 0.0, least=0),
-        health_s=options.number("health_s", 3600.0 if low_data else 60.0, least=0.1),
-        drain_per_s=options.number("drain_per_s", 250.0, least=0.1),
+        assessment_s=options.number("assessment_s", 86400.0 if low_data else 0.0, minimum=0),
+        health_s=options.number("health_s", 3600.0 if low_data else 60.0, minimum=0.1),
+        drain_per_s=options.number("drain_per_s", 250.0, minimum=0.1),
         longest_retry_s=1800 if low_data else 300,
         low_data=low_data,
         resend_per_day=resend_per_day if options.boolean("resend", True) else 0,

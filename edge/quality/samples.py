@@ -1,7 +1,7 @@
 """Checks on single samples. They set flags, and alter nothing."""
 
 from drivers.base import Reading
-from edge.config import Checks
+from edge.quality.limits import Checks
 from edge.store.samples import Sample, Segment
 from edge.wind.air import NO_AIR, impossible_air
 from edge.wind.records import Flag

@@ -12,7 +12,7 @@ _REST = 4
 """After a refresh, rest this many times as long as it took, so that sampling comes first."""
 
 
-class Analyst:
+class AssessmentRefresh:
     """Hands `use` the campaign whenever records have changed, here or in another program."""
 
     def __init__(

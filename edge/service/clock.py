@@ -13,13 +13,13 @@ _TIME_ERROR = 5
 _SIGNS_OF_A_TIME_SERVICE = ("/run/systemd/system", "/run/chrony", "/run/ntpd.pid")
 
 
-class Bell(Protocol):
-    """What one thread sleeps on. Any thread, or a signal handler, may ring it."""
+class Wakeup(Protocol):
+    """What one thread sleeps on. Any thread, or a signal handler, may set it."""
 
     def wait(self, until: float) -> None:
-        """Sleep until this monotonic time, or until rung. A ring that came earlier counts."""
+        """Sleep until this monotonic time, or until set. Returns at once if it is set already."""
 
-    def ring(self) -> None: ...
+    def set(self) -> None: ...
 
     def close(self) -> None:
         """Its thread will not wait again."""
@@ -38,7 +38,7 @@ class Clock(Protocol):
     def synchronised(self) -> bool | None:
         """Whether `time` has been checked against the network; None if there is no telling."""
 
-    def bell(self) -> Bell: ...
+    def wakeup(self) -> Wakeup: ...
 
 
 class SystemClock:
@@ -61,12 +61,12 @@ class SystemClock:
             return False if self._doubt_counts else None
         return True if state >= 0 else None
 
-    def bell(self) -> Bell:
-        return _LockBell()
+    def wakeup(self) -> Wakeup:
+        return _LockWakeup()
 
 
-class _LockBell:
-    """A lock that is free while rung. A signal handler may free a lock, but not set an Event."""
+class _LockWakeup:
+    """A lock that is free while set. A signal handler may free a lock, but not set an Event."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -75,8 +75,8 @@ class _LockBell:
     def wait(self, until: float) -> None:
         self._lock.acquire(timeout=max(0, until - time.monotonic()))
 
-    def ring(self) -> None:
-        with suppress(RuntimeError):  # It is rung already.
+    def set(self) -> None:
+        with suppress(RuntimeError):  # It is set already.
             self._lock.release()
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ def is_step(one: Segment, other: Segment) -> bool:
     return one.boot != other.boot or abs(one.offset_s - other.offset_s) > _STEP_S
 
 
-class Timekeeper:
+class ClockMonitor:
     """Keeps the present segment: a row's time is its monotonic time plus the segment's offset.
 
     A clock that was once synchronised stays trusted until it steps. The kernel withdraws its word

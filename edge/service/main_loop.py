@@ -16,14 +16,14 @@ from edge.mqtt.payloads import encode
 from edge.mqtt.publisher import Publisher
 from edge.printable import plural
 from edge.service import health
-from edge.service.assessment_refresh import Analyst
+from edge.service.assessment_refresh import AssessmentRefresh
 from edge.service.clock import Clock
-from edge.service.clock_monitor import Timekeeper
+from edge.service.clock_monitor import ClockMonitor
 from edge.service.live import LiveView
-from edge.service.pipeline import Logger
+from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox, Poller
 from edge.service.sensor_watch import SensorWatch, has_values
-from edge.service.store_writer import Keeper
+from edge.service.store_writer import StoreWriter
 from edge.service.systemd import Notifier
 from edge.snapshot import SnapshotWriter
 from edge.store.disk import free_disk_bytes
@@ -49,17 +49,17 @@ class Service:
         self._faults = Faults(clock.monotonic)
         self._notifier = Notifier()
         self._publisher = self._make_publisher()
-        self._bell = clock.bell()
-        self._inbox = Inbox(clock, self._bell)
+        self._wakeup = clock.wakeup()
+        self._inbox = Inbox(clock, self._wakeup)
         self._pollers: list[Poller] = []
         self._watches = {
             sensor.name: SensorWatch(sensor, config, self._faults, self._now)
             for sensor in config.sensors
         }
-        self._timekeeper = Timekeeper(clock)
-        self._logger = Logger(config, self._timekeeper.segment, self._show)
-        self._keeper = Keeper(config, self._faults, self._notifier.feed, self._resume)
-        self._analyst = Analyst(self._use_campaign, self._faults, clock.monotonic)
+        self._clock_monitor = ClockMonitor(clock)
+        self._pipeline = Pipeline(config, self._clock_monitor.segment, self._show)
+        self._writer = StoreWriter(config, self._faults, self._notifier.feed, self._resume)
+        self._assessment = AssessmentRefresh(self._use_campaign, self._faults, clock.monotonic)
         self._view = LiveView(config)
         self._live: dict[str, str] = {}
         self._idle_s = min(max(1.5 * config.sample_s, 1), self._notifier.feed_every_s)
@@ -71,21 +71,21 @@ class Service:
 
     def run(self) -> None:
         try:
-            self._keeper.ready(self._now)
+            self._writer.ready(self._now)
             self._start()
             try:
                 while not self._stopping:
                     self._turn()
-                    self._bell.wait(self._next_turn())
+                    self._wakeup.wait(self._next_turn())
             finally:
                 self._finish()
         finally:
-            self._keeper.close()
-            self._bell.close()
-        if unwritten := len(self._logger.batch.samples) + len(self._logger.batch.records):
+            self._writer.close()
+            self._wakeup.close()
+        if unwritten := len(self._pipeline.batch.samples) + len(self._pipeline.batch.records):
             raise InputError(
                 f"{plural(unwritten, 'row')} could not be stored before stopping. "
-                + self._keeper.failure
+                + self._writer.failure
             )
 
     def stop(self) -> None:
@@ -93,24 +93,21 @@ class Service:
         self._wake()
 
     def _wake(self) -> None:
-        self._bell.ring()
+        self._wakeup.set()
 
     def _make_publisher(self) -> Publisher | None:
         config = self._config
         if config.mqtt is None:
             return None
-        secrets = config.mqtt.broker.secrets(f"{config.path}, [mqtt]")
-        publisher = Publisher(
-            config.mqtt, secrets, str(config.study.site), self._faults, self._wake
-        )
+        publisher = Publisher(config.mqtt, str(config.study.site), self._faults, self._wake)
         publisher.set_site(dump_study(config.study), config.sample_s, config.record_s)
         return publisher
 
     def _resume(self, store: Store) -> None:
         if not self._pollers:
-            self._timekeeper.resume(last_segment(store))
-            self._logger.segment = self._timekeeper.segment
-        self._logger.resume(store, self._now)
+            self._clock_monitor.resume(last_segment(store))
+            self._pipeline.segment = self._clock_monitor.segment
+        self._pipeline.resume(store, self._now)
 
     def _start(self) -> None:
         config, clock = self._config, self._clock
@@ -124,7 +121,7 @@ class Service:
                 config.path.name,
                 wanted,
             )
-        if self._timekeeper.segment.trust == "unsynchronised":
+        if self._clock_monitor.segment.trust == "unsynchronised":
             _log.warning("%s", health.UNSYNCHRONISED)
         self._pollers = [
             Poller(line, sensors, config.sample_s, clock, self._inbox)
@@ -137,29 +134,29 @@ class Service:
 
     def _turn(self) -> None:
         now = self._take_readings()
-        if self._timekeeper.changed(now):
+        if self._clock_monitor.changed(now):
             self._follow_clock(now)
-        self._logger.advance(now)
-        if self._keeper.commit(self._logger.batch, now, self._logger.segment):
+        self._pipeline.advance(now)
+        if self._writer.commit(self._pipeline.batch, now, self._pipeline.segment):
             self._records_changed()
         if now >= self._chores_at:
             self._chores_at = now + 0.9
             self._do_chores(now)
         sending = self._publisher is not None and self._publisher.listen(now)
-        if (sending or self._analyst.stale) and (store := self._keeper.ready(now)) is not None:
-            with self._keeper.guard(now):
+        if (sending or self._assessment.stale) and (store := self._writer.ready(now)) is not None:
+            with self._writer.guard(now):
                 if self._publisher:
                     self._publisher.send_records(store, now)
-                self._analyst.refresh(store)
+                self._assessment.refresh(store)
         self._tell(now)
         self._notifier.feed()
 
     def _next_turn(self) -> float:
         """Whatever was put off has its time here, since the next sample may be an hour away."""
-        now, batch = self._now, self._logger.batch
-        deadlines = [now + self._idle_s, self._logger.period_end, self._analyst.due]
+        now, batch = self._now, self._pipeline.batch
+        deadlines = [now + self._idle_s, self._pipeline.period_end, self._assessment.due]
         if batch.samples or batch.urgent:
-            deadlines.append(self._keeper.due)
+            deadlines.append(self._writer.due)
         if self._publisher:
             deadlines += self._publisher.deadlines(now)
         return min(deadline for deadline in deadlines if deadline > now)
@@ -169,11 +166,11 @@ class Service:
         for time, sensor, outcome in outcomes:
             self._watches[sensor].note(outcome, time)
             if isinstance(outcome, Reading) and has_values(outcome):
-                self._logger.accept(sensor, outcome, time)
+                self._pipeline.accept(sensor, outcome, time)
         return self._now
 
     def _show(self, sample: Sample) -> None:
-        if (message := self._view.message(sample, self._logger.recorder)) is None:
+        if (message := self._view.message(sample, self._pipeline.recorder)) is None:
             return
         payload = self._live[sample.sensor] = encode(message)
         if self._publisher:
@@ -182,14 +179,14 @@ class Service:
                 self._publisher.state(message, self._now, self._config.record_s)
 
     def _follow_clock(self, now: float) -> None:
-        segment = self._timekeeper.segment
-        step_s = segment.offset_s - self._logger.segment.offset_s
+        segment = self._clock_monitor.segment
+        step_s = segment.offset_s - self._pipeline.segment.offset_s
         what = f"stepped by {step_s:+.0f} s" if step_s else "was confirmed"
         self._faults.mention("clock", f"the clock {what}, and is {CLOCK_STATES[segment.trust]}.")
-        self._logger.change_clock(segment, now)
+        self._pipeline.change_clock(segment, now)
 
     def _records_changed(self) -> None:
-        self._analyst.stale = True
+        self._assessment.stale = True
         self._news = None
         if self._publisher:
             self._publisher.sender.look_again()
@@ -205,7 +202,7 @@ class Service:
             self._faults.clear("no speed", "a sensor gives a speed, or is down.")
         if all(shut_out := [watch.shut_out for watch in self._watches.values()]):
             raise InputError(shut_out[0])  # This is a second logger, with a store of its own.
-        if self._keeper.changed_elsewhere(now):
+        if self._writer.changed_elsewhere(now):
             self._records_changed()
 
     def _use_campaign(self, campaign: Campaign) -> None:
@@ -219,7 +216,7 @@ class Service:
         news = (
             tuple(self._faults.present),
             [watch.state for watch in self._watches.values()],
-            self._logger.segment,
+            self._pipeline.segment,
             publisher and (publisher.protocol, publisher.sender.idle),
         )
         changed, self._news = news != self._news, news
@@ -247,18 +244,18 @@ class Service:
                 )
 
     def _look_at_store(self, now: float) -> None:
-        if (store := self._keeper.ready(now)) is not None:
-            with self._keeper.guard(now):
+        if (store := self._writer.ready(now)) is not None:
+            with self._writer.guard(now):
                 self._store_health = health.store_health(store)
 
     def _describe_health(self, now: float) -> dict[str, Any]:
         stored, faults = dict(self._store_health), dict(self._faults.present)
-        segment, batch = self._logger.segment, self._logger.batch
+        segment, batch = self._pipeline.segment, self._pipeline.batch
         if batch.records:
             stored["unsent_records"] = (stored["unsent_records"] or 0) + len(batch.records)
         warnings = [faults.pop(key) for key in health.WARNING_KEYS if key in faults]
         warnings += [health.UNSYNCHRONISED] if segment.trust == "unsynchronised" else []
-        alarms = [*faults.values(), *health.record_alarms(self._logger.last_records.values())]
+        alarms = [*faults.values(), *health.record_alarms(self._pipeline.last_records.values())]
         alarms += filter(None, [stored.pop("alarm", None)])
         return {
             "time": iso(now + segment.offset_s),
@@ -267,7 +264,7 @@ class Service:
             "alarms": alarms,
             "warnings": warnings,
             "sensors": [watch.health(segment.offset_s) for watch in self._watches.values()],
-            "clock": {"state": segment.trust, "steps": self._timekeeper.steps},
+            "clock": {"state": segment.trust, "steps": self._clock_monitor.steps},
             "mqtt": self._publisher and self._publisher.health(),
             **stored,
             "free_disk_bytes": free_disk_bytes(self._config.store_path),
@@ -283,15 +280,15 @@ class Service:
         for poller in self._pollers:
             poller.join(2)
         now = self._take_readings()
-        self._logger.release()
-        self._logger.advance(now)
-        closed = bool(self._logger.batch.records)
-        self._keeper.flush(self._logger.batch, now)
+        self._pipeline.release()
+        self._pipeline.advance(now)
+        closed = bool(self._pipeline.batch.records)
+        self._writer.flush(self._pipeline.batch, now)
         if self._publisher:
-            if self._keeper.store is not None:
-                self._analyst.stale |= closed
-                with self._keeper.guard(now):
-                    self._analyst.refresh(self._keeper.store, last=True)
-            with self._keeper.guard(now):
-                self._publisher.close(self._keeper.store, now)
+            if self._writer.store is not None:
+                self._assessment.stale |= closed
+                with self._writer.guard(now):
+                    self._assessment.refresh(self._writer.store, last=True)
+            with self._writer.guard(now):
+                self._publisher.close(self._writer.store, now)
         self._snapshot.remove()

@@ -18,7 +18,7 @@ from edge.wind.records import Flag, Record
 _MOST_REPLAYED = 4000
 
 
-class Logger:
+class Pipeline:
     """Has no thread, clock or file of its own. Every `now` is monotonic time."""
 
     def __init__(

@@ -5,7 +5,7 @@ import time
 from collections import deque
 
 from drivers.base import Line, Problem, Reading, Sensor
-from edge.service.clock import Bell, Clock
+from edge.service.clock import Clock, Wakeup
 
 Outcome = tuple[float, str, Reading | Problem]
 """The monotonic time, the sensor, and what came of reading it."""
@@ -22,10 +22,10 @@ class StalledError(Exception):
 class Inbox:
     """Outcomes are stamped under the same lock as they are taken, so none arrives late."""
 
-    def __init__(self, clock: Clock, bell: Bell) -> None:
+    def __init__(self, clock: Clock, wakeup: Wakeup) -> None:
         self.lost = 0
         self._clock = clock
-        self._bell = bell
+        self._wakeup = wakeup
         self._lock = threading.Lock()
         self._waiting: deque[Outcome] = deque(maxlen=_MOST_WAITING)
 
@@ -33,7 +33,7 @@ class Inbox:
         with self._lock:
             self.lost += len(self._waiting) == _MOST_WAITING
             self._waiting.append((self._clock.monotonic(), sensor, outcome))
-        self._bell.ring()
+        self._wakeup.set()
 
     def take(self) -> tuple[float, list[Outcome]]:
         """The time now, and everything from before it."""
@@ -54,7 +54,7 @@ class Poller:
         self._sample_s = sample_s
         self._clock = clock
         self._inbox = inbox
-        self._bell = clock.bell()
+        self._wakeup = clock.wakeup()
         self._stopping = False
         self._reading_since: float | None = None
         self._thread: threading.Thread | None = None
@@ -72,12 +72,12 @@ class Poller:
 
     def stop(self) -> None:
         self._stopping = True
-        self._bell.ring()
+        self._wakeup.set()
 
     def join(self, wait_s: float) -> None:
         if self._thread is not None:
             self._thread.join(wait_s)
-        self._bell.close()
+        self._wakeup.close()
 
     def _run(self) -> None:
         streaming, due = self._sensors[0].streaming, self._clock.monotonic()
@@ -91,7 +91,7 @@ class Poller:
                     # A poll that is a little late goes at once; one that was missed is skipped.
                     due += self._sample_s * max(1, round((now - due) / self._sample_s))
                 if due > now:
-                    self._bell.wait(due)
+                    self._wakeup.wait(due)
         finally:
             self._line.close()
 

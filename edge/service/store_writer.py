@@ -27,7 +27,7 @@ _LOOK_S = 5
 _CARD_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EIO)
 
 
-class Keeper:
+class StoreWriter:
     """Owns the store. No fault of the card's gets past it, but for a store that is not ours."""
 
     def __init__(

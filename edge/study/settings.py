@@ -78,7 +78,7 @@ def load_study(dump: Any) -> Study:
     if not isinstance(dump, dict):
         raise InputError(f"{where}: not a table of settings.")
     root = Options(dump, where)
-    if root.integer("format", least=1) > FORMAT:
+    if root.integer("format", minimum=1) > FORMAT:
         root.fail("written by a newer windmast; upgrade this one.")
     site = root.table("site")
     study = _read(root, site, label(site, "id", 200), _inline_turbine)
@@ -126,7 +126,7 @@ def check_study(study: Study) -> None:
 
 def _ranged(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: table.number(key, least=least, most=most)
+        key: table.number(key, minimum=least, maximum=most)
         for key, (least, most) in ranges.items()
         if key in table
     }
@@ -177,7 +177,7 @@ def _read_candidates(
         heights: list[Any] = [turbine.hub_height_m]
         if "hub_height_m" in table:
             heights = numbers(table, "hub_height_m", **HUB_HEIGHTS_M)
-        price = table.number("price", None, least=0, most=_MOST_MONEY)
+        price = table.number("price", None, minimum=0, maximum=_MOST_MONEY)
         curve = table.text("curve", None, choices=CURVE_NAMES)
         table.finish()
         candidates += [Candidate(turbine, height_m, price, curve) for height_m in heights]
@@ -214,7 +214,9 @@ def _read_finance(table: Options) -> Finance:
     finance = Finance(
         model=table.text("model", Finance.model, choices=COST_MODELS),
         currency=label(table, "currency", 16),
-        lifetime_years=table.integer("lifetime_years", Finance.lifetime_years, least=1, most=100),
+        lifetime_years=table.integer(
+            "lifetime_years", Finance.lifetime_years, minimum=1, maximum=100
+        ),
         **_ranged(table, COST_RANGES),
     )
     table.finish()
@@ -229,7 +231,7 @@ def _read_seasons(table: Options) -> Seasons:
     seasons = []
     for name in table.values:
         label(Options({"a season's name": name}, table.where), "a season's name")
-        months = numbers(table, name, least=1, most=12)
+        months = numbers(table, name, minimum=1, maximum=12)
         if any(month % 1 for month in months) or len(set(months)) < len(months):
             table.fail(f"{name} must list whole months once each, such as {name} = [11, 12, 1].")
         seasons.append((name, tuple(map(int, months))))
@@ -239,6 +241,8 @@ def _read_seasons(table: Options) -> Seasons:
 def _read_atlas(table: Options) -> Atlas | None:
     if not table.values:
         return None
-    atlas = Atlas(*(table.number(key, least=a, most=b) for key, (a, b) in ATLAS_RANGES.items()))
+    atlas = Atlas(
+        *(table.number(key, minimum=a, maximum=b) for key, (a, b) in ATLAS_RANGES.items())
+    )
     table.finish()
     return atlas

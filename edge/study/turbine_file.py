@@ -50,8 +50,8 @@ def read_turbine(table: Options, name: str, points: Points | None = None) -> Tur
         if len(speeds) != len(powers):
             table.fail(f"speeds_ms has {len(speeds)} values and power_kw {len(powers)}; pair them.")
         points = Points(speeds, powers, [f"point {n + 1}" for n in range(len(speeds))])
-    area_m2 = table.number("swept_area_m2", None, least=0.01, most=100_000)
-    if diameter_m := table.number("rotor_diameter_m", None, least=0.2, most=350):
+    area_m2 = table.number("swept_area_m2", None, minimum=0.01, maximum=100_000)
+    if diameter_m := table.number("rotor_diameter_m", None, minimum=0.2, maximum=350):
         area_m2 = area_m2 or round(math.pi * diameter_m**2 / 4, 3)
     if points:
         _check_order(table, points)
@@ -60,7 +60,7 @@ def read_turbine(table: Options, name: str, points: Points | None = None) -> Tur
     # Those given come first, so that one of them is never mistaken for a misspelling of another.
     for key in sorted(_LIMITS, key=lambda key: key not in table):
         if key in table or key not in limits:
-            limits[key] = table.number(key, least=_LIMITS[key][0], most=_LIMITS[key][1])
+            limits[key] = table.number(key, minimum=_LIMITS[key][0], maximum=_LIMITS[key][1])
     turbine = Turbine(
         name=label(table, "name") or name,
         **limits,
@@ -149,7 +149,7 @@ def _check_units(table: Options, points: Points, area_m2: float | None) -> None:
             "speeds seem to be in the wrong unit: mph, km/h or knots. Convert them to m/s, or in a "
             "CSV file name the unit in the heading."
         )
-    rated_kw = table.number("rated_kw", peak_kw, least=1e-6, most=_MOST_KW * 1000)
+    rated_kw = table.number("rated_kw", peak_kw, minimum=1e-6, maximum=_MOST_KW * 1000)
     if not 0.2 < peak_kw / rated_kw < 5:
         table.fail(
             f"the curve peaks at {peak_kw:g} but rated_kw is {rated_kw:g}, so one of them is in "

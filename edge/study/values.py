@@ -17,11 +17,14 @@ def label(table: Options, key: str, longest: int = 64) -> str | None:
 
 
 def numbers(
-    table: Options, key: str, *, least: float = -math.inf, most: float = math.inf
+    table: Options, key: str, *, minimum: float = -math.inf, maximum: float = math.inf
 ) -> list[float]:
     """A list of numbers, or a single one."""
     value = table.raw(key)
     items = value if isinstance(value, list) else [value]
     if not items:
         table.fail(f"{key} is an empty list; put numbers in it.")
-    return [Options({key: item}, table.where).number(key, least=least, most=most) for item in items]
+    return [
+        Options({key: item}, table.where).number(key, minimum=minimum, maximum=maximum)
+        for item in items
+    ]

@@ -6,8 +6,8 @@ import time
 from drivers.base import Timing
 from drivers.registry import open_lines
 from edge.fault_log import Faults
-from edge.service.pipeline import Logger
-from edge.service.store_writer import Keeper
+from edge.service.pipeline import Pipeline
+from edge.service.store_writer import StoreWriter
 from edge.store.samples import Segment
 from edge.wind.calendar import DAY_S
 from tests.benchmarks.figure import Figure
@@ -49,8 +49,10 @@ def samples_per_s(config, span_s=DAY_S):
     """In wall time, from the simulated driver to the disk, with every commit synced."""
     now = 0.0
     ((line, _),) = open_lines(config.sensors, Timing(config.sample_s, lambda: now))
-    logger = Logger(config, Segment("boot", START, "synchronised"), lambda _: None)
-    keeper = Keeper(config, Faults(lambda: now), lambda: None, lambda db: logger.resume(db, now))
+    logger = Pipeline(config, Segment("boot", START, "synchronised"), lambda _: None)
+    keeper = StoreWriter(
+        config, Faults(lambda: now), lambda: None, lambda db: logger.resume(db, now)
+    )
     keeper.ready(now)
     began = time.perf_counter()
     while now <= span_s:

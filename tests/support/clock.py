@@ -8,7 +8,7 @@ START = int(datetime(2025, 1, 1, tzinfo=UTC).timestamp())
 
 
 class SimulatedClock:
-    """Time jumps to the next deadline whenever every thread is asleep on its bell.
+    """Time jumps to the next deadline whenever every thread is asleep on its wakeup.
 
     `true_time` is the world's; the machine's is off by `error_s`. `sync` is the kernel's verdict.
     """
@@ -22,7 +22,7 @@ class SimulatedClock:
         self._now = self._horizon = 100.0
         self._lock = threading.Lock()
         self._rested = threading.Condition(self._lock)
-        self._bells = []
+        self._wakeups = []
 
     @property
     def true_time(self):
@@ -37,10 +37,10 @@ class SimulatedClock:
     def synchronised(self):
         return self.sync
 
-    def bell(self):
+    def wakeup(self):
         with self._lock:
-            self._bells.append(_Bell(self))
-            return self._bells[-1]
+            self._wakeups.append(_Wakeup(self))
+            return self._wakeups[-1]
 
     def advance(self, seconds):
         """Let this much time pass, and return when the service has done all that fell due."""
@@ -60,18 +60,18 @@ class SimulatedClock:
     def in_main_loop(self, action):
         """Run `action` on the thread that owns the store, between two of its turns."""
         done = threading.Event()
-        self._bells[0].errands.append(lambda: (action(), done.set()))
-        self._bells[0].ring()
+        self._wakeups[0].errands.append(lambda: (action(), done.set()))
+        self._wakeups[0].set()
         assert done.wait(60)
         self.advance(0)
 
     def _asleep(self):
-        return all(bell.until is not None for bell in self._bells)
+        return all(wakeup.until is not None for wakeup in self._wakeups)
 
     def _move(self):
         if not self._asleep():
             return
-        deadline = min((bell.until for bell in self._bells), default=self._horizon)
+        deadline = min((wakeup.until for wakeup in self._wakeups), default=self._horizon)
         self._now = max(self._now, min(deadline, self._horizon))
         if self.on_move:
             self.on_move()
@@ -80,26 +80,26 @@ class SimulatedClock:
             self._rested.notify_all()
 
     def _wake_due(self):
-        for bell in self._bells:
-            if bell.until is not None and bell.until <= self._now:
-                bell.wake()
+        for wakeup in self._wakeups:
+            if wakeup.until is not None and wakeup.until <= self._now:
+                wakeup.wake()
 
 
-class _Bell:
+class _Wakeup:
     def __init__(self, clock):
         self.until = None
         self.errands = []
         self._clock = clock
-        self._rung = False
+        self._is_set = False
         self._woken = threading.Condition(clock._lock)
 
     def wait(self, until):
         with self._clock._lock:
-            if not self._rung:
+            if not self._is_set:
                 self.until = until
                 self._clock._move()
                 self._woken.wait_for(lambda: self.until is None)
-            self._rung = False
+            self._is_set = False
         while self.errands:
             self.errands.pop()()
 
@@ -107,12 +107,12 @@ class _Bell:
         self.until = None
         self._woken.notify()
 
-    def ring(self):
+    def set(self):
         with self._clock._lock:
-            self._rung = True
+            self._is_set = True
             self.wake()
 
     def close(self):
         with self._clock._lock:
-            self._clock._bells.remove(self)
+            self._clock._wakeups.remove(self)
             self._clock._move()

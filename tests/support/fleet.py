@@ -62,8 +62,8 @@ class BareMast:
         """Records that the broker has acknowledged, repeats included."""
         self._study = replace(default_study(), site=site)
         settings = read_mqtt(Options({"url": url, **mqtt}, "[mqtt]"))
-        secrets, faults = settings.broker.secrets("[mqtt]"), Faults(time.monotonic)
-        self._publisher = Publisher(settings, secrets, site, faults, wake)
+        faults = Faults(time.monotonic)
+        self._publisher = Publisher(settings, site, faults, wake)
         self._publisher.set_site(dump_study(self._study), 1, 600)
         self._news = None
         self._settle, self._publisher.sender.settle = self._publisher.sender.settle, self._count

@@ -86,23 +86,23 @@ class Fleet:
 
 def _work(folder, sites, url, instalment, wanted, progress):
     logging.disable()
-    bell, done, waiting = threading.Event(), 0, []
+    wakeup, done, waiting = threading.Event(), 0, []
     with ExitStack() as stack:
-        masts = [stack.enter_context(closing(BareMast(folder, s, url, bell.set))) for s in sites]
+        masts = [stack.enter_context(closing(BareMast(folder, s, url, wakeup.set))) for s in sites]
         while multiprocessing.parent_process().is_alive():
             if done < wanted.value:
                 waiting, done = masts[:], done + 1
-            bell.clear()
+            wakeup.clear()
             busy = sum(not mast.turn() for mast in masts)
             progress[1] = sum(mast.sent for mast in masts)
             if waiting and busy < _SENDING_A_PROCESS:
                 mast = waiting.pop()
                 mast.exclude((done - 2) * instalment, instalment // 50)
                 mast.log(instalment)
-                bell.set()
+                wakeup.set()
             elif not busy:
                 progress[0] = done
-            bell.wait(0.05)
+            wakeup.wait(0.05)
             time.sleep(0.01)
 
 

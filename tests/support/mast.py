@@ -88,7 +88,7 @@ class Mast:
         for poller in self.service._pollers:
             poller.stop()
             poller.join(60)
-        batch = self.service._logger.batch
+        batch = self.service._pipeline.batch
         batch.samples.clear()
         batch.records.clear()
         link = self.service._publisher and self.service._publisher._link
@@ -113,7 +113,7 @@ class Mast:
 
     def pragma(self, setting):
         """Cause a fault on the service's own connection."""
-        self.clock.in_main_loop(lambda: self.service._keeper.store.scalar(f"PRAGMA {setting}"))
+        self.clock.in_main_loop(lambda: self.service._writer.store.scalar(f"PRAGMA {setting}"))
 
     def query(self, sql, *parameters):
         return query(self.store_path, sql, *parameters)

@@ -29,13 +29,15 @@ class Number(click.types.FloatParamType):
 
     name = "number"
 
-    def __init__(self, least: float, most: float) -> None:
-        self.least, self.most = least, most
+    def __init__(self, minimum: float, maximum: float) -> None:
+        self.minimum, self.maximum = minimum, maximum
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
-        if not self.least <= number <= self.most:
-            self.fail(f"{value} is out of range; use {self.least:g} to {self.most:g}.", param, ctx)
+        if not self.minimum <= number <= self.maximum:
+            self.fail(
+                f"{value} is out of range; use {self.minimum:g} to {self.maximum:g}.", param, ctx
+            )
         return number
 
 

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from drivers.simulated import _SimulatedLine
 from edge.cli.main import main
 from edge.service.clock import SystemClock
-from edge.service.pipeline import Logger
+from edge.service.pipeline import Pipeline
 from tests.support.mast import SIMULATED, Mast, modbus, query, write_config
 from tests.support.modbus import ModbusServer
 from tests.support.tools import WINDMAST, free_port, wait_for, windmast
@@ -130,7 +130,7 @@ def test_the_watchdog_is_fed_only_while_the_main_loop_turns(tmp_path, monkeypatc
         with Mast(tmp_path, SystemClock(), sensor=[ABSENT]):
             assert [systemd.recv(99) for _ in range(4)] == [b"READY=1"] + [b"WATCHDOG=1"] * 3
             with monkeypatch.context() as patch:
-                patch.setattr(Logger, "advance", stick)
+                patch.setattr(Pipeline, "advance", stick)
                 near.recv(9)
             systemd.settimeout(0.5)
             heard = []

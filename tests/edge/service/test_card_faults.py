@@ -33,7 +33,7 @@ def test_there_is_one_commit_for_each_commit_s(tmp_path):
     with Mast(tmp_path) as mast:
         mast.run(0)
         mast.clock.in_main_loop(
-            lambda: mast.service._keeper.store.db.set_trace_callback(statements.append)
+            lambda: mast.service._writer.store.db.set_trace_callback(statements.append)
         )
         mast.run(1800)
     assert statements.count("COMMIT") == pytest.approx(1800 / 30, abs=3)

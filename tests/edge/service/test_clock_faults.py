@@ -164,11 +164,11 @@ def test_a_clock_that_is_behind_expires_no_sample(tmp_path, sync):
 
 def test_the_system_clock_wakes_on_its_bell():
     clock = SystemClock()
-    bell = clock.bell()
-    bell.ring()
-    bell.wait(clock.monotonic() + 1000)
+    wakeup = clock.wakeup()
+    wakeup.set()
+    wakeup.wait(clock.monotonic() + 1000)
     until = clock.monotonic() + 0.01
-    bell.wait(until)
+    wakeup.wait(until)
     assert time.monotonic() >= until
     assert wait_for(lambda: clock.boot == SystemClock().boot)
 

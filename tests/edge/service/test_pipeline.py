@@ -7,7 +7,7 @@ import pytest
 
 from drivers.base import Reading
 from edge.config import load_config
-from edge.service.pipeline import Logger
+from edge.service.pipeline import Pipeline
 from edge.store.samples import Segment
 from edge.wind.records import flag_names
 from tests.support.clock import START
@@ -22,7 +22,7 @@ def log(tmp_path):
 
     def feed(timeline, **tables):
         config = load_config(write_config(tmp_path, **tables))
-        logger = Logger(config, Segment("boot", START, "synchronised"), lambda _: None)
+        logger = Pipeline(config, Segment("boot", START, "synchronised"), lambda _: None)
         for second, sensor, reading in timeline:
             logger.accept(sensor, reading, second)
         logger.advance(1e9)
