@@ -11,7 +11,7 @@ from edge.study.values import label, numbers
 from edge.wind.air import STANDARD_KGM3
 from edge.wind.turbine import BETZ, CURVES, REGULATIONS, Turbine, why_not
 
-HUB_HEIGHTS_M = {"least": 1.0, "most": 300.0}
+HUB_HEIGHTS_M = {"minimum": 1.0, "maximum": 300.0}
 
 _MOST_POINTS = 1000
 _MOST_KW = 30_000
