@@ -1,10 +1,11 @@
 """What the user says about a file, and what the reader says back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 
 from drivers.errors import InputError
 from edge.printable import printable
+from edge.quality.limits import Checks
 
 Progress = Callable[[float], None]
 """Told the share of a job that is done, from 0 to 1."""
@@ -25,11 +26,16 @@ class FileOptions:
     sheets: tuple[str, ...] = ()
     height_m: float | None = None
     elevation_m: float | None = None
+    columns: Mapping[str, str] | Sequence[tuple[str, str]] = ()
+    """The column for each of ROLES that the user names; "none" drops the role."""
+    roughness_m: float | None = None
+    """Selects a wind atlas's climate."""
+    checks: Checks = field(default_factory=Checks)
 
     def refuse(self, subject: str, *usable: str) -> None:
         """Raise if an option is given that this kind of source would pass over."""
         for name, value in asdict(self).items():
-            if value and name not in usable:
+            if value and name not in (*usable, "roughness_m", "checks"):
                 flag = name.removesuffix("_m").removesuffix("s").replace("_", "-")
                 raise InputError(f"{subject} no use for --{flag}; leave it out.")
 

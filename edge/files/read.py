@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,9 +25,17 @@ from edge.files.pipeline.records import Part, Records
 from edge.files.pipeline.scan import Scan, scan_table
 from edge.files.pipeline.timeline import Timeline
 from edge.printable import quoted
-from edge.wind.records import INVALID, Flag, Series
+from edge.wind.records import INVALID, Flag, Floats, Integers, Series
 
 _STEP_NAMES = {86400: "day", 3600: "hour", 60: "minute", 1: "second"}
+
+
+class Irradiance(NamedTuple):
+    """Global horizontal irradiance, averaged over each period. NaN is unknown."""
+
+    start: Integers
+    end: Integers
+    ghi_wm2: Floats
 
 
 @dataclass
@@ -45,6 +54,7 @@ class Dataset:
     elevation_m: float | None = None
     latitude: float | None = None
     longitude: float | None = None
+    irradiance: Irradiance | None = None
 
 
 @dataclass

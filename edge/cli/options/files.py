@@ -13,6 +13,12 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "speed_column": {"metavar": "NAME", "help": "The file's column of mean speeds."},
+    "column": {
+        "metavar": "ROLE=NAME",
+        "multiple": True,
+        "help": "The file's column for a role, such as direction=WD; gust=none drops the gusts. "
+        "Repeatable.",
+    },
     "unit": {
         "type": click.Choice(["ms", "knots", "kmh", "mph"], case_sensitive=False),
         "help": "The unit of the source's speeds; else the file's own, or m/s.",
@@ -45,7 +51,8 @@ def take_file_options(params: dict[str, Any]) -> FileOptions:
     given = {name: params.pop(name) for name in _OPTIONS}
     if given["timezone"] is not None:
         given["timezone"] = str(parse_zone(given["timezone"]))
-    return FileOptions(sheets=given.pop("sheet"), **given)
+    columns = tuple(pair.partition("=")[::2] for pair in given.pop("column"))
+    return FileOptions(sheets=given.pop("sheet"), columns=columns, **given)
 
 
 def show_remarks(notes: Sequence[str], warnings: Sequence[str]) -> None:
