@@ -1,8 +1,11 @@
-"""Rows of values as aligned columns of text."""
+"""What several commands print: tables, and the advice for a missing extra."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+from drivers.errors import InputError
 from edge.printable import printable
 
 
@@ -32,3 +35,12 @@ def columns(rows: Iterable[Mapping[str, Any]], wanted: Sequence[Column]) -> list
             width = max(map(len, cells))
             padded.append([align(cell, width) for cell in cells])
     return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
+def require_report_extra(command: str, *libraries: str) -> None:
+    """Say how to install the `report` extra, if any of these libraries is absent."""
+    if absent := [name for name in libraries if find_spec(name) is None]:
+        raise InputError(
+            f"`windmast {command}` needs {', '.join(absent)}, from the report extra. In the folder "
+            f"of windmast's source, run: {sys.executable} -m pip install '.[report]'"
+        )

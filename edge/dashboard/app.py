@@ -6,6 +6,8 @@ import re
 import time
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flask import Blueprint, Flask, Response, abort, g, request
@@ -13,7 +15,7 @@ from flask import Blueprint, Flask, Response, abort, g, request
 from drivers.errors import InputError
 from edge.dashboard.site_view import Part, SiteView
 from edge.files.csv_export import csv_lines
-from edge.report.rendering import STATIC
+from edge.report.rendering import TEMPLATES
 from edge.store.overview import paged_records
 from edge.times import EARLIEST
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from edge.dashboard.fleet_view import FleetView
 
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'"
+_STATIC = [TEMPLATES / "page.css", *Path(__file__).parent.glob("static/dashboard.*")]
+_MIME_TYPES = {".css": "text/css", ".js": "text/javascript"}
 _WORTH_PACKING = 600
 _CHUNK = 1 << 16
 
@@ -49,15 +53,9 @@ def fleet_app(fleet: "FleetView") -> Flask:
 
 def _app() -> Flask:
     app = Flask(__name__, static_folder=None)
-    for name, kind in (
-        ("page.css", "css"),
-        ("dashboard.css", "css"),
-        ("dashboard.js", "javascript"),
-    ):
-        content = (STATIC / name).read_bytes()
-        app.add_url_rule(
-            f"/static/{name}", name, lambda c=content, k=kind: Response(c, mimetype=f"text/{k}")
-        )
+    for path in _STATIC:
+        respond = partial(Response, path.read_bytes(), mimetype=_MIME_TYPES[path.suffix])
+        app.add_url_rule(f"/static/{path.name}", path.name, respond)
     app.register_error_handler(InputError, lambda e: Response(str(e), 503, mimetype="text/plain"))
     app.after_request(_finish)
     return app

@@ -13,8 +13,7 @@ from drivers.errors import InputError
 from edge.collector.fleet import read_fleet
 from edge.collector.open_target import open_target
 from edge.collector.target import TargetDown
-from edge.dashboard.site_view import Part, SiteView
-from edge.report.rendering import render
+from edge.dashboard.site_view import Part, SiteView, render
 from edge.study.settings import SITE_ID
 
 _FRESH_S = 5

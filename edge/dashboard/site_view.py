@@ -16,7 +16,7 @@ from edge.dashboard.now import Now, from_record, from_snapshot
 from edge.report.charts.registry import charts
 from edge.report.findings import Findings
 from edge.report.page import report_page
-from edge.report.rendering import render
+from edge.report.rendering import Templates
 from edge.snapshot import read_snapshot
 from edge.store.overview import edition, flag_counts
 from edge.store.store import Store
@@ -25,6 +25,8 @@ from edge.study.study import Study
 from edge.wind.records import Record
 from edge.wind.sums import counted
 from edge.zones import parse_zone
+
+render = Templates(Path(__file__).with_name("templates")).render
 
 _WAIT_S = 2
 _REST = 10

@@ -1,1 +1,1 @@
-"""Charts, the HTML report and the dashboard."""
+"""The HTML report, and the charts and templates that the dashboard shares with it."""

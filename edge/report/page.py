@@ -9,10 +9,11 @@ from edge.report.charts.canvas import Chart
 from edge.report.charts.registry import charts, models
 from edge.report.filters import FLAG_MEANINGS
 from edge.report.findings import Findings
-from edge.report.rendering import render
+from edge.report.rendering import TEMPLATES, Templates
 from edge.wind.records import INVALID, Flag, flag_names
 
 _WIND = ("histogram", "months", "hours", "rose", "heights", "turbulence")
+_TEMPLATES = Templates(TEMPLATES)
 
 
 class FlagRow(NamedTuple):
@@ -28,7 +29,7 @@ def report_page(findings: Findings) -> str:
     coverage = charts(findings, "coverage") if assessed else []
     turbines = models(findings)
     every = [*wind, *(chart for model in turbines for chart in model.charts), *coverage]
-    return render(
+    return _TEMPLATES.render(
         "report.html",
         a=findings.assessment,
         findings=findings,

@@ -12,7 +12,7 @@ from edge.assessment import verdict
 from edge.printable import plural
 from edge.report import filters
 
-STATIC = Path(__file__).with_name("static")
+TEMPLATES = Path(__file__).with_name("templates")
 
 _COMMAND = re.compile(r"`(windmast[a-z -]*)`|(?<= )(--[a-z][a-z-]*)")
 
@@ -28,10 +28,7 @@ def _figure(value: float | None, digits: int = 3) -> str:
 
 
 _ENVIRONMENT = jinja2.Environment(
-    loader=jinja2.FileSystemLoader([Path(__file__).with_name("templates"), STATIC]),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    auto_reload=False,
+    autoescape=True, undefined=jinja2.StrictUndefined, auto_reload=False
 )
 _ENVIRONMENT.globals |= {"version": __version__, "class_words": verdict.CLASS_WORDS}
 _ENVIRONMENT.filters |= {
@@ -52,6 +49,13 @@ _ENVIRONMENT.filters |= {
 }
 
 
-def render(template: str, **values: Any) -> Markup:
-    page = _ENVIRONMENT.get_template(template).render(values)
-    return Markup(re.sub(r"\n\s+", "\n", page).strip())
+class Templates:
+    """The templates in a folder, which may import the report's."""
+
+    def __init__(self, folder: Path) -> None:
+        loader = jinja2.FileSystemLoader([folder, TEMPLATES])
+        self._environment = _ENVIRONMENT.overlay(loader=loader)
+
+    def render(self, template: str, **values: Any) -> Markup:
+        page = self._environment.get_template(template).render(values)
+        return Markup(re.sub(r"\n\s+", "\n", page).strip())

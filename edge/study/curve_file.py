@@ -12,7 +12,7 @@ from edge.files.parsing.numbers import number, usual_suffix
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import decoded, unpacked
 from edge.printable import printable, quoted
-from edge.study.points import Points
+from edge.study.values import Points
 
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""

@@ -8,13 +8,13 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.options import Options
 from edge.study.catalogue import examples, find_turbine, from_catalogue, in_catalogue
-from edge.study.study import Atlas, Candidate, Seasons, Study
+from edge.study.study import Atlas, Candidate, Seasons, Study, curve_problem
 from edge.study.turbine_file import HUB_HEIGHTS_M, dump_turbine, read_turbine
 from edge.study.values import label, numbers
 from edge.wind.cost import COST_MODELS, Finance
 from edge.wind.fits import FITS
 from edge.wind.shear import RULES
-from edge.wind.turbine import CURVE_NAMES, Turbine, why_not
+from edge.wind.turbine import CURVE_NAMES, Turbine
 from edge.zones import parse_zone
 
 FORMAT = 1
@@ -113,8 +113,8 @@ def check_study(study: Study) -> None:
         turbine = candidate.turbine
         if seen.setdefault(turbine.name, turbine) != turbine:
             raise InputError(f'two different turbines are called "{turbine.name}"; rename one.')
-        if lack := why_not(turbine, study.curve_of(candidate)):
-            raise InputError(f"{lack}; choose another curve or turbine.")
+        if problem := curve_problem(turbine, study.curve_of(candidate)):
+            raise InputError(f"{problem}; choose another curve or turbine.")
         megawatts = turbine.rated_kw > 1000 and turbine.swept_area_m2 is None
         if megawatts and (candidate.hub_height_m or 0) < 1.5 * turbine.radius_m:
             raise InputError(

@@ -66,3 +66,12 @@ class Study:
         if candidate.price is None and self.finance.price_per_kw is not None:
             return self.finance.price_per_kw * candidate.turbine.rated_kw
         return candidate.price
+
+
+def curve_problem(turbine: Turbine, curve: str) -> str | None:
+    """Return why a curve model cannot be used for a turbine, or None if it can."""
+    if curve == "table" and not turbine.speeds_ms:
+        return f'the "table" curve needs measured points, and {turbine.name} has none'
+    if curve == "betz" and turbine.swept_area_m2 is None:
+        return f'the "betz" bound needs a rotor\'s size, and that of {turbine.name} is not known'
+    return None

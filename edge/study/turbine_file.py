@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from drivers.options import Options, read_toml
-from edge.study.points import Points
-from edge.study.values import label, numbers
+from edge.study.study import curve_problem
+from edge.study.values import Points, label, numbers
 from edge.wind.air import STANDARD_KGM3
-from edge.wind.turbine import BETZ, CURVES, REGULATIONS, Turbine, why_not
+from edge.wind.turbine import BETZ, CURVES, REGULATIONS, Turbine
 
 HUB_HEIGHTS_M = {"minimum": 1.0, "maximum": 300.0}
 
@@ -191,5 +191,5 @@ def _check_limits(table: Options, turbine: Turbine) -> None:
                 f"rated_ms = {turbine.rated_ms:g} seems to be in the wrong unit; give it in m/s."
             )
         _check_power(table, turbine.rated_kw, turbine.rated_ms, turbine.swept_area_m2)
-    if lack := why_not(turbine, turbine.curve):
-        table.fail(f"{lack}; add speeds_ms and power_kw, or choose another curve.")
+    if problem := curve_problem(turbine, turbine.curve):
+        table.fail(f"{problem}; add speeds_ms and power_kw, or choose another curve.")

@@ -1,7 +1,8 @@
-"""Two kinds of setting that only a study has: labels and lists of numbers."""
+"""The kinds of value that only a study's settings have: labels, lists and curve points."""
 
 import math
 import re
+from typing import NamedTuple
 
 from drivers.options import Options
 
@@ -28,3 +29,11 @@ def numbers(
         Options({key: item}, table.where).number(key, minimum=minimum, maximum=maximum)
         for item in items
     ]
+
+
+class Points(NamedTuple):
+    """A measured power curve before it is checked, and where each point was written."""
+
+    speeds_ms: list[float]
+    power_kw: list[float]
+    places: list[str]

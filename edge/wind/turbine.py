@@ -105,15 +105,6 @@ CURVE_NAMES = (*CURVES, "betz")
 """`betz` is no curve of a machine, but the bound on them all."""
 
 
-def why_not(turbine: Turbine, curve: str) -> str | None:
-    """What a turbine lacks for a curve model."""
-    if curve == "table" and not turbine.speeds_ms:
-        return f'the "table" curve needs measured points, and {turbine.name} has none'
-    if curve == "betz" and turbine.swept_area_m2 is None:
-        return f'the "betz" bound needs a rotor\'s size, and that of {turbine.name} is not known'
-    return None
-
-
 def _betz_kw(turbine: Turbine, power_density_wm2: Any) -> Any:
     return BETZ * (turbine.swept_area_m2 or math.nan) * power_density_wm2 / 1000
 

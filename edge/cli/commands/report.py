@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.cli.options.sources import Assessed, assess_sources, source_options
-from edge.report.extra import require
+from edge.cli.output import require_report_extra
 from edge.report.findings import Findings
 from edge.store.overview import flag_counts
 from edge.store.store import Store
@@ -36,7 +36,7 @@ def command(output: Path, **params: Any) -> None:
     windmast report windmast.db -o report.html
     windmast report mast.csv --height 10 --site "Hill Farm" --price-per-kw 4000 -o report.html
     """
-    require("report", "jinja2", "matplotlib")
+    require_report_extra("report", "jinja2", "matplotlib")
     from edge.report.page import report_page
 
     _check_output(output, params["sources"])

@@ -9,7 +9,7 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.options.store import FILE, config_option, find_config
-from edge.report.extra import require
+from edge.cli.output import require_report_extra
 
 if TYPE_CHECKING:
     from flask import Flask
@@ -41,7 +41,7 @@ def command(
 
     SOURCE is a store, a collector's folder or a postgresql:// URL.
     """
-    require("web", "flask", "jinja2", "matplotlib", "waitress")
+    require_report_extra("web", "flask", "jinja2", "matplotlib", "waitress")
     from edge.dashboard import server
 
     if sum(given is not None for given in (source, store, config)) > 1:

@@ -18,10 +18,10 @@ from edge.study.settings import (
     SITE_RANGES,
     check_study,
 )
-from edge.study.study import Atlas, Candidate, Study
+from edge.study.study import Atlas, Candidate, Study, curve_problem
 from edge.study.turbine_file import HUB_HEIGHTS_M
 from edge.study.values import label
-from edge.wind.turbine import Turbine, why_not
+from edge.wind.turbine import Turbine
 
 
 class Number(click.types.FloatParamType):
@@ -137,7 +137,7 @@ def _find(names: Iterable[str], curve: str | None) -> list[Turbine]:
     for name in names:
         if name == "all":
             every = list(map(from_catalogue, catalogue_names()))
-            if unfit := [one.name for one in every if curve and why_not(one, curve)]:
+            if unfit := [one.name for one in every if curve and curve_problem(one, curve)]:
                 _warn(f'The "{curve}" curve does not suit {quoted(unfit)}, which are left out.')
             turbines += [one for one in every if one.name not in unfit]
         else:

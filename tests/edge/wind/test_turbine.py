@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from edge.assessment.live import live_projection
 from edge.assessment.site import site_density
+from edge.service.live import live_projection
 from edge.study.catalogue import from_catalogue
 from edge.study.study import Study
 from edge.wind import Weibull
