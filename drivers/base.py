@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
+from drivers.options import Options
+
 
 class Reading(NamedTuple):
     """What one sensor said, calibrated and in SI units. None is missing; numbers are finite."""
@@ -72,3 +74,21 @@ class Sensor:
     warnings: tuple[str, ...] = ()
     full_scale_ms: float = math.inf
     """The fastest wind that it can measure."""
+
+
+class Attachment(NamedTuple):
+    """A driver's parsed settings for one `[[sensor]]` table."""
+
+    port: str
+    """The port's address. A driver with no port gives its own name."""
+    streaming: bool
+    device: Any
+    connect: Callable[[Sequence[Sensor], Timing], Line]
+    claims: frozenset[object] = frozenset()
+    """The values that it reads. Two sensors with a common claim on one port get a warning."""
+    framing: str = ""
+    """The serial settings, such as "4800 8N1", if every sensor on the port must share them."""
+
+
+Driver = Callable[[Options], Attachment]
+"""Reads every key but `name`, `height_m` and `driver`, and leaves `finish` to its caller."""

@@ -4,8 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from drivers.attachment import Attachment, Driver
-from drivers.base import Line, Sensor, Timing
+from drivers.base import Attachment, Driver, Line, Sensor, Timing
 from drivers.modbus.driver import attach_modbus
 from drivers.options import Options
 from drivers.simulated import attach_simulated
@@ -40,14 +39,23 @@ def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list
         height_m: float = options.number("height_m", minimum=0.1, maximum=500)
         driver: str = options.text("driver", choices=drivers)
         attachment = drivers[driver](options)
-        top_ms = options.number("full_scale_ms", math.inf, minimum=1)
+        full_scale_ms = options.number("full_scale_ms", math.inf, minimum=1)
         options.finish()
-        port = attachment.port.address if attachment.port else driver
+        port = attachment.port
         neighbours = [(sensor, other) for sensor, other in known if sensor.port == port]
         _check_sharing(options, attachment, neighbours)
         warnings = tuple(_warnings(port, attachment, neighbours))
-        _, streaming, device, connect, _ = attachment
-        sensor = Sensor(name, height_m, driver, port, streaming, device, connect, warnings, top_ms)
+        sensor = Sensor(
+            name,
+            height_m,
+            driver,
+            port,
+            attachment.streaming,
+            attachment.device,
+            attachment.connect,
+            warnings,
+            full_scale_ms,
+        )
         known.append((sensor, attachment))
     return [sensor for sensor, _ in known]
 
@@ -76,10 +84,10 @@ def _check_sharing(options: Options, new: Attachment, neighbours: _Neighbours) -
                 f'cannot share {sensor.port} with "{sensor.name}", which speaks in another way; '
                 "give it a port of its own."
             )
-        if other.port != new.port and new.streaming:
+        if other.framing != new.framing:
             options.fail(
-                f'uses {new.port}, but "{sensor.name}" uses {other.port}; make baud, data_bits, '
-                "parity and stop_bits agree."
+                f'uses {new.framing}, but "{sensor.name}" uses {other.framing} on the same port; '
+                "make baud, data_bits, parity and stop_bits agree."
             )
 
 

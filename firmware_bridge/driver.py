@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from drivers.attachment import Attachment, Driver
+from drivers.base import Attachment, Driver
 from drivers.options import Options
 from drivers.text.stream import StreamLine, attach_text
 from firmware_bridge.decoder import Decoder

@@ -5,10 +5,8 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from drivers.attachment import Attachment
-from drivers.base import Problem, Reading, Sensor, Timing
-from drivers.modbus.frames import Request
-from drivers.modbus.master import Master
+from drivers.base import Attachment, Problem, Reading, Sensor, Timing
+from drivers.modbus.master import Master, Request
 from drivers.modbus.register_map import Blocks, apply_profile, decode, read_blocks
 from drivers.options import Options
 from drivers.port import PortError, PortSettings, read_port
@@ -59,7 +57,7 @@ def attach_modbus(options: Options) -> Attachment:
         for request, registers in device.blocks.items()
         for register in registers
     )
-    return Attachment(port, False, device, ModbusLine, claims)
+    return Attachment(port.address, False, device, ModbusLine, claims)
 
 
 @dataclass

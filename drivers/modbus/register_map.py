@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from drivers.base import Reading
 from drivers.calibration import read_north_offset
-from drivers.modbus.frames import Request
+from drivers.modbus.master import Request
 from drivers.options import Options, read_toml, suggest
 from drivers.quantities import QUANTITIES, Conversion, make_reading, read_conversion
 

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 from drivers.base import Reading
 from drivers.modbus.driver import ModbusDevice, attach_modbus
-from drivers.modbus.frames import Request
-from drivers.modbus.master import Master
+from drivers.modbus.master import Master, Request
 from drivers.modbus.register_map import decode, profile_names
 from drivers.options import Options
 from drivers.port import PortError, PortSettings

@@ -1,21 +1,27 @@
 """Finding out what is on a port. It only listens, and asks for readings: no setting is written."""
 
+import socket
+import struct
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
+
+from serial.tools.list_ports import comports
 
 from drivers.base import Reading, Timing
 from drivers.errors import InputError
 from drivers.modbus.master import Master
 from drivers.options import Options
-from drivers.port import IN_USE, Port, PortError, PortSettings
+from drivers.port import IN_USE, Port, PortError, PortSettings, endpoint, stable_name
 from drivers.probe.modbus import ModbusScan
-from drivers.probe.ports import is_connected
 from drivers.probe.result import Finding
 from drivers.registry import DRIVERS
 from drivers.text.stream import LineBuffer, TextDevice, is_garbled, quoted
 
+_CONNECTIONS = {socket.AF_INET: Path("/proc/net/tcp"), socket.AF_INET6: Path("/proc/net/tcp6")}
+_ESTABLISHED = "01"
 BAUDS = (4800, 9600, 19200, 38400, 115200, 57600, 2400, 1200)
 _EVEN_PARITY_BAUDS = (19200, 9600)
 _LISTEN_S = 2.5
@@ -25,6 +31,50 @@ _TEXT_PATIENCE = 3
 _NOISE_BYTES = 8
 _ANSWER_S = 0.3
 _VAISALA_REQUEST = b"0R1\r\n"
+
+
+class SerialPort(NamedTuple):
+    name: str
+    """The stable name, where there is one."""
+    description: str
+    usb: bool
+
+
+def list_ports() -> list[SerialPort]:
+    return [
+        SerialPort(
+            stable_name(port.device),
+            f"{port.device}, {port.description}" if port.vid is not None else "built in",
+            port.vid is not None,
+        )
+        for port in sorted(comports())
+    ]
+
+
+def is_connected(address: str) -> bool:
+    """Whether a program on this machine is connected there. A gateway has no lock to ask."""
+    try:
+        targets = socket.getaddrinfo(*endpoint(address), type=socket.SOCK_STREAM)
+    except OSError:
+        return False  # Connecting will name the cause.
+    return any(
+        _kernel_form(family, str(target[0]), int(target[1])) in _peers(family)
+        for family, *_, target in targets
+    )
+
+
+def _kernel_form(family: socket.AddressFamily, host: str, port: int) -> str:
+    """An address as proc(5) prints it: 32-bit words in the machine's own byte order."""
+    words = struct.iter_unpack("=I", socket.inet_pton(family, host.partition("%")[0]))
+    return "".join(f"{word:08X}" for (word,) in words) + f":{port:04X}"
+
+
+def _peers(family: socket.AddressFamily) -> set[str]:
+    try:
+        rows = [line.split() for line in _CONNECTIONS[family].read_text().splitlines()]
+    except OSError:
+        return set()
+    return {row[2] for row in rows if row[3] == _ESTABLISHED}
 
 
 class Protocol(NamedTuple):

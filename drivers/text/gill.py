@@ -3,8 +3,7 @@
 import re
 from functools import partial
 
-from drivers.attachment import Attachment
-from drivers.base import Problem, Reading
+from drivers.base import Attachment, Problem, Reading
 from drivers.options import Options
 from drivers.quantities import KMH_MS, KNOT_MS, MPH_MS, WindCorrection
 from drivers.text.stream import attach_text, quoted, xor_checksum

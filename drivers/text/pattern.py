@@ -4,12 +4,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from drivers.attachment import Attachment
-from drivers.base import Problem, Reading
+from drivers.base import Attachment, Problem, Reading
 from drivers.calibration import read_north_offset
 from drivers.options import Options, suggest
 from drivers.quantities import QUANTITIES, Conversion, make_reading, read_conversion
-from drivers.text.nmea_sentences import number
+from drivers.text.fields import number
 from drivers.text.stream import attach_text, has_noise, quoted, xor_checksum
 
 _GROUPS = (*QUANTITIES, "status", "body", "checksum")

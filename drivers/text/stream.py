@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import xor
 
-from drivers.attachment import Attachment
-from drivers.base import Problem, Reading, Sensor, Timing
+from drivers.base import Attachment, Problem, Reading, Sensor, Timing
 from drivers.options import Options
 from drivers.port import Port, PortError, PortSettings, read_port
 
@@ -58,7 +57,8 @@ def attach_text(
     timeout_s = options.number("timeout_s", 0.5 if polled else 5.0, minimum=0.01, maximum=3600)
     device = TextDevice(port, make_decoder, expects, timeout_s, request, marks_start)
     connect = PolledTextLine if polled else StreamLine
-    return Attachment(port, not polled, device, connect, frozenset([identity]))
+    framing = "" if polled else port.framing
+    return Attachment(port.address, not polled, device, connect, frozenset([identity]), framing)
 
 
 def xor_checksum(data: bytes) -> int:

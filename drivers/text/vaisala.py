@@ -3,12 +3,10 @@
 import re
 from functools import partial
 
-from drivers.attachment import Attachment
-from drivers.base import Problem, Reading, Timing
+from drivers.base import Attachment, Problem, Reading, Timing
 from drivers.options import Options
 from drivers.quantities import Unit, WindCorrection
-from drivers.text.air import AirMemory
-from drivers.text.nmea_sentences import AIR_UNITS, SPEED_UNITS, measure
+from drivers.text.fields import AIR_UNITS, SPEED_UNITS, AirMemory, measure
 from drivers.text.stream import attach_text, quoted
 
 _MESSAGE = re.compile(rb"(?:^|\s)(?P<all>(?P<address>[0-9A-Za-z])(?P<kind>[Rr][012]),.*?)\s*$")

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from drivers.base import Reading
-from drivers.modbus.frames import RtuFraming, TcpFraming
+from drivers.modbus.master import RtuFraming, TcpFraming
 from drivers.text.stream import LineBuffer
 from drivers.text.vaisala import crc_characters
 from tests.support.sensors import decoder_for, gill, line_for, nmea, rtu_reply

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import weibull_min
 
-from drivers.wind_model import WindModel
+from drivers.simulated import WindModel
 from tests.support.sensors import line_for
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.counter import Counter, Mark
+from firmware_bridge.decoder import Counter, Mark
 
 
 def gains(*marks):

@@ -17,9 +17,8 @@ from drivers.errors import InputError
 from drivers.modbus.driver import SCHEMES
 from drivers.options import Options
 from drivers.port import IN_USE, is_network_address
-from drivers.probe.ports import is_connected, list_ports
 from drivers.probe.result import Finding, describe
-from drivers.probe.search import PROTOCOLS, Protocol, Search, probe
+from drivers.probe.search import PROTOCOLS, Protocol, Search, is_connected, list_ports, probe
 from drivers.registry import DRIVERS, open_lines, read_sensors
 from firmware_bridge.driver import DRIVER as BRIDGE
 from firmware_bridge.protocol import parse_report

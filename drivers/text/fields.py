@@ -1,0 +1,71 @@
+"""Parsing the fields of a line, and joining air values from other lines to the wind."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from drivers.base import Reading
+from drivers.quantities import KMH_MS, KNOT_MS, MPH_MS, QUANTITIES, Unit
+
+SPEED_UNITS = {"M": Unit(1), "N": Unit(KNOT_MS), "K": Unit(KMH_MS), "S": Unit(MPH_MS)}
+DEGREES = {"T": Unit(1), "D": Unit(1)}
+_PRESSURE = QUANTITIES["pressure"].units
+PRESSURE_UNITS = {
+    "B": _PRESSURE["bar"],
+    "P": _PRESSURE["Pa"],
+    "H": _PRESSURE["hPa"],
+    "I": _PRESSURE["inHg"],
+    "M": _PRESSURE["mmHg"],
+}
+AIR_UNITS = {
+    "temperature_c": QUANTITIES["temperature"].units,
+    "pressure_pa": PRESSURE_UNITS,
+    "humidity": {"P": Unit(0.01)},
+}
+_NUMBER = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)", re.ASCII)
+_FRESH_S = 120.0
+
+
+def number(text: str) -> float | None:
+    """An empty field is missing. float() alone would take "nan", "1e9" and "1_0"."""
+    if not (text := text.strip(" ")):
+        return None
+    if not _NUMBER.fullmatch(text):
+        raise ValueError(f"{text[:20]!a} is not a number")
+    return float(text)
+
+
+def measure(units: Mapping[str, Unit], *pairs: list[str]) -> float | None:
+    """The first [value, unit letter] that is filled in, in SI units."""
+    for text, letter in pairs:
+        if (value := number(text)) is not None:
+            if letter not in units:
+                raise ValueError(f"{letter[:20]!a} is not a known unit")
+            return units[letter].to_si(value)
+    return None
+
+
+class AirMemory:
+    """The latest temperature, pressure and humidity, by their names in a Reading."""
+
+    def __init__(self, monotonic: Callable[[], float]) -> None:
+        self._monotonic = monotonic
+        self._values: dict[str, tuple[float, float]] = {}
+        self._has_wind = False
+
+    def join(self, wind: Reading | None, air: Mapping[str, float | None]) -> Reading | None:
+        """The wind with the fresh air values.
+
+        Air alone is a reading only from a sensor that never gave wind, so it hides no failure.
+        """
+        now = self._monotonic()
+        news = {field: (value, now) for field, value in air.items() if value is not None}
+        self._values.update(news)
+        if wind is not None:
+            self._has_wind = True
+        elif self._has_wind or not news:
+            return None
+        fresh: dict[str, Any] = {
+            field: value for field, (value, at) in self._values.items() if now - at < _FRESH_S
+        }
+        return (wind or Reading())._replace(**fresh)
