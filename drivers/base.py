@@ -1,4 +1,4 @@
-"""What the service asks of every driver."""
+"""The types that the service and the drivers share."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,7 +9,7 @@ from drivers.options import Options
 
 
 class Reading(NamedTuple):
-    """What one sensor said, calibrated and in SI units. None is missing; numbers are finite."""
+    """One sensor's calibrated values in SI units. None is missing; numbers are finite."""
 
     speed_ms: float | None = None
     direction_deg: float | None = None
@@ -20,12 +20,13 @@ class Reading(NamedTuple):
     span_s: float | None = None
     """Seconds that the speed averages, from a sensor that counts the wind run."""
     fault: str | None = None
-    """Why the sensor itself called a value invalid. That value is None; the others stand.
-
-    A cure of its own follows a semicolon.
-    """
+    """Why a value is invalid, and the cure. That value is None; the others are valid."""
     supply_v: float | None = None
     """The mast's supply voltage, for its health."""
+
+    @property
+    def air(self) -> tuple[float | None, float | None, float | None]:
+        return self.temperature_c, self.pressure_pa, self.humidity
 
 
 class Problem(NamedTuple):
@@ -66,7 +67,7 @@ class Sensor:
     port: str
     """Sensors with the same port share one line."""
     streaming: bool
-    """True if the sensor talks by itself, false if it answers polls."""
+    """True if the sensor sends continuously, false if it answers polls."""
     device: Any
     """The driver's own settings."""
     connect: Callable[[Sequence["Sensor"], Timing], Line]

@@ -10,7 +10,7 @@ from drivers.options import Options
 
 
 class InvalidValueError(Exception):
-    """A value that is no measurement. The message becomes the reading's `fault`."""
+    """A value that is not a measurement. The message becomes the reading's `fault`."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Calibration:
         return max(0.0, self.slope * (signal - self.zero) + self.offset)
 
     def _interpolate(self, signal: float) -> float:
-        """Beyond the table, its first or last segment carries on."""
+        """Interpolate linearly, and extrapolate from the table's first or last segment."""
         upper = bisect.bisect_left(self.table, (signal,), 1, len(self.table) - 1)
         (x0, y0), (x1, y1) = self.table[upper - 1 : upper + 1]
         return y0 + (y1 - y0) * (signal - x0) / (x1 - x0)

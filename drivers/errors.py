@@ -2,4 +2,4 @@
 
 
 class InputError(Exception):
-    """Something the user can mend. The message names the cause and the cure."""
+    """Bad input that the user can correct. The message names the cause and the cure."""

@@ -15,19 +15,19 @@ T = TypeVar("T")
 
 _REQUIRED: Final[Any] = object()
 _MAX_TOML_BYTES = 1 << 20
-_OTHER_NAMES = {
+_SYNONYMS = {
     "unit": ("slave", "slave_id", "unit_id", "device_id", "station"),
     "address": ("register",),
     "url": ("host", "broker", "server"),
     "float32": ("float", "real"),
     "stdm": ("empirical",),
 }
-"""What other programs and books say, where the nearest spelling would mislead."""
+"""Other programs' names for our keys and values, where the nearest spelling would mislead."""
 
 
 def usual_name(word: str, known: Collection[str]) -> str | None:
     """The known word that means the same as this one."""
-    return next((name for name in known if word.lower() in _OTHER_NAMES.get(name, ())), None)
+    return next((name for name in known if word.lower() in _SYNONYMS.get(name, ())), None)
 
 
 def suggest(word: str, known: Collection[str]) -> str:
@@ -64,8 +64,8 @@ class Options:
         if default is _REQUIRED:
             unread = [other for other in self.values if other not in self._known]
             alike = [other for other in unread if usual_name(other, [key])]
-            for typo in alike or difflib.get_close_matches(key, unread, n=1, cutoff=0.7):
-                self.fail(f'unknown key "{typo}". Did you mean "{key}"?')
+            if typos := alike or difflib.get_close_matches(key, unread, n=1, cutoff=0.7):
+                self.fail(f'unknown key "{typos[0]}". Did you mean "{key}"?')
             self.fail(f'"{key}" is missing; add it.')
         return default
 
@@ -95,8 +95,8 @@ class Options:
         if isinstance(value, bool) or not isinstance(value, int | float):
             self.fail(f"{key} must be a number with no quotes or unit, not {value!r}.")
         if not (minimum <= value <= maximum and abs(value) < 1e300):
-            bounds = [f"at least {minimum:g}"] if minimum > -math.inf else []
-            bounds += [f"at most {maximum:g}"] if maximum < math.inf else []
+            limits = {"at least": minimum, "at most": maximum}
+            bounds = [f"{word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit)]
             self.fail(f"{key} = {value} is out of range; use {' and '.join(bounds) or 'a number'}.")
         return float(value)
 
@@ -159,7 +159,7 @@ class Options:
 
 
 def read_toml(path: Path) -> Options:
-    """Open a TOML file as editors save it: UTF-8 with or without a mark, or UTF-16 or 32."""
+    """Open a TOML file as editors save it: UTF-8 with or without a BOM, or UTF-16 or 32."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_TOML_BYTES + 1)

@@ -49,7 +49,7 @@ class PortError(Exception):
 
 
 class PortSettings(NamedTuple):
-    """Where a sensor is, and the shape of a character on its wire."""
+    """A port's address and its serial settings."""
 
     address: str
     baud: int = 9600
@@ -91,7 +91,7 @@ def read_port(options: Options, baud: int, schemes: tuple[str, ...] = ("tcp",)) 
 
 
 def is_network_address(address: str, schemes: tuple[str, ...]) -> bool:
-    """Only Modbus has a port number that may be left out."""
+    """Whether this is scheme://host:port. Only for Modbus may the port be omitted."""
     try:
         url = urlsplit(address)
         (url.hostname or "").encode("idna")
@@ -110,7 +110,7 @@ def endpoint(address: str) -> tuple[str, int]:
 
 
 def stable_name(path: str) -> str:
-    """A name for this device that outlasts replugging, or the path itself if it has none."""
+    """A name for this device that survives replugging, or the path itself if it has none."""
     if Path(path).parent in STABLE_NAMES:
         return path
     device = os.path.realpath(path)
@@ -151,7 +151,7 @@ class Port:
         return data
 
     def use(self, settings: PortSettings) -> None:
-        """Change the baud rate and framing without letting go of the port."""
+        """Change the baud rate and framing without closing the port."""
         if settings == self.settings:
             return
         self.settings = settings

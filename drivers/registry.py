@@ -1,4 +1,4 @@
-"""The table of drivers, and the way from `[[sensor]]` tables to lines."""
+"""The table of drivers: from `[[sensor]]` tables to sensors, and from sensors to lines."""
 
 import math
 import re
@@ -81,7 +81,7 @@ def _check_sharing(options: Options, new: Attachment, neighbours: _Neighbours) -
     for sensor, other in neighbours:
         if other.connect is not new.connect:
             options.fail(
-                f'cannot share {sensor.port} with "{sensor.name}", which speaks in another way; '
+                f'cannot share {sensor.port} with "{sensor.name}", which uses another protocol; '
                 "give it a port of its own."
             )
         if other.framing != new.framing:

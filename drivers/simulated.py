@@ -18,8 +18,8 @@ _SHEAR = 1 / 7
 
 
 @lru_cache(maxsize=8)
-def _fading(step_s: float, memory_s: float) -> tuple[float, float]:
-    """How much of a standard normal value outlasts a step, and how much is drawn afresh.
+def _decay(step_s: float, memory_s: float) -> tuple[float, float]:
+    """The weights of the previous value and of new noise after a time step.
 
     This Ornstein-Uhlenbeck update is exact, so the statistics do not depend on the step.
     """
@@ -28,7 +28,7 @@ def _fading(step_s: float, memory_s: float) -> tuple[float, float]:
 
 
 class WindModel:
-    """The same seed, asked at the same intervals, gives the same wind."""
+    """Slow weather with a Weibull distribution, plus gusts. Repeatable for one seed."""
 
     def __init__(
         self, seed: int = 0, *, k: float = 2.0, c_ms: float = 7.0, turbulence: float = 0.12
@@ -43,9 +43,9 @@ class WindModel:
         """Speed in m/s and direction in degrees, at a time no earlier than the last."""
         step_s = 0.0 if self._time_s is None else max(0.0, time_s - self._time_s)
         self._time_s = time_s
-        kept, fresh = _fading(step_s, _WEATHER_S)
+        kept, fresh = _decay(step_s, _WEATHER_S)
         weather = self._weather = kept * self._weather + fresh * self._draw()
-        kept, fresh = _fading(step_s, _GUST_S)
+        kept, fresh = _decay(step_s, _GUST_S)
         gusts = self._gusts = kept * self._gusts + fresh * self._draw()
         exceedance = math.erfc(weather.real * _ROOT_HALF) / 2
         mean_ms = self._c_ms * (-math.log(exceedance)) ** (1 / self._k)
@@ -72,7 +72,7 @@ def attach_simulated(options: Options) -> Attachment:
 
 
 class _SimulatedLine:
-    """Sensors with one seed stand in one wind, which grows with height by the 1/7 power law."""
+    """Sensors with one seed share one wind, which grows with height by the 1/7 power law."""
 
     def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
         self._monotonic = timing.monotonic

@@ -21,8 +21,8 @@ from firmware_bridge.protocol import (
 from firmware_bridge.wiring import Wiring
 
 _BASELINES = 4
-_MOST_HZ = 2000
-_LONGEST_GAP_S = 32
+_MAX_HZ = 2000
+_MAX_GAP_S = 32
 """A 16-bit counter at the highest rate could wrap unseen in a longer one."""
 _FULL_SCALE = ADC_STEPS - 1
 _BANDGAP_V = 1.1
@@ -31,7 +31,7 @@ _BANDGAP_TOLERANCE_V = 0.12
 _COMMAND_TRIES = 3
 
 
-class Mark(NamedTuple):
+class Snapshot(NamedTuple):
     """A counter's value at one instant of the device's own clock."""
 
     boot: int
@@ -44,35 +44,35 @@ class Rate(NamedTuple):
     span_s: float
 
 
-class Counter:
-    """A counter that wraps at `modulus` and cannot gain more than `most_per_second`.
+class WrappingCounter:
+    """A counter that wraps at `modulus` and cannot gain more than `max_per_second`.
 
-    A mark that follows from no recent one is held beside them. If the next follows from an older
-    mark, it was a glitch and nothing is lost; if the next follows from it, the counter was reset.
-    Where both could be so, the lower rate is believed.
+    A snapshot that is inconsistent with the recent ones is kept as a further baseline. If the next
+    fits an older baseline, it was a glitch and nothing is lost; if the next fits the new one, the
+    counter was reset. If both fit, the lower rate is used.
     """
 
-    def __init__(self, modulus: int, most_per_second: float, longest_gap_s: float) -> None:
+    def __init__(self, modulus: int, max_per_second: float, max_gap_s: float) -> None:
         self._modulus = modulus
-        self._most_per_second = most_per_second
-        self._longest_gap_s = min(longest_gap_s, (modulus - 1) / most_per_second)
-        self._baselines: deque[Mark] = deque(maxlen=_BASELINES)
+        self._max_per_second = max_per_second
+        self._max_gap_s = min(max_gap_s, (modulus - 1) / max_per_second)
+        self._baselines: deque[Snapshot] = deque(maxlen=_BASELINES)
 
-    def advance(self, mark: Mark) -> Rate | None:
-        """The mean rate since the last mark that counted, or None where it cannot be known."""
-        rates = (self._rate(earlier, mark) for earlier in self._baselines)
+    def advance(self, snapshot: Snapshot) -> Rate | None:
+        """The mean rate since the last accepted snapshot, or None if it is unknown."""
+        rates = (self._rate(earlier, snapshot) for earlier in self._baselines)
         rate = min(filter(None, rates), default=None)
         if rate:
             self._baselines.clear()
-        self._baselines.append(mark)
+        self._baselines.append(snapshot)
         return rate
 
-    def _rate(self, earlier: Mark, later: Mark) -> Rate | None:
+    def _rate(self, earlier: Snapshot, later: Snapshot) -> Rate | None:
         span_s = later.time_s - earlier.time_s
-        if later.boot != earlier.boot or not 0 < span_s <= self._longest_gap_s:
+        if later.boot != earlier.boot or not 0 < span_s <= self._max_gap_s:
             return None
         per_second = (later.total - earlier.total) % self._modulus / span_s
-        return Rate(per_second, span_s) if per_second <= self._most_per_second else None
+        return Rate(per_second, span_s) if per_second <= self._max_per_second else None
 
 
 class Decoder:
@@ -81,11 +81,11 @@ class Decoder:
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
         self._counter = (
-            Counter(PULSE_MODULUS, _MOST_HZ, _LONGEST_GAP_S)
+            WrappingCounter(PULSE_MODULUS, _MAX_HZ, _MAX_GAP_S)
             if wiring.pulse
-            else Counter(SUM_MODULUS, _FULL_SCALE * CONVERSIONS_PER_SECOND, _LONGEST_GAP_S)
+            else WrappingCounter(SUM_MODULUS, _FULL_SCALE * CONVERSIONS_PER_SECOND, _MAX_GAP_S)
         )
-        self._previous: Mark | None = None
+        self._previous: Snapshot | None = None
         self._ignored = 0
 
     def __call__(self, line: bytes) -> Reading | Problem | None:
@@ -100,11 +100,11 @@ class Decoder:
         self._ignored = 0
         pulse = self._wiring.pulse
         total = report.pulses[pulse.pin].cycles if pulse else report.generator_sum
-        mark = Mark(report.boot, report.sequence, total)
-        previous, self._previous = self._previous, mark
-        if rate := self._counter.advance(mark):
+        snapshot = Snapshot(report.boot, report.sequence, total)
+        previous, self._previous = self._previous, snapshot
+        if rate := self._counter.advance(snapshot):
             return self._reading(report, rate)
-        return _explain_break(previous, mark) if previous else None
+        return _explain_break(previous, snapshot) if previous else None
 
     def answer(self, line: bytes) -> bytes:
         """What to send back. The board forgets its debounce at each reset, and reports say so."""
@@ -163,12 +163,12 @@ class Decoder:
         )
 
 
-def _explain_break(previous: Mark, mark: Mark) -> Problem:
-    gap_s = mark.time_s - previous.time_s
-    if mark.boot != previous.boot or gap_s <= 0:
+def _explain_break(previous: Snapshot, snapshot: Snapshot) -> Problem:
+    gap_s = snapshot.time_s - previous.time_s
+    if snapshot.boot != previous.boot or gap_s <= 0:
         cause = "the bridge restarted; if that happens often, check its supply and USB cable"
-    elif gap_s > _LONGEST_GAP_S:
+    elif gap_s > _MAX_GAP_S:
         cause = f"no report came through for {gap_s:.0f} s; check the USB cable"
     else:
-        cause = f"the count rose faster than {_MOST_HZ} Hz or fell; check the input for noise"
+        cause = f"the count rose faster than {_MAX_HZ} Hz or fell; check the input for noise"
     return Problem("bad_frame", f"some wind went unmeasured: {cause}.")

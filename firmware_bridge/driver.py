@@ -15,7 +15,7 @@ class _BridgeLine(StreamLine):
         return b"".join(cast(Decoder, each.decode).answer(line) for each in self._listeners)
 
 
-def _attach_bridge(options: Options) -> Attachment:
+def attach_bridge(options: Options) -> Attachment:
     wiring = read_wiring(options)
     attachment = attach_text(
         options,
@@ -27,4 +27,4 @@ def _attach_bridge(options: Options) -> Attachment:
     return attachment._replace(connect=_BridgeLine)
 
 
-DRIVER: Driver = _attach_bridge
+DRIVER: Driver = attach_bridge

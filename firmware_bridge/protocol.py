@@ -54,12 +54,14 @@ class Report(NamedTuple):
 
 
 def parse_report(line: bytes) -> Report:
-    """The report that ends a line. Raises ValueError if there is no sound one."""
+    """The report that ends a line. Raises ValueError if there is no valid one."""
     match = _LINE.search(line)
     if not match or match["crc"] != _checksum(match["body"]):
         raise ValueError("it is cut short or its checksum is wrong; check the USB cable")
     numbers = [int(field) for field in match["fields"].split(b",") if field]
-    fits = len(numbers) == len(_LIMITS) and all(map(int.__lt__, numbers, _LIMITS))
+    fits = len(numbers) == len(_LIMITS) and all(
+        number < limit for number, limit in zip(numbers, _LIMITS, strict=True)
+    )
     if match["version"] != b"1" or not fits:
         raise ValueError("it comes from other firmware; flash the one that came with this windmast")
     pulses = {2: Pulses(*numbers[2:6]), 3: Pulses(*numbers[6:10])}

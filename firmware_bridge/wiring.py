@@ -10,9 +10,9 @@ from firmware_bridge.protocol import MAX_DEBOUNCE, TICKS_PER_SECOND
 _PULSE_PINS = {"D2": 2, "D3": 3}
 _GENERATOR = "A0"
 _TICK_MS = 1000 / TICKS_PER_SECOND
-_LONGEST_DEFAULT_DEBOUNCE = 20
+_MAX_DEFAULT_DEBOUNCE = 20
 _STORM_MS = 75
-_LEAST_RANGE_MS = 40
+_MIN_RANGE_MS = 40
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,13 @@ def _read_debounce(options: Options, calibration: Calibration) -> int:
         return curve.speed_ms(TICKS_PER_SECOND / cycle_ticks)
 
     if "debounce_ms" not in options:
-        choices = range(1, _LONGEST_DEFAULT_DEBOUNCE + 1)
+        choices = range(1, _MAX_DEFAULT_DEBOUNCE + 1)
         return max((ticks for ticks in choices if speed_ms(8 * ticks) >= _STORM_MS), default=1)
     debounce_ms: float = options.number(
         "debounce_ms", minimum=_TICK_MS, maximum=MAX_DEBOUNCE * _TICK_MS
     )
     ticks = round(debounce_ms / _TICK_MS)
-    if ticks > 1 and speed_ms(2 * ticks) < _LEAST_RANGE_MS:
+    if ticks > 1 and speed_ms(2 * ticks) < _MIN_RANGE_MS:
         options.fail(
             f"with debounce_ms = {debounce_ms:g}, winds above {speed_ms(2 * ticks):.1f} m/s would "
             "read as calm. Shorten it, or remove it to let the calibration choose."

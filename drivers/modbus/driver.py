@@ -12,9 +12,9 @@ from drivers.options import Options
 from drivers.port import PortError, PortSettings, read_port
 
 SCHEMES = ("tcp", "rtu+tcp")
-_LONGEST_REST_S = 5.0
+_MAX_BACKOFF_S = 5.0
 _ROUND_SHARE = 0.8
-"""The share of `sample_s` that a round may fill with second chances."""
+"""The share of `sample_s` that a round may spend on retrying silent units."""
 _FULL_WAIT_EVERY_S = 30.0
 _REQUEST_CHARACTERS = 12
 """A request and the pause that must follow it."""
@@ -36,8 +36,8 @@ def attach_modbus(options: Options) -> Attachment:
     profile = apply_profile(options)
     port = read_port(options, 9600, SCHEMES)
     # On a serial bus 0 is a broadcast and 248 up is reserved; over TCP both mean "this device".
-    least, most = (0, 255) if port.address.startswith("tcp:") else (1, 247)
-    unit = options.integer("unit", 1, minimum=least, maximum=most)
+    minimum, maximum = (0, 255) if port.address.startswith("tcp:") else (1, 247)
+    unit = options.integer("unit", 1, minimum=minimum, maximum=maximum)
     usual = " and ".join(
         f"{key} = {profile[key]}"
         for key in ("baud", "unit")
@@ -88,7 +88,7 @@ class ModbusLine:
             self._stations.sort(key=lambda each: each.retry_at)
         for station in self._stations:
             try:
-                outcomes = [lost] if lost else self._visit_or_redial(station, round_end)
+                outcomes = [lost] if lost else self._poll_reconnecting(station, round_end)
             except PortError as error:
                 lost = Problem("port", str(error))
                 outcomes = [lost]
@@ -100,17 +100,19 @@ class ModbusLine:
     def close(self) -> None:
         self._master.port.close()
 
-    def _visit_or_redial(self, station: _Station, round_end: float) -> Sequence[Reading | Problem]:
-        """Many gateways hang up between polls, which need not cost a sample."""
+    def _poll_reconnecting(
+        self, station: _Station, round_end: float
+    ) -> Sequence[Reading | Problem]:
+        """Poll, and reconnect once if a gateway has closed the connection since the last poll."""
         was_open = self._master.port.is_open
         try:
-            return self._visit(station, round_end)
+            return self._poll_if_due(station, round_end)
         except PortError:
             if not (was_open and station.device.port.networked):
                 raise
-        return self._visit(station, round_end)
+        return self._poll_if_due(station, round_end)
 
-    def _visit(self, station: _Station, round_end: float) -> Sequence[Reading | Problem]:
+    def _poll_if_due(self, station: _Station, round_end: float) -> Sequence[Reading | Problem]:
         if station.silence is None:
             return self._poll(station, None)
         now, device = self._timing.monotonic(), station.device
@@ -129,7 +131,7 @@ class ModbusLine:
         return self._poll(station, min(spare_s, device.timeout_s))
 
     def _poll(self, station: _Station, wait_s: float | None) -> list[Reading | Problem]:
-        """What the sensor gave. A block that fails does not cost it the others."""
+        """Read each block of registers. One that fails does not affect the others."""
         device = station.device
         self._master.port.use(device.port)
         replies: dict[Request, bytes] = {}
@@ -145,26 +147,26 @@ class ModbusLine:
                 reply = reply._replace(message=reply.message + device.advice)
             problems.append(reply)
             if not replies and (reply.kind == "timeout" or self._master.quiet_left_s(device.unit)):
-                self._rest(station, reply, waited_fully=wait_s is None)
+                self._back_off(station, reply, waited_fully=wait_s is None)
                 return [reply]
         station.silence, station.retry_at = None, -math.inf
         return [*problems, decode(device.blocks, replies)] if replies else [problems[0]]
 
-    def _rest(self, station: _Station, silence: Problem, waited_fully: bool) -> None:
+    def _back_off(self, station: _Station, silence: Problem, waited_fully: bool) -> None:
         now = self._timing.monotonic()
         if station.silence is None:
             station.silent_since = now
         station.silence = silence
         if waited_fully:
             station.full_wait_at = now + _FULL_WAIT_EVERY_S
-        station.retry_at = now + min((now - station.silent_since) / 4, _LONGEST_REST_S)
+        station.retry_at = now + min((now - station.silent_since) / 4, _MAX_BACKOFF_S)
 
     def _late_replies(self) -> Iterator[tuple[str, Problem]]:
         units, self._master.late_units = self._master.late_units, set()
         for station in sorted(self._stations, key=lambda each: each.silence is None):
             if (unit := station.device.unit) in units:
                 units.remove(unit)
-                station.full_wait_at = -math.inf  # It lives, so it is worth waiting for.
+                station.full_wait_at = -math.inf  # The unit is alive: allow a full timeout.
                 message = (
                     f"a late reply from unit {unit} was discarded. If this is frequent, raise "
                     f"timeout_s from {station.device.timeout_s:g}."

@@ -1,4 +1,4 @@
-"""One Modbus exchange at a time, with no echo, late reply or misshapen reply taken as data.
+"""One Modbus exchange at a time, with no echo, late reply or malformed reply taken as data.
 
 pymodbus builds and checks the frames. Its clients are not used: they wait on the wall clock, which
 steps on a Pi, and they hand over replies that answer some other request.
@@ -64,7 +64,7 @@ class RtuFraming:
         return _encode(_RTU, request)
 
     def split(self, data: bytes) -> tuple[Frame | None, bytes]:
-        """The first sound reply and the bytes after it, or None and all the bytes.
+        """The first valid reply and the bytes after it, or None and all the bytes.
 
         pymodbus's own search drops a reply that follows noise, which an idle RS-485 pair makes.
         """
@@ -101,7 +101,7 @@ def _encode(framer: FramerRTU | FramerSocket, request: Request) -> bytes:
 
 
 class Master:
-    """The asking end of one bus. Its methods raise PortError when the port fails."""
+    """The Modbus master of one bus. Its methods raise PortError when the port fails."""
 
     def __init__(self, settings: PortSettings) -> None:
         self.port = Port(settings)
@@ -110,15 +110,15 @@ class Master:
         self._framing = TcpFraming() if settings.address.startswith("tcp:") else RtuFraming()
         self._transaction = 0
         self._idle_since = 0.0
-        self._owing: dict[int, float] = {}
-        """Units that owe a reply, and until when it is waited for."""
+        self._overdue: dict[int, float] = {}
+        """The units whose requests timed out, and until when a late reply is expected."""
 
     def quiet_left_s(self, unit: int) -> float:
         """How long until this unit's late reply is no longer expected."""
-        return max(0.0, self._owing.get(unit, 0.0) - time.monotonic())
+        return max(0.0, self._overdue.get(unit, 0.0) - time.monotonic())
 
     def recover(self, unit: int) -> None:
-        """When the whole bus is silent: wait for the late reply, then distrust the port."""
+        """When the whole bus is silent: wait for any late reply, then refresh the port."""
         self._drain(unit, 0.0)
         self.port.refresh()
 
@@ -134,7 +134,7 @@ class Master:
         """The registers' bytes. `wait_s` stops waiting early; the reply then counts as late."""
         settings = self.port.settings
         character_s = 0.0 if settings.networked else settings.character_s
-        if gap_s or self._owing or not self._framing.numbered:
+        if gap_s or self._overdue or not self._framing.numbered:
             self._drain(request.unit, self._idle_since + max(gap_s, 3.5 * character_s))
         if self._framing.numbered:
             self._transaction = self._transaction % 0xFFFF + 1
@@ -147,18 +147,18 @@ class Master:
         reply, heard = self._listen(request, sent if echo else b"", size, deadline)
         self._idle_since = time.monotonic()
         if reply is not None and not heard.startswith(sent):
-            self._owing.pop(request.unit, None)
+            self._overdue.pop(request.unit, None)
             return _registers(request, reply)
         # No more will follow a damaged reply, and TCP's numbers tell a late one whenever it comes.
         damaged = len(heard) == size and self._framing.split(heard)[0] is None
         settled = damaged or self._framing.numbered
-        self._owing[request.unit] = 0.0 if settled else sent_at + 2 * timeout_s + wire_s
+        self._overdue[request.unit] = 0.0 if settled else sent_at + 2 * timeout_s + wire_s
         return self._failure(request, sent, heard)
 
     def _drain(self, unit: int, until: float) -> None:
         """Discard all that comes before a request."""
         heard = b""
-        until = max(until, self._owing.get(unit, 0.0))
+        until = max(until, self._overdue.get(unit, 0.0))
         while data := self.port.receive(wait_s := until - time.monotonic()):
             frames, heard = self._frames((heard + data)[-_MAX_BUFFER:])
             self._discard(frames)
@@ -170,7 +170,7 @@ class Master:
     ) -> tuple[Frame | None, bytes]:
         """The reply, if one comes, and all that was heard but the echo."""
         # A unit that stalled answers its old requests first, so only its last reply is ours.
-        may_have_backlog = request.unit in self._owing and not self._framing.numbered
+        may_have_backlog = request.unit in self._overdue and not self._framing.numbered
         raw = heard = b""
         frames: list[Frame] = []
         reply = None
@@ -188,7 +188,7 @@ class Master:
                 break
             if reply or len(rest) == size:
                 wait_s = min(wait_s, _SETTLE_S)
-        if self._owing:
+        if self._overdue:
             self._discard(frame for frame in frames if frame is not reply)
         return reply, heard
 
@@ -203,7 +203,7 @@ class Master:
 
     def _discard(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
-            if self._owing.pop(frame.unit, None) is not None:
+            if self._overdue.pop(frame.unit, None) is not None:
                 self.late_units.add(frame.unit)
 
     def _failure(self, request: Request, sent: bytes, heard: bytes) -> Problem:
@@ -232,7 +232,7 @@ class Master:
 
 
 def _after_echo(raw: bytes, echo: bytes) -> bytes:
-    """Some adapters hand back each request, in pieces, and at times behind a stray byte."""
+    """Strip the adapter's echo of the request, which may come in pieces or after noise."""
     if echo.startswith(raw):
         return b""
     return raw.partition(echo)[2] if echo and echo in raw else raw

@@ -43,7 +43,7 @@ class _Encoding(NamedTuple):
 
 @dataclass(frozen=True)
 class Register:
-    """Where one quantity is, and how it is written."""
+    """One quantity's address, encoding and conversion."""
 
     address: int
     encoding: _Encoding
@@ -73,7 +73,7 @@ def profile_names() -> list[str]:
 
 
 def apply_profile(options: Options) -> Mapping[str, Any]:
-    """Put the values of `profile`, a name or a file, beneath the table's own, and return them."""
+    """Use the values of `profile`, a name or a file, as the table's defaults, and return them."""
     name = options.text("profile", None)
     if name is None:
         if "address" not in options:
@@ -108,7 +108,7 @@ def _overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any
 
 
 def read_blocks(options: Options, unit: int) -> Blocks:
-    """The requests that fetch every quantity. Registers that adjoin share one."""
+    """The requests that fetch every quantity. Adjacent registers share one."""
     north_offset_deg = read_north_offset(options)
     main = options.text("quantity", "speed", choices=QUANTITIES)
     if main in options:

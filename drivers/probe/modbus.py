@@ -11,17 +11,17 @@ from drivers.options import Options
 from drivers.port import PortError, PortSettings
 from drivers.probe.result import Finding, describe
 
-_QUICK_S = 0.15
-_PATIENT_S = 1.0
+_SHORT_TIMEOUT_S = 0.15
+_LONG_TIMEOUT_S = 1.0
 _LIKELY_UNITS = range(1, 17)
 _FACTORY_UNITS = range(1, 4)
 _COMMON_BAUDS = (4800, 9600, 19200)
 _FACTORY_SETTINGS = ((4800, 1), (9600, 2))
 """Baud and unit of the Renke and the DFRobot sensors."""
-_MOST_UNITS = 8
-_FASTEST_WIND_MS = 75
+_MAX_UNITS = 8
+_MAX_SPEED_MS = 75
 _GALE_MS = 33
-"""Nobody is at the foot of a mast in more."""
+"""A higher speed is unlikely while somebody works at the mast."""
 _SECTOR_VANE = "renke-rs-fxjt"
 """It gives its direction twice: in register 0, as one of eight sectors."""
 _TRANSMITTER_RANGE = [0, 30]
@@ -32,17 +32,19 @@ class _Fit(NamedTuple):
     reading: Reading
     differences: int
     """How many of baud and unit are not the profile's own."""
-    doubt: int
-    """Below 0 if the registers bear the profile out, and above if they speak against it."""
+    penalty: int
+    """Negative if the registers support the profile, positive if they contradict it."""
 
 
 class ModbusScan:
     """A search of one port. With no `units`, it tries the likely ones."""
 
-    def __init__(self, master: Master, units: Sequence[int], say: Callable[[str], None]) -> None:
+    def __init__(
+        self, master: Master, units: Sequence[int], progress: Callable[[str], None]
+    ) -> None:
         self._master = master
         self._units = units
-        self._say = say
+        self._progress = progress
         self._found: dict[int, PortSettings] = {}
         self.garbled = False
         """Whether something answered, but not in Modbus at that setting."""
@@ -55,10 +57,10 @@ class ModbusScan:
         for setting in settings:
             if not self._found or setting in self._found.values():
                 common = setting.baud in _COMMON_BAUDS and setting.parity == "N"
-                self._say(f"Asking for Modbus units on {setting}")
+                self._progress(f"Asking for Modbus units on {setting}")
                 self._try(setting, self._units or (_LIKELY_UNITS if common else _FACTORY_UNITS))
         findings = [self._identify(unit, self._found[unit]) for unit in sorted(self._found)]
-        if len(findings) > _MOST_UNITS and not self._units:
+        if len(findings) > _MAX_UNITS and not self._units:
             # A device that ignores the unit id, or a gateway that answers for absent ones.
             return ([each for each in findings if "profile" in each.keys] or findings)[:1]
         return findings
@@ -71,7 +73,9 @@ class ModbusScan:
                     self._found[unit] = setting
             while self._master.late_units:
                 unit = self._master.late_units.pop()
-                if unit not in self._found and self._answers(Request(unit, 3, 0, 1), _PATIENT_S):
+                if unit not in self._found and self._answers(
+                    Request(unit, 3, 0, 1), _LONG_TIMEOUT_S
+                ):
                     self._found[unit] = setting
         except PortError:
             if setting.parity == "N":  # Otherwise this may only be an adapter with no parity.
@@ -80,7 +84,9 @@ class ModbusScan:
     def _is_present(self, unit: int) -> bool:
         # Some sensors ignore a function that they lack, where they should refuse it.
         functions = (3, 4) if unit in _FACTORY_UNITS or len(self._units) == 1 else (3,)
-        return any(self._answers(Request(unit, function, 0, 1), _QUICK_S) for function in functions)
+        return any(
+            self._answers(Request(unit, function, 0, 1), _SHORT_TIMEOUT_S) for function in functions
+        )
 
     def _answers(self, request: Request, timeout_s: float) -> bool:
         reply = self._master.ask(request, timeout_s)
@@ -129,21 +135,20 @@ class ModbusScan:
                 return None
             data[usual] = found
         reading = decode(device.blocks, data)
-        if reading.fault or (reading.speed_ms or 0) > _FASTEST_WIND_MS:
+        if reading.fault or (reading.speed_ms or 0) > _MAX_SPEED_MS:
             return None
         keys = {"profile": profile} | ({"range": _TRANSMITTER_RANGE} if "signal" in options else {})
         other_baud = not setting.networked and device.port.baud != setting.baud
-        doubt = int((reading.speed_ms or 0) > _GALE_MS)
+        penalty = int((reading.speed_ms or 0) > _GALE_MS)
         if profile == _SECTOR_VANE and (sector := registers(Request(unit, 4, 0, 1))):
             agree = 45 * int.from_bytes(sector) == reading.direction_deg
-            doubt = -bool(reading.direction_deg) if agree else 1
-        return _Fit(keys, reading, other_baud + (device.unit != unit), doubt)
+            penalty = -bool(reading.direction_deg) if agree else 1
+        return _Fit(keys, reading, other_baud + (device.unit != unit), penalty)
 
 
 def _rank(fit: _Fit) -> tuple[object, ...]:
     """By the registers, then factory settings, cups before stations before vanes, and make."""
-    speed_ms, direction_deg = fit.reading[:2]
     renke = fit.keys["profile"].startswith("renke")
     transmitter = "range" in fit.keys
-    kind = speed_ms is None, direction_deg is not None
-    return fit.doubt, transmitter, fit.differences, kind, not renke
+    kind = fit.reading.speed_ms is None, fit.reading.direction_deg is not None
+    return fit.penalty, transmitter, fit.differences, kind, not renke

@@ -46,7 +46,7 @@ class Finding(NamedTuple):
 
 
 def describe(reading: Reading) -> str:
-    """A reading as a person would say it."""
+    """Format a reading, such as "8.60 m/s, from 270 deg"."""
     return ", ".join(
         show(value)
         for field, show in _READING_FORMATS.items()

@@ -26,8 +26,8 @@ BAUDS = (4800, 9600, 19200, 38400, 115200, 57600, 2400, 1200)
 _EVEN_PARITY_BAUDS = (19200, 9600)
 _LISTEN_S = 2.5
 """Two lines of a sensor that sends one a second, or an Arduino's restart."""
-_TEXT_PATIENCE = 3
-"""Readable text earns this many times the wait, for wind may be its rarest line."""
+_TEXT_WAIT_FACTOR = 3
+"""Readable text extends the wait by this factor, since wind may be its rarest line."""
 _NOISE_BYTES = 8
 _ANSWER_S = 0.3
 _VAISALA_REQUEST = b"0R1\r\n"
@@ -52,7 +52,7 @@ def list_ports() -> list[SerialPort]:
 
 
 def is_connected(address: str) -> bool:
-    """Whether a program on this machine is connected there. A gateway has no lock to ask."""
+    """Whether a program on this machine is connected there. A gateway has no lock to test."""
     try:
         targets = socket.getaddrinfo(*endpoint(address), type=socket.SOCK_STREAM)
     except OSError:
@@ -77,8 +77,8 @@ def _peers(family: socket.AddressFamily) -> set[str]:
     return {row[2] for row in rows if row[3] == _ESTABLISHED}
 
 
-class Protocol(NamedTuple):
-    """A way of talking that a probe can recognise, and the keys to start its table with."""
+class Signature(NamedTuple):
+    """How to recognise a protocol from one line, and the keys of its `[[sensor]]` table."""
 
     driver: str
     recognises: Callable[[bytes], bool]
@@ -86,31 +86,31 @@ class Protocol(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _decoded_by(driver: str, **keys: Any) -> Protocol:
+def _decoded_by(driver: str, **keys: Any) -> Signature:
     device: TextDevice = DRIVERS[driver](Options({"port": "any", **keys}, driver)).device
 
     def recognises(line: bytes) -> bool:
         return isinstance(device.make_decoder(Timing(1, time.monotonic))(line), Reading)
 
-    return Protocol(driver, recognises, keys)
+    return Signature(driver, recognises, keys)
 
 
-PROTOCOLS = (
+SIGNATURES = (
     _decoded_by("nmea"),
     _decoded_by("nmea", checksum=False),
     _decoded_by("gill"),
     _decoded_by("vaisala"),
 )
-_LAST_RESORTS = (_decoded_by("nmea", sentence="MWV-T"),)
-"""These count only once the wait is over and nothing better has come."""
+_FALLBACKS = (_decoded_by("nmea", sentence="MWV-T"),)
+"""Tried only when the wait has ended with no other match."""
 
 
 @dataclass(frozen=True)
 class Search:
-    """What to try. Empty means the likely ones."""
+    """The settings to try. Empty `bauds` or `units` mean the common ones."""
 
-    say: Callable[[str], None]
-    protocols: Sequence[Protocol] = PROTOCOLS
+    progress: Callable[[str], None]
+    signatures: Sequence[Signature] = SIGNATURES
     bauds: Sequence[int] = ()
     units: Sequence[int] = ()
 
@@ -144,8 +144,8 @@ class _Probe:
         # A sensor that talks by itself is heard at any baud rate, if only as garbage.
         found = self._listen(self._settings[0])
         if found or len(self._heard) > _NOISE_BYTES:
-            return [found or self._find_talker(self._settings[1:])]
-        scan = ModbusScan(self._master, self._search.units, self._search.say)
+            return [found or self._find_stream(self._settings[1:])]
+        scan = ModbusScan(self._master, self._search.units, self._search.progress)
         even = [
             setting._replace(parity="E")
             for setting in self._settings
@@ -153,12 +153,12 @@ class _Probe:
         ]
         if findings := scan.run(self._settings + even):
             return findings
-        self._search.say("Asking for a Vaisala WXT")
+        self._search.progress("Asking for a Vaisala WXT")
         for setting in self._settings:
             if found := self._listen(setting, _VAISALA_REQUEST):
                 return [found]
         if scan.garbled:  # Perhaps a sensor that seldom talks.
-            return [self._find_talker(self._settings)]
+            return [self._find_stream(self._settings)]
         cure = (
             "Check the gateway's serial settings, and whether it wants tcp:// or rtu+tcp://"
             if self._settings[0].networked
@@ -168,7 +168,7 @@ class _Probe:
             f"no reply on {self._tried()}. {cure}. `--unit 1-247` tries every Modbus unit id."
         )
 
-    def _find_talker(self, settings: Sequence[PortSettings]) -> Finding:
+    def _find_stream(self, settings: Sequence[PortSettings]) -> Finding:
         for setting in settings:
             if found := self._listen(setting):
                 return found
@@ -187,10 +187,10 @@ class _Probe:
         self._port.use(setting)
         self._port.receive(0)  # What waits there came at the previous baud rate.
         if not request:
-            self._search.say(f"Listening to {setting}")
+            self._search.progress(f"Listening to {setting}")
         lines: list[bytes] = []
         for line in self._lines(request):
-            if found := _recognise(self._search.protocols, [line], setting):
+            if found := _recognise(self._search.signatures, [line], setting):
                 return found
             if not is_garbled(line) and line != request.strip():
                 lines = [*lines[-99:], line]
@@ -201,7 +201,7 @@ class _Probe:
             *(quoted(line) for line in lines[-3:]),
         )
         unknown = Finding("wind", "text", setting, {"pattern": "^(?P<speed>[0-9.]+)$"}, notes)
-        return _recognise(_LAST_RESORTS, lines, setting) or unknown
+        return _recognise(_FALLBACKS, lines, setting) or unknown
 
     def _lines(self, request: bytes) -> Iterator[bytes]:
         if request:
@@ -214,15 +214,15 @@ class _Probe:
             self._heard = (self._heard + data)[-4096:]
             yield from buffer.feed(data)
             if not request and len(self._heard) > _NOISE_BYTES and not is_garbled(self._heard):
-                wait_s = _TEXT_PATIENCE * _LISTEN_S
+                wait_s = _TEXT_WAIT_FACTOR * _LISTEN_S
 
 
 def _recognise(
-    protocols: Sequence[Protocol], lines: list[bytes], setting: PortSettings
+    signatures: Sequence[Signature], lines: list[bytes], setting: PortSettings
 ) -> Finding | None:
-    for protocol in protocols:
-        if any(map(protocol.recognises, lines)):
+    for signature in signatures:
+        if any(map(signature.recognises, lines)):
             # Only Modbus tells the two kinds of TCP apart.
             port = setting._replace(address=setting.address.removeprefix("rtu+"))
-            return Finding("wind", protocol.driver, port, protocol.keys, protocol.notes)
+            return Finding("wind", signature.driver, port, signature.keys, signature.notes)
     return None

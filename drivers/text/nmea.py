@@ -49,13 +49,13 @@ SOURCES = ("MWV", "MWD", "MDA", "VWR", "XDR", "MWV-T")
 """Best first. Only MWV can say that its wind is invalid."""
 
 
-def _need(fields: list[str], count: int) -> None:
+def _require_fields(fields: list[str], count: int) -> None:
     if len(fields) < count:
         raise ValueError(f"it has {len(fields)} fields, not {count}")
 
 
 def _mwv(fields: list[str]) -> Content:
-    _need(fields, 4)
+    _require_fields(fields, 4)
     angle, reference, speed = fields[:3]
     status = fields[4] if len(fields) > 4 else "A"  # Early versions have no status field.
     source = "MWV-T" if reference == "T" else "MWV"
@@ -67,13 +67,13 @@ def _mwv(fields: list[str]) -> Content:
 
 
 def _mwd(fields: list[str]) -> Content:
-    _need(fields, 8)
+    _require_fields(fields, 8)
     speed_ms = measure(SPEED_UNITS, fields[6:8], fields[4:6])
     return Wind("MWD", speed_ms, measure(DEGREES, fields[0:2])), {}
 
 
 def _mda(fields: list[str]) -> Content:
-    _need(fields, 20)
+    _require_fields(fields, 20)
     air = {
         "pressure_pa": measure(PRESSURE_UNITS, fields[2:4], fields[0:2]),
         "temperature_c": measure(AIR_UNITS["temperature_c"], fields[4:6]),
@@ -84,7 +84,7 @@ def _mda(fields: list[str]) -> Content:
 
 
 def _vwr(fields: list[str]) -> Content:
-    _need(fields, 8)
+    _require_fields(fields, 8)
     angle = number(fields[0])
     if angle is not None and not (0 <= angle <= 180 and fields[1] in ("L", "R")):
         raise ValueError("its angle is not 0 to 180 degrees, L or R")
@@ -128,7 +128,7 @@ PARSERS: dict[str, Callable[[list[str]], Content]] = {
 }
 
 
-# Whatever comes before the dollar sign, such as a tag block, is skipped.
+# Text before the dollar sign, such as a tag block, is skipped.
 _SENTENCE = re.compile(
     rb"\$(?P<body>(?P<talker>[A-Z0-9]{2})(?P<kind>%b),(?P<fields>[^$*]*))(?P<end>\*[^$]*)?$"
     % "|".join(PARSERS).encode()
@@ -147,13 +147,13 @@ def attach_nmea(options: Options) -> Attachment:
 
 
 class _SourceChoice:
-    """Sensors repeat one wind in several kinds of sentence. This follows the best kind heard."""
+    """Selects the best kind of sentence received, as sensors repeat one wind in several."""
 
     def __init__(self, monotonic: Callable[[], float]) -> None:
         self._monotonic = monotonic
         self._source: str | None = None
         self._heard_at = 0.0
-        self._passed_over: Counter[str] = Counter()
+        self._skipped: Counter[str] = Counter()
 
     def accepts(self, wind: Wind) -> bool:
         if wind.source == self._source:
@@ -163,9 +163,9 @@ class _SourceChoice:
             return False
         if self._source and SOURCES.index(wind.source) < SOURCES.index(self._source):
             self._follow(wind.source)
-            return False  # A lesser sentence has just told this wind.
-        self._passed_over[wind.source] += 1
-        persistent = self._passed_over[wind.source] >= _TAKE_OVER_SENTENCES
+            return False  # A lower-ranked sentence has just given the same wind.
+        self._skipped[wind.source] += 1
+        persistent = self._skipped[wind.source] >= _TAKE_OVER_SENTENCES
         if self._source:
             takes_over = persistent and self._monotonic() - self._heard_at >= _TAKE_OVER_S
         else:
@@ -176,7 +176,7 @@ class _SourceChoice:
 
     def _follow(self, source: str) -> None:
         self._source, self._heard_at = source, self._monotonic()
-        self._passed_over.clear()
+        self._skipped.clear()
 
 
 class _Decoder:

@@ -1,4 +1,4 @@
-"""Lines for sensors that speak text, by themselves or when asked.
+"""Ports whose sensors send lines of text, continuously or when polled.
 
 A driver supplies a decoder. Each line of text on the port is offered to each sensor's decoder.
 """
@@ -50,8 +50,8 @@ def attach_text(
 ) -> Attachment:
     """Read the port's keys and `timeout_s`.
 
-    A polled sensor is sent `request` every round; a streaming one only while it does not talk by
-    itself. `identity` is whatever tells this sensor from others on its port.
+    A polled sensor is sent `request` every round; a streaming one only while it sends nothing
+    unasked. `identity` distinguishes this sensor from the others on its port.
     """
     port = read_port(options, baud)
     timeout_s = options.number("timeout_s", 0.5 if polled else 5.0, minimum=0.01, maximum=3600)
@@ -98,7 +98,7 @@ class LineBuffer:
 
 
 class _Listener:
-    """One sensor's decoder, and when it is next due to speak or to be asked."""
+    """One sensor's decoder, and the deadlines of its next reading and next request."""
 
     def __init__(self, sensor: Sensor, timing: Timing) -> None:
         self.name = sensor.name
@@ -130,7 +130,7 @@ class _Listener:
 
 
 class StreamLine:
-    """A port whose sensors talk by themselves."""
+    """A port whose sensors send continuously."""
 
     def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
         self._listeners = [_Listener(sensor, timing) for sensor in sensors]
@@ -164,7 +164,7 @@ class StreamLine:
                     yield listener.name, outcome
         for listener in self._listeners:
             if now >= listener.deadline:
-                yield listener.name, self._give_up(listener, now)
+                yield listener.name, self._time_out(listener, now)
 
     def close(self) -> None:
         self._port.close()
@@ -175,14 +175,14 @@ class StreamLine:
 
     def _receive(self) -> bytes:
         if self._port.is_open:
-            return self._port.receive(self._prompt())
+            return self._port.receive(self._send_requests())
         data = self._port.receive(_PAUSE_S)
         marked = all(listener.device.marks_start for listener in self._listeners)
         self._buffer = LineBuffer(mid_line=bool(data) and not marked)
         return data
 
-    def _prompt(self) -> float:
-        """Ask the sensors that have to be asked, and return how long to listen."""
+    def _send_requests(self) -> float:
+        """Send the requests that are due, and return how long to listen."""
         now = time.monotonic()
         wait_s = _WAIT_S
         for listener in self._listeners:
@@ -202,7 +202,7 @@ class StreamLine:
             listener.ask_at, listener.asked_at = listener.asked_at + self._sample_s, None
             listener.deadline += self._sample_s
 
-    def _give_up(self, listener: _Listener, now: float) -> Problem:
+    def _time_out(self, listener: _Listener, now: float) -> Problem:
         listener.deadline = now + listener.device.timeout_s
         if now - self._heard_at < listener.device.timeout_s:
             return listener.silence(self._heard)

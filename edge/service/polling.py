@@ -8,9 +8,9 @@ from drivers.base import Line, Problem, Reading, Sensor
 from edge.service.clock import Clock, Wakeup
 
 Outcome = tuple[float, str, Reading | Problem]
-"""The monotonic time, the sensor, and what came of reading it."""
+"""The monotonic time, the sensor, and its reading or problem."""
 
-_MOST_WAITING = 50_000
+_MAX_QUEUED = 50_000
 _REOPEN_S = 1
 _HUNG_S = 300
 
@@ -20,23 +20,23 @@ class StalledError(Exception):
 
 
 class Inbox:
-    """Outcomes are stamped under the same lock as they are taken, so none arrives late."""
+    """The queue of outcomes. One lock covers stamping and taking, so none arrives out of order."""
 
     def __init__(self, clock: Clock, wakeup: Wakeup) -> None:
         self.lost = 0
         self._clock = clock
         self._wakeup = wakeup
         self._lock = threading.Lock()
-        self._waiting: deque[Outcome] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[Outcome] = deque(maxlen=_MAX_QUEUED)
 
     def put(self, sensor: str, outcome: Reading | Problem) -> None:
         with self._lock:
-            self.lost += len(self._waiting) == _MOST_WAITING
+            self.lost += len(self._waiting) == _MAX_QUEUED
             self._waiting.append((self._clock.monotonic(), sensor, outcome))
         self._wakeup.set()
 
     def take(self) -> tuple[float, list[Outcome]]:
-        """The time now, and everything from before it."""
+        """Return the current time, and remove and return every outcome before it."""
         with self._lock:
             outcomes = list(self._waiting)
             self._waiting.clear()
@@ -86,7 +86,7 @@ class Poller:
                 port_failed = self._read()
                 now = self._clock.monotonic()
                 if streaming:
-                    due = now + _REOPEN_S * port_failed
+                    due = now + _REOPEN_S if port_failed else now
                 else:
                     # A poll that is a little late goes at once; one that was missed is skipped.
                     due += self._sample_s * max(1, round((now - due) / self._sample_s))
@@ -96,7 +96,7 @@ class Poller:
             self._line.close()
 
     def _read(self) -> bool:
-        """One round. Returns whether the port is out of use."""
+        """Read one round, and return whether the port failed."""
         port_failed = False
         self._reading_since = time.monotonic()
         try:

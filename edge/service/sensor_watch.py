@@ -15,7 +15,7 @@ _USUAL_CURE = "; if this lasts, check the sensor for dirt, ice or damage, and it
 
 
 class SensorWatch:
-    """A sensor is `starting`, `ok` or `down`. A stray error is counted, and does not down it."""
+    """A sensor is `starting`, `ok` or `down`. A stray error is counted, and changes no state."""
 
     def __init__(self, sensor: Sensor, config: Config, faults: Faults, now: float) -> None:
         self.state = "starting"
@@ -54,7 +54,7 @@ class SensorWatch:
         if outcome.fault is not None:
             cure = "" if ";" in outcome.fault else _USUAL_CURE
             self._fail("sensor_error", f"{outcome.fault.rstrip('.')}{cure}.")
-        if (air := outcome[2:5]) != NO_AIR:
+        if (air := outcome.air) != NO_AIR:
             self._note_air(outcome, impossible_air(air))
         if outcome.speed_ms is not None:
             self.gives_speed = True
@@ -91,7 +91,7 @@ class SensorWatch:
         }
 
     def _values(self) -> dict[str, float]:
-        """What it last measured that no live message gives as its own."""
+        """The latest air values, and a vane's direction: those that no live message gives."""
         direction_deg = None if self.gives_speed else self._last.direction_deg
         values = self._air | ({} if direction_deg is None else {"direction_deg": direction_deg})
         return {name: round(value, 2) for name, value in values.items()}
@@ -117,7 +117,7 @@ class SensorWatch:
         self._last_error = self._cause = message
 
     def _note_full_scale(self) -> None:
-        """The speed stands: leaving a storm out would be further from the truth."""
+        """Count a speed at full scale. It is kept, since dropping storms would bias the mean."""
         message = (
             f"a speed reached its full scale of {self._sensor.full_scale_ms:g} m/s, so the wind "
             "may have been faster. If there was no storm, check its scale."
@@ -126,11 +126,14 @@ class SensorWatch:
         self._faults.mention(f"{self._key} full", f"{self._where}: {message}")
 
     def _down(self) -> None:
-        self._outages += self.state != "down"
+        if self.state != "down":
+            self._outages += 1
         self.state = "down"
         self._faults.report(self._key, f"{self._where}: {self._cause or _SILENT}")
 
 
 def has_values(reading: Reading) -> bool:
     """Whether a reading is worth a sample."""
-    return reading.fault is not None or reading[:5] != (None, None, None, None, None)
+    return reading.fault is not None or any(
+        value is not None for value in (reading.speed_ms, reading.direction_deg, *reading.air)
+    )

@@ -18,14 +18,14 @@ from drivers.modbus.driver import SCHEMES
 from drivers.options import Options
 from drivers.port import IN_USE, is_network_address
 from drivers.probe.result import Finding, describe
-from drivers.probe.search import PROTOCOLS, Protocol, Search, is_connected, list_ports, probe
+from drivers.probe.search import SIGNATURES, Search, Signature, is_connected, list_ports, probe
 from drivers.registry import DRIVERS, open_lines, read_sensors
 from firmware_bridge.driver import DRIVER as BRIDGE
 from firmware_bridge.protocol import parse_report
 
 _POLL_S = 1.0
 _SHOW_EVERY_S = 0.5
-_say = partial(click.echo, err=True)
+_progress = partial(click.echo, err=True)
 
 
 def _is_bridge_report(line: bytes) -> bool:
@@ -36,7 +36,7 @@ def _is_bridge_report(line: bytes) -> bool:
     return True
 
 
-_BRIDGE_PROTOCOL = Protocol(
+_BRIDGE_SIGNATURE = Signature(
     "bridge",
     _is_bridge_report,
     {"input": "D2", "calibration": "nrg-40c"},
@@ -111,8 +111,10 @@ def command(
     elif config:
         _show_configured(config, max(seconds, 1))
     else:
-        search = Search(_say, (*PROTOCOLS, _BRIDGE_PROTOCOL), bauds, units)
-        findings = _named_apart(probe(_address(port), search) if port else _probe_adapters(search))
+        search = Search(_progress, (*SIGNATURES, _BRIDGE_SIGNATURE), bauds, units)
+        findings = _with_unique_names(
+            probe(_address(port), search) if port else _probe_adapters(search)
+        )
         for finding in findings:
             click.echo(f"\n{finding.toml()}")
         tables = Options({"sensor": [finding.table() for finding in findings]}, "probe")
@@ -134,7 +136,7 @@ def _port_list() -> str:
 
 def _probe_adapters(search: Search) -> list[Finding]:
     """A built-in port may be the console or Bluetooth, so it is searched only when named."""
-    _say(_port_list())
+    _progress(_port_list())
     adapters = [port.name for port in list_ports() if port.usb]
     if not adapters:
         raise InputError("no USB serial adapter was found. Plug one in, or name a PORT.")
@@ -143,13 +145,13 @@ def _probe_adapters(search: Search) -> list[Finding]:
         try:
             findings += probe(adapter, search)
         except InputError as error:
-            _say(str(error))
+            _progress(str(error))
     if not findings:
         raise InputError("no sensor was found; the lines above give the cause for each port.")
     return findings
 
 
-def _named_apart(findings: list[Finding]) -> list[Finding]:
+def _with_unique_names(findings: list[Finding]) -> list[Finding]:
     seen: Counter[str] = Counter()
     named = []
     for finding in findings:
@@ -167,7 +169,7 @@ def _show_configured(path: Path, seconds: int) -> None:
         if "://" in sensor.port and is_connected(sensor.port):
             raise InputError(IN_USE.format(port=sensor.port))
         for warning in sensor.warnings:
-            _say(f'Warning: sensor "{sensor.name}": {warning}')
+            _progress(f'Warning: sensor "{sensor.name}": {warning}')
     read = _show(sensors, seconds)
     if silent := ", ".join(f'"{sensor.name}"' for sensor in sensors if sensor.name not in read):
         raise InputError(f"{path}: no valid reading from {silent} in {seconds} s.")
@@ -183,30 +185,31 @@ def _show(sensors: list[Sensor], seconds: int) -> set[str]:
         try:
             stop.wait(seconds)
         except KeyboardInterrupt:
-            _say("")
+            _progress("")
         stop.set()
     return {name for watch in watches for name in watch.result()}
 
 
 def _watch(line: Line, streaming: bool, stop: Event) -> set[str]:
     read: set[str] = set()
-    told: set[tuple[str, str]] = set()
+    reported: set[tuple[str, str]] = set()
     show_at: dict[str, float] = {}
     try:
         while not stop.is_set():
-            rest_s = 0.0 if streaming else _POLL_S
+            pause_s = 0.0 if streaming else _POLL_S
             for name, outcome in line.read():
                 if isinstance(outcome, Reading):
-                    read.update([] if outcome.fault else [name])
+                    if outcome.fault is None:
+                        read.add(name)
                     if time.monotonic() >= show_at.get(name, 0):
                         show_at[name] = time.monotonic() + _SHOW_EVERY_S
                         click.echo(f"# {time.strftime('%H:%M:%S')}  {name}: {describe(outcome)}")
                     continue
-                rest_s = _POLL_S if outcome.kind == "port" else rest_s
-                if (name, outcome.kind) not in told:
-                    told.add((name, outcome.kind))
-                    _say(f"{name}: {outcome.message}")
-            stop.wait(rest_s)
+                pause_s = _POLL_S if outcome.kind == "port" else pause_s
+                if (name, outcome.kind) not in reported:
+                    reported.add((name, outcome.kind))
+                    _progress(f"{name}: {outcome.message}")
+            stop.wait(pause_s)
     finally:
         line.close()
     return read
