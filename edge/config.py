@@ -13,7 +13,7 @@ from edge.study.settings import read_study
 from edge.study.study import Study
 from firmware_bridge.driver import DRIVER as BRIDGE
 
-_SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt")
+_SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt", "reference")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Config:
     keep_samples_days: float
     max_store_mb: float | None
     mqtt: MqttSettings | None
+    reference_path: Path | None
 
 
 def load_config(path: Path) -> Config:
@@ -50,6 +51,7 @@ def load_config(path: Path) -> Config:
         keep_samples_days=store.number("keep_samples_days", 90, minimum=0, maximum=36500),
         max_store_mb=store.number("max_mb", None, minimum=0.1),
         mqtt=read_mqtt(root.table("mqtt")) if "mqtt" in root else None,
+        reference_path=_read_reference(root),
     )
     store.finish()
     root.finish()
@@ -73,6 +75,15 @@ def _open(path: Path) -> Options:
         cure = f'Did you mean "site" for "{near[0]}"?' if near else "`windmast init` writes one."
         root.fail(f"there is no [site] table. {cure}")
     return root
+
+
+def _read_reference(root: Options) -> Path | None:
+    if "reference" not in root:
+        return None
+    table = root.table("reference")
+    path = table.path("file")
+    table.finish()
+    return path
 
 
 def _read_logging(options: Options) -> tuple[float, int, float]:

@@ -29,10 +29,15 @@ class Faults:
         self._monotonic = monotonic
         self._histories: dict[str, _History] = {}
         self.present: dict[str, str] = {}
+        self._is_warning: dict[str, bool] = {}
 
-    def report(self, key: str, message: str) -> None:
-        """Note a fault, which is present until it is cleared."""
-        self.present[key] = message
+    def messages(self, *, warning: bool) -> list[str]:
+        """The present warnings, or the present alarms."""
+        return [text for key, text in self.present.items() if self._is_warning[key] == warning]
+
+    def report(self, key: str, message: str, *, warning: bool = False) -> None:
+        """Note a fault, which is present until it is cleared. A warning costs no data."""
+        self.present[key], self._is_warning[key] = message, warning
         self.mention(key, message)
 
     def mention(self, key: str, message: str) -> None:

@@ -81,4 +81,4 @@ class Space:
 
     def _warn(self, cause: str) -> None:
         path = self._config.store_path
-        self._faults.report("space", f"{path}: {cause} Old samples go; records stay.")
+        self._faults.report("space", f"{path}: {cause} Old samples go; records stay.", warning=True)

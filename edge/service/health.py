@@ -8,8 +8,6 @@ from edge.store.store import Store
 from edge.wind.records import Flag, Record
 
 STORE_KEYS = ("store", "records", "last_seq", "holdings", "unsent_records")
-WARNING_KEYS = ("space",)
-"""The faults that cost no record. Every other is an alarm."""
 
 UNSYNCHRONISED = (
     "the clock is not synchronised, so rows are flagged time_uncertain. They are re-dated if "

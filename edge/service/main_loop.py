@@ -249,13 +249,14 @@ class Service:
                 self._store_health = health.store_health(store)
 
     def _describe_health(self, now: float) -> dict[str, Any]:
-        stored, faults = dict(self._store_health), dict(self._faults.present)
+        stored = dict(self._store_health)
         segment, batch = self._pipeline.segment, self._pipeline.batch
         if batch.records:
             stored["unsent_records"] = (stored["unsent_records"] or 0) + len(batch.records)
-        warnings = [faults.pop(key) for key in health.WARNING_KEYS if key in faults]
+        warnings = self._faults.messages(warning=True)
         warnings += [health.UNSYNCHRONISED] if segment.trust == "unsynchronised" else []
-        alarms = [*faults.values(), *health.record_alarms(self._pipeline.last_records.values())]
+        alarms = self._faults.messages(warning=False)
+        alarms += health.record_alarms(self._pipeline.last_records.values())
         alarms += filter(None, [stored.pop("alarm", None)])
         return {
             "time": iso(now + segment.offset_s),
