@@ -16,7 +16,7 @@ import numpy as np
 from drivers.errors import InputError
 from edge import __version__
 from edge.files.csv_export import HEADER, csv_lines, inert, number_text
-from edge.files.formats.tab import tab_lines
+from edge.files.formats.wasp import tab_lines
 from edge.files.options import Remarks
 from edge.times import iso
 from edge.wind.records import INVALID, Flag, Record, Series

@@ -9,8 +9,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.files.options import Progress, Remarks
-from edge.files.pipeline.main_sensor import namesake
-from edge.files.pipeline.merge import overlaps, report_conflicts
+from edge.files.pipeline.merge import namesake, overlaps, report_conflicts
 from edge.files.pipeline.records import Part
 from edge.files.read import Reading
 from edge.printable import quoted

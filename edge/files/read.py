@@ -13,17 +13,15 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.doubts import Doubt
-from edge.files.formats.tab import Frequencies
+from edge.files.formats.wasp import Frequencies
 from edge.files.options import FileOptions, NoWindError, Progress, Remarks
 from edge.files.parsing.preamble import Facts
 from edge.files.parsing.text import unpacked
-from edge.files.pipeline.clock import MONTH_S
-from edge.files.pipeline.main_sensor import choose_main, join_sensors
-from edge.files.pipeline.merge import gather
-from edge.files.pipeline.open import open_tables
+from edge.files.pipeline.merge import choose_main, gather, join_sensors
+from edge.files.pipeline.plan import open_tables
 from edge.files.pipeline.records import Part, Records
 from edge.files.pipeline.scan import Scan, scan_table
-from edge.files.pipeline.timeline import Timeline
+from edge.files.pipeline.timeline import MONTH_S, Timeline
 from edge.printable import quoted
 from edge.wind.records import INVALID, Flag, Floats, Integers, Series
 

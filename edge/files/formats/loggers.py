@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 
-from edge.files.parsing.dates import ORDERS, read_date
+from edge.files.parsing.dates import ORDERS, read_date, zone_in_heading
 from edge.files.parsing.headings import SPEED_UNITS, meaning, speed_units
 from edge.files.parsing.numbers import CellReader, number
 from edge.files.parsing.preamble import Facts
 from edge.files.parsing.table import Table, split
-from edge.files.parsing.zone_names import zone_in_heading
 
 _WIND_VECTOR = {
     2: ("mean wind speed", "direction"),

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from edge.files.formats import loggers
+from edge.files.parsing.dates import zone_name
 from edge.files.parsing.preamble import Facts, legend
 from edge.files.parsing.table import Table, split
-from edge.files.parsing.zone_names import zone_name
 
 _SIGNATURE_LINES = 120
 _MODELLED = "These winds come from a weather model and were not measured at the site."

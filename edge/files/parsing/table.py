@@ -2,8 +2,8 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 
@@ -28,6 +28,9 @@ _CELLS_OF_A_HEADING = 60
 TIME_AND_QUANTITY = 3
 _UNIT_SEPARATOR = "\x1f"
 _CELLS_WORTH_SPLITTING_OFF = 2
+_DECIMALS = re.compile(r"\s*[-+]?\d+[.,]?(\d*)\s*")
+_ROWS_TO_SUSPECT, _ROWS_TO_BE_SURE = 5, 20
+"""Where 7.0 is written as 7, a few rows may all have decimals by chance."""
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -188,3 +191,23 @@ def heading_score(cells: Sequence[str]) -> int:
     meanings = [meaning(cell) for cell in cells[:_CELLS_OF_A_HEADING] if "yy" not in cell.lower()]
     quantities = {found.quantity for found in meanings if found.certainty != 1} - {None}
     return 2 * any(map(_TIME_HEADING.search, cells)) + len(quantities)
+
+
+def without_cut_line(rows: Rows, table: Table, used: Container[int], remarks: Remarks) -> Rows:
+    """The rows, less a last one that stops inside a cell of the `used` columns."""
+    number, line = table.text.unended or (None, "")
+    cells = split(line, table.separator)
+    if number != rows.numbers[-1] or (index := len(cells) - 1) not in used:
+        return rows
+    above = max(table.sample_column(index), rows.column(index), key=len)[:-1]
+    decimals = [len(match[1]) for cell in above if (match := _DECIMALS.fullmatch(cell))]
+    last = _DECIMALS.fullmatch(cells[index])
+    evidence = len(decimals) if last and len(last[1]) < min(decimals, default=0) else 0
+    if line.count('"') % 2 or evidence >= _ROWS_TO_BE_SURE:
+        problem = 'skipped, as the file seems cut off inside "{}". If it is whole, end the line'
+        remarks.fault(table.text.name, problem, [number], cells[index])
+        return replace(rows, numbers=rows.numbers[:-1], lines=rows.lines[:-1])
+    if evidence >= _ROWS_TO_SUSPECT:
+        problem = 'kept, but the file may be cut off inside "{}". If so, remove the line'
+        remarks.fault(table.text.name, problem, [number], cells[index])
+    return rows

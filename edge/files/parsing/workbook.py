@@ -12,9 +12,9 @@ from typing import IO, Any
 from drivers.errors import InputError
 from edge.files.options import Progress
 from edge.files.parsing.headings import meaning, speed_units
+from edge.files.parsing.preamble import is_of_extremes, names_weather
 from edge.files.parsing.table import MAX_COLUMNS
 from edge.files.parsing.text import MAX_LINE, Text, check_size
-from edge.files.parsing.titles import is_of_extremes, names_weather
 from edge.printable import quoted
 
 MAX_SHARED_STRINGS_BYTES = 64 << 20

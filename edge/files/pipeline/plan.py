@@ -1,30 +1,52 @@
-"""From the top of a text to a plan for reading it: format, table, times and sensors."""
+"""From the top of a file to a plan for reading each table: its format, times and columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO
 
 from drivers.errors import InputError
+from edge.files.csv_export import HEADER
 from edge.files.formats.loggers import with_vaisala_names
 from edge.files.formats.registry import Format, recognise
-from edge.files.options import FileOptions, NoWindError, Remarks
+from edge.files.formats.rewriters import in_plain_columns, own_sensors, unwrapped, weewx_archive
+from edge.files.formats.wasp import Frequencies, is_tab, read_tab
+from edge.files.options import FileOptions, NoWindError, Progress, Remarks
+from edge.files.parsing.dates import zone_in_heading, zone_name
 from edge.files.parsing.headings import fold, meaning, speed_units, without_altitude, words_of
 from edge.files.parsing.layout import find_tables
-from edge.files.parsing.long_tables import VALUES
 from edge.files.parsing.numbers import number
 from edge.files.parsing.preamble import Facts, legend, read_facts
+from edge.files.parsing.reshape import VALUES, as_rows
 from edge.files.parsing.table import Table, split
-from edge.files.parsing.text import Text
+from edge.files.parsing.text import Text, decoded
 from edge.files.parsing.timestamps import Stamps, find_stamps
-from edge.files.parsing.zone_names import zone_in_heading, zone_name
+from edge.files.parsing.workbook import has_bare_formulas, sheets
 from edge.files.pipeline.columns import Column, understand
 from edge.files.pipeline.sensors import Sensor, find_sensors
-from edge.files.pipeline.stations import station_column
 from edge.printable import printable, quoted
 
+_UNREADABLE_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
+    b"%PDF": "a PDF; ask for the data as CSV or .xlsx",
+    b"CDF\x01": "NetCDF; export it as CSV",
+    b"CDF\x02": "NetCDF; export it as CSV",
+    b"\x89HDF": "NetCDF or HDF; export it as CSV",
+    b'"TOB': "a binary Campbell file; convert it to TOA5 with CardConvert",
+}
+_BUDDHIST_YEAR = re.compile(r"\b\d\d?[-/.]\d\d?[-/.](25\d\d)\b|^\W?(25\d\d)[-/,;\t ]", re.M)
+_COMMON_YEAR = re.compile(r"(?<![\d.])(19|20)\d\d")
 _SAYS_NOTHING = re.compile(rf"{'|'.join(VALUES)}|[\d.]+ m|")
 _ORDER_HINTS = {"dmy": r"dd\W?mm\W?(yy|aa|jj)", "mdy": r"mm\W?dd\W?yy", "ymd": r"yy\W?mm\W?dd"}
 _DATE_FORMAT = re.compile(r"(?i)\W*date\W?(time\W?)?format")
+_STATION = re.compile(
+    r"(?:(?:wind )?turbine|turb|wtg|stations?|stn|site|location|city|sensor|device|estacion)"
+    r"(?: (?:id|name|number|no|code|abbr))?"
+    r"|estacao|airport|origin|num poste|numer sta|indicativo|climate id|havaintoasema|stasjon"
+    r"|stn id|codigo estacion"
+)
+_NUMBERED = re.compile(r"\b(id|no|nr|number|code|height|level)\b")
 
 
 @dataclass(frozen=True)
@@ -43,6 +65,86 @@ class Plan:
         if self.format.header_settles and text.head[header] == self.table.text.head[header]:
             return replace(self, table=replace(self.table, text=text))
         return None
+
+
+def open_tables(
+    path: Path,
+    file: IO[bytes],
+    options: FileOptions,
+    remarks: Remarks,
+    progress: Progress,
+    last: Plan | None,
+) -> Iterator[Plan | Frequencies]:
+    """The tables of a file. `last` is the plan of the file before it."""
+    name, start = str(path), file.read(16)
+    for mark, kind in _UNREADABLE_KINDS.items():
+        if start.startswith(mark):
+            raise InputError(f"{name}: this is {kind}.")
+    if start.startswith(b"PK\x03\x04"):
+        yield from _workbook(name, file, options, remarks, progress)
+    elif start == b"SQLite format 3\0":
+        for text in weewx_archive(name, Path(file.name), progress):
+            yield make_plan(text, options, remarks)
+    elif is_tab(text := decoded(name, file, progress)):
+        yield read_tab(text)
+    elif last and (sequel := last.for_sequel(text)):
+        yield sequel
+    elif text.head[:1] == [HEADER] and (sensors := own_sensors(text)):
+        for sensor, own in sensors.items():
+            plan = make_plan(own, options, remarks)
+            yield replace(plan, sensors=[replace(plan.sensors[0], name=printable(sensor, 64))])
+    else:
+        yield _plan_text(in_plain_columns(unwrapped(text)), options, remarks)
+
+
+def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
+    try:
+        return make_plan(as_rows(text, remarks), options, remarks)
+    except NoWindError as error:
+        rows = "\n".join(line[:40] for line in text.head[-5:])
+        if (year := _BUDDHIST_YEAR.search(rows)) and not _COMMON_YEAR.search(rows):
+            raise InputError(
+                f"{text.name}: {year[1] or year[2]} looks like a year of the Buddhist era, which "
+                "is not read. Subtract 543 from each year."
+            ) from error
+        raise
+
+
+def _workbook(
+    name: str, file: IO[bytes], options: FileOptions, remarks: Remarks, progress: Progress
+) -> list[Plan]:
+    """The sheets that were asked for, or else the first with wind in it."""
+    texts = sheets(name, file, options.sheets, progress)
+    if options.sheets:
+        plans = [_plan_text(text, options, remarks) for text in texts]
+    else:
+        plans = [_first_with_wind(texts, options, remarks)]
+    blank = any(not any(plan.sensors[0].speed.sample) for plan in plans)
+    if blank and has_bare_formulas(name, file):
+        raise InputError(
+            f"{name}: its formulas were saved without their results. Open it in a spreadsheet "
+            "program and save it again."
+        )
+    return plans
+
+
+def _first_with_wind(texts: list[Text], options: FileOptions, remarks: Remarks) -> Plan:
+    errors = []
+    for index, text in enumerate(texts):
+        try:
+            plan = _plan_text(text, options, remarks)
+        except NoWindError as error:
+            errors.append((len(text.head), error))
+            continue
+        if any(line.strip() for later in texts[index + 1 :] for line in later.head):
+            remarks.warn(
+                f"Only {text.name} was read; --sheet, which can be repeated, names others."
+            )
+        return plan
+    if not errors:
+        raise InputError("The workbook has no sheets; save it again.")
+    _, of_longest = max(errors, key=lambda error: error[0])
+    raise NoWindError(f"{of_longest}{' No other sheet has wind either.' * (len(errors) > 1)}")
 
 
 def make_plan(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
@@ -184,4 +286,28 @@ def _zone_column(table: Table) -> str | None:
                     f"{quoted(sorted(zones))}; export it in one."
                 )
             return zone_name(zones.pop())
+    return None
+
+
+def station_column(
+    table: Table, stamps: Stamps, columns: Sequence[Column], wanted: str | None
+) -> int | None:
+    """Known by its heading; else by taking turns within each time; else by holding `wanted`."""
+    for index, name in enumerate(table.names):
+        if _STATION.fullmatch(words_of(name)):
+            return index
+    times = list(zip(*map(table.sample_column, stamps.columns), strict=True))
+    if 3 * len(set(times)) <= 2 * len(times):
+        for column in columns:
+            distinct = len(set(zip(times, column.sample, strict=True))) == len(times)
+            recurs = 3 * len(set(column.sample)) <= 2 * len(times)
+            # Other numbers that take turns are more likely hours, under a heading we do not know.
+            is_label = number(column.sample[0]) is None or _NUMBERED.search(column.meaning.words)
+            if distinct and recurs and is_label and not column.meaning.quantity:
+                return column.index
+    if wanted and number(wanted) is None:  # a number could be any column's value
+        for line in (line for _, line in table.text if wanted in line):
+            cells = [cell.strip() for cell in split(line, table.separator)]
+            if len(cells) in table.widths and wanted in cells:
+                return cells.index(wanted)
     return None

@@ -11,12 +11,10 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.formats.registry import Format
 from edge.files.options import FileOptions, Remarks
-from edge.files.parsing.cut_line import without_cut_line
-from edge.files.parsing.dates import read_clock, read_date
+from edge.files.parsing.dates import abbreviated_offset, read_clock, read_date
 from edge.files.parsing.numbers import FOOTNOTE
 from edge.files.parsing.preamble import Facts
-from edge.files.parsing.table import Rows
-from edge.files.parsing.zone_names import abbreviated_offset
+from edge.files.parsing.table import Rows, without_cut_line
 from edge.files.pipeline.columns import Column
 from edge.files.pipeline.plan import Plan
 from edge.files.pipeline.sensors import Sensor

@@ -1,4 +1,4 @@
-"""WAsP's observed wind climate (.tab): how often each speed blows from each sector."""
+"""WAsP's wind climates, which are distributions with no times."""
 
 import re
 from collections.abc import Iterator

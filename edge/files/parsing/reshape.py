@@ -1,4 +1,4 @@
-"""Grids, such as year by month, rewritten with a row for each time."""
+"""Grids and long-format tables, rewritten with one row for each time."""
 
 import re
 from collections import Counter, defaultdict
@@ -9,13 +9,12 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from edge.files.options import NoWindError, Remarks
 from edge.files.parsing.dates import is_stamp, month_number, read_clock, read_date
-from edge.files.parsing.headings import fold, speed_units, words_of
-from edge.files.parsing.long_tables import LABELS, UNITS, wind_rows
+from edge.files.parsing.headings import fold, meaning, speed_units, words_of
 from edge.files.parsing.numbers import FOOTNOTE, number
+from edge.files.parsing.preamble import Titles, dates_in, names_weather
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import Text
 from edge.files.parsing.timestamps import PART_NAMES, YEAR
-from edge.files.parsing.titles import Titles, dates_in, names_weather
 from edge.printable import quoted
 
 MAX_CELLS = 1_000_000
@@ -34,6 +33,11 @@ _ACROSS |= {(1, days): "day" for days in range(28, 32)}
 """By the first number and the count of a row of numbered headings."""
 _ROMAN = "I II III IV V VI VII VIII IX X XI XII"
 _PLACE = re.compile(r"sta(?!tis|tus)|stn|name|site|loc|city")
+LABELS = ("parameter", "element", "variable", "elem", "param", "measurement", "eg el abbreviation")
+UNITS = ("unit", "units", "unit of measurement", "unidad", "unidad medida", "unidade", "einheit")
+VALUES = ("value", "valor", "valor observado", "valeur", "wert", "state")
+
+_MOST_KINDS = 100
 
 
 class _Grid(NamedTuple):
@@ -262,3 +266,41 @@ def _update_time(when: dict[str, str], margin: dict[str, str], across: str) -> b
 def _stamp(when: dict[str, str]) -> str:
     day = when.get("date") or f"{when.get('year')}-{when.get('month')}-{when.get('day', 1)}"
     return f"{day} {when['hour']}:00" if "hour" in when else f"{day} {when.get('time', '')}".strip()
+
+
+def wind_rows(text: Text) -> Text:
+    """The text itself, unless it has a column of values and another that says what they are."""
+    heading = "".join(text.head[:1])
+    separator = max(SEPARATORS[:-1], key=heading.count)
+    headings = split(heading, separator)
+    names = [words_of(name) for name in headings]
+    value = next((names.index(name) for name in VALUES if name in names), None)
+    if value is None or any(meaning(name).certainty == 3 for name in headings):
+        return text
+    rows = [row for line in text.head[1:] if len(row := split(line, separator)) == len(names)]
+    labels = [names.index(name) for name in LABELS if name in names][:1] or [
+        index
+        for index, cells in enumerate(map(set, zip(*rows, strict=True)))
+        if len(cells) < _MOST_KINDS and any(meaning(cell).certainty == 3 for cell in cells)
+    ]
+    units = [index for index, name in enumerate(names) if name in UNITS]
+
+    def holds(line: str) -> str:
+        cells = split(line, separator)
+        return " ".join(cells[n] for n in (*labels, *units) if n < len(cells))
+
+    kinds = {kind: meaning(kind) for kind in map(holds, text.head[1:])}
+    speeds = [
+        kind
+        for kind, said in kinds.items()
+        if (said.quantity, said.statistic or "mean") == ("speed", "mean") and said.certainty > 1
+    ]
+    if len(speeds) != 1:
+        return text
+    headings[value] = speeds[0].replace(separator, " ")
+
+    def lines() -> Iterator[tuple[int, str]]:
+        yield 1, separator.join(headings)
+        yield from (pair for pair in text if holds(pair[1]) == speeds[0])
+
+    return Text.of(text.name, lines)
