@@ -1,22 +1,25 @@
 """Records as CSV that a spreadsheet can open without running anything in it."""
 
+import math
 from collections.abc import Iterable, Iterator
+from operator import attrgetter
 
 from edge.printable import printable
 from edge.times import iso
 from edge.wind.records import MEASURES, Record, flag_names
 
 HEADER = ",".join(["start", "end", "sensor", "height_m", *MEASURES, "flags"])
+_measures = attrgetter(*MEASURES)
 
 
-def inert(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Text that no spreadsheet takes for a formula, whichever separator it expects."""
     text = printable(text, 200).replace(";", ",")
     return "'" + text if text.lstrip(' "').startswith(("=", "+", "-", "@", "'")) else text
 
 
 def number_text(value: float | None, unknown: str = "") -> str:
-    return unknown if value is None or value - value != 0 else f"{value:.9g}"
+    return unknown if value is None or not math.isfinite(value) else f"{value:.9g}"
 
 
 def csv_lines(records: Iterable[Record]) -> Iterator[str]:
@@ -25,9 +28,9 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
     cells: dict[str, str] = {}
     for record in records:
         if record.sensor not in cells:
-            name = inert(record.sensor)
+            name = escape_formula(record.sensor)
             plain = "," not in name and '"' not in name
             cells[record.sensor] = name if plain else '"' + name.replace('"', '""') + '"'
-        values = ",".join(map(number_text, (record.height_m, *record[4:-1])))
+        values = ",".join(map(number_text, (record.height_m, *_measures(record))))
         flags = " ".join(flag_names(record.flags)) if record.flags else ""
         yield f"{iso(record.start)},{iso(record.end)},{cells[record.sensor]},{values},{flags}\r\n"

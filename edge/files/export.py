@@ -15,7 +15,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge import __version__
-from edge.files.csv_export import HEADER, csv_lines, inert, number_text
+from edge.files.csv_export import HEADER, csv_lines, escape_formula, number_text
 from edge.files.formats.wasp import tab_lines
 from edge.files.options import Remarks
 from edge.times import iso
@@ -48,12 +48,12 @@ _COLUMNS = {
 }
 _IEA43_UNITS = {"wind_speed": "m/s", "wind_direction": "deg", "air_temperature": "deg_C"}
 """Air density's unit is left out, as version 1.0 of the schema has no kg/m^3."""
-_SPOILED_BY = {"direction_deg": int(Flag.BAD_DIRECTION), "temperature_c": int(Flag.BAD_AIR)}
+_INVALIDATED_BY = {"direction_deg": int(Flag.BAD_DIRECTION), "temperature_c": int(Flag.BAD_AIR)}
 
 
 @dataclass
-class Source:
-    """What is exported."""
+class Selection:
+    """The sensors, records and site details to export."""
 
     heights: dict[str, float | None]
     """The sensors, the main one first."""
@@ -72,8 +72,8 @@ class Source:
         return self.position or (0.0, 0.0)
 
 
-def _column_names(source: Source, series: Series) -> dict[str, str]:
-    """Names such as WS_10m_Avg for the fields that have data. Letters tell twins apart.
+def _column_names(source: Selection, series: Series) -> dict[str, str]:
+    """Names such as WS_10m_Avg for the fields that have data. Letters distinguish equal heights.
 
     Sensors' own names are left out, as words in them could pass for units or statistics.
     """
@@ -103,18 +103,18 @@ def _periods(records: Iterable[Record]) -> Iterator[tuple[int, dict[str, Record]
 
 
 def _toa5_cell(record: Record | None, field: str) -> str:
-    sound = record and not record.flags & _SPOILED_BY.get(field, 0)
-    return number_text(getattr(record, field) if sound else None, '"NAN"')
+    valid = record and not record.flags & _INVALIDATED_BY.get(field, 0)
+    return number_text(getattr(record, field) if valid else None, '"NAN"')
 
 
-def toa5(source: Source) -> Iterator[str]:
-    """Campbell's table: a row for each period, stamped at its end, in UTC. It has no flags."""
+def toa5(source: Selection) -> Iterator[str]:
+    """A TOA5 table: a row for each period, stamped at its end, in UTC. It has no flags."""
     names = {
         (sensor, field): name
         for sensor in source.heights
         for field, name in _column_names(source, source.series(sensor)).items()
     }
-    station = inert(source.site.replace('"', ""))
+    station = escape_formula(source.site.replace('"', ""))
     yield _quoted_line("TOA5", station, "windmast", "0", __version__, "windmast", "0", "Wind_UTC")
     yield _quoted_line("TIMESTAMP", "RECORD", *names.values())
     yield _quoted_line("TS", "RN", *(_COLUMNS[field].unit for _, field in names))
@@ -124,8 +124,8 @@ def toa5(source: Source) -> Iterator[str]:
         yield f'"{iso(end)[:-1].replace("T", " ")}",{number},{cells}\r\n'
 
 
-def tab(source: Source) -> Iterator[str]:
-    """WAsP's frequency table of the main sensor."""
+def tab(source: Selection) -> Iterator[str]:
+    """The .tab frequency table of the main sensor."""
     sensor, height_m = next(iter(source.heights.items()))
     series = source.series(sensor)
     series = series.take(series.usable())
@@ -137,7 +137,7 @@ def tab(source: Source) -> Iterator[str]:
         source.remarks.warn("There are no directions, so the table has one sector.")
     title = f"{source.site} | {sensor} | {iso(int(series.start[0]))} to {iso(int(series.end[-1]))}"
     position = (*source.position_or_origin(), height_m or _ASSUMED_HEIGHT_M)
-    return tab_lines(series, inert(title).encode("ascii", "replace").decode(), position)
+    return tab_lines(series, escape_formula(title).encode("ascii", "replace").decode(), position)
 
 
 def _measurement_points(series: Series, height_m: float | None, names: dict[str, str]) -> list[Any]:
@@ -168,7 +168,7 @@ def _dates(start: int, end: int) -> dict[str, Any]:
     return {"date_from": iso(int(start)), "date_to": iso(int(end))}
 
 
-def iea43(source: Source) -> Iterator[str]:
+def iea43(source: Selection) -> Iterator[str]:
     """IEA Wind Task 43's metadata, which describes the columns of the TOA5 export."""
     points, edges, minutes = [], [], set()
     for sensor, height_m in source.heights.items():
@@ -207,7 +207,7 @@ def iea43(source: Source) -> Iterator[str]:
     yield json.dumps(model, indent=2) + "\n"
 
 
-EXPORTS: dict[str, Callable[[Source], Iterator[str]]] = {
+EXPORTS: dict[str, Callable[[Selection], Iterator[str]]] = {
     "csv": lambda source: csv_lines(source.records()),
     "toa5": toa5,
     "tab": tab,

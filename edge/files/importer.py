@@ -9,16 +9,16 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.files.options import Progress, Remarks
-from edge.files.pipeline.merge import namesake, overlaps, report_conflicts
+from edge.files.pipeline.merge import matching_sensor, overlaps, report_conflicts
 from edge.files.pipeline.records import Part
-from edge.files.read import Reading
+from edge.files.read import ScannedFiles
 from edge.printable import quoted
 from edge.quality.stuck_sensor import run_flags
 from edge.store.store import Store
 from edge.wind.records import Series
 
 _LONGEST_RECORD_S = 32 * 86400
-_AROUND_A_SEAM_S = 30 * 86400
+_SEAM_MARGIN_S = 30 * 86400
 
 
 @dataclass
@@ -30,22 +30,22 @@ class Imported:
 
 
 def add_to_store(
-    store: Store, reading: Reading, sensor: str | None, progress: Progress, *, send: bool
+    store: Store, scanned: ScannedFiles, sensor: str | None, progress: Progress, *, send: bool
 ) -> Imported:
     """Store what is new, in one transaction. `sensor` names the main sensor in the store."""
     imported = Imported()
-    total = sum(len(layout.timeline) for layout in reading.layouts)
+    total = sum(len(layout.timeline) for layout in scanned.layouts)
     with store.transaction():
         held = {name: store.height(name) for name in store.sensors()}
-        targets = _targets(reading.heights, held, sensor, reading.remarks)
+        targets = _targets(scanned.heights, held, sensor, scanned.remarks)
         seams: dict[str, list[int]] = {}
         done = 0
-        for part in reading.parts():
+        for part in scanned.parts():
             fresh = []
             for series in part.series:
                 name, height_m = targets[series.sensor]
                 series = replace(series, sensor=name, height_m=height_m)
-                new = _new_rows(store, part, series, imported, reading)
+                new = _new_rows(store, part, series, imported, scanned)
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
                 fresh.append(new.records())
@@ -67,7 +67,7 @@ def _targets(
     targets: dict[str, tuple[str, float | None]] = {}
     others = {name: height_m for name, height_m in held.items() if name != asked}
     for name, height_m in heights.items():
-        target = asked if asked and not targets else namesake(name, heights, others)
+        target = asked if asked and not targets else matching_sensor(name, heights, others)
         if any(target == taken for taken, _ in targets.values()):
             raise InputError(
                 f'--sensor "{target}" is another column of the file; choose a new name.'
@@ -90,7 +90,7 @@ def _targets(
 
 
 def _new_rows(
-    store: Store, part: Part, series: Series, imported: Imported, reading: Reading
+    store: Store, part: Part, series: Series, imported: Imported, scanned: ScannedFiles
 ) -> Series:
     first, last = int(series.start.min()), int(series.end.max())
     same, conflicts = overlaps(series, store.series(series.sensor, first - _LONGEST_RECORD_S, last))
@@ -98,12 +98,12 @@ def _new_rows(
         f"left out, in conflict with the stored records of {quoted([series.sensor])}. Unless those "
         "were recalibrated, these may be another sensor's: give --sensor a new name"
     )
-    if conflicts.sum() <= 2 and any(layout.is_averaged for layout in reading.layouts):
+    if conflicts.sum() <= 2 and any(layout.is_averaged for layout in scanned.layouts):
         problem = (
             f"left out, with the other samples of a record that {quoted([series.sensor])} already "
             "has in the store. Name files that part inside a record together, in their first import"
         )
-    report_conflicts(part, conflicts, problem, reading.remarks)
+    report_conflicts(part, conflicts, problem, scanned.remarks)
     new = series.take(np.isfinite(series.mean_ms) & ~same & ~conflicts)
     imported.added[series.sensor] += len(new)
     imported.repeated += int(same.sum())
@@ -113,7 +113,7 @@ def _new_rows(
 
 def _flag_run_across(store: Store, sensor: str, seam: int) -> None:
     """Flag a run that is too long only now that old and new records are joined."""
-    series = store.series(sensor, seam - _AROUND_A_SEAM_S, seam + _AROUND_A_SEAM_S)
+    series = store.series(sensor, seam - _SEAM_MARGIN_S, seam + _SEAM_MARGIN_S)
     after = int(np.searchsorted(series.start, seam))
     if not 0 < after < len(series) or series.mean_ms[after - 1] != series.mean_ms[after]:
         return

@@ -19,7 +19,7 @@ from edge.files.parsing.preamble import Facts
 from edge.files.parsing.text import unpacked
 from edge.files.pipeline.merge import choose_main, gather, join_sensors
 from edge.files.pipeline.plan import open_tables
-from edge.files.pipeline.records import Part, Records
+from edge.files.pipeline.records import Layout, Part
 from edge.files.pipeline.scan import Scan, scan_table
 from edge.files.pipeline.timeline import MONTH_S, Timeline
 from edge.printable import quoted
@@ -56,11 +56,11 @@ class Dataset:
 
 
 @dataclass
-class Reading:
+class ScannedFiles:
     """Files that have been scanned, whose records can be had a part at a time."""
 
     remarks: Remarks
-    layouts: list[Records] = field(default_factory=list)
+    layouts: list[Layout] = field(default_factory=list)
     heights: dict[str, float | None] = field(default_factory=dict)
     """Each sensor's height, the main sensor first."""
     facts: Facts = field(default_factory=Facts)
@@ -89,14 +89,14 @@ class Reading:
 
 def read_files(paths: Sequence[Path], options: FileOptions) -> Dataset:
     """The checked records of these files, whole and in order of time."""
-    with scanned(paths, options) as reading:
-        by_name = gather(reading.parts(), reading.remarks)
-        facts = reading.facts
+    with scan_files(paths, options) as scanned:
+        by_name = gather(scanned.parts(), scanned.remarks)
+        facts = scanned.facts
         return Dataset(
-            [by_name[name] for name in reading.heights],
-            reading.frequencies,
-            reading.remarks.notes,
-            reading.remarks.warnings,
+            [by_name[name] for name in scanned.heights],
+            scanned.frequencies,
+            scanned.remarks.notes,
+            scanned.remarks.warnings,
             [],
             facts.zone,
             facts.site,
@@ -117,9 +117,9 @@ def holds_wind(path: Path) -> bool:
 
 
 @contextmanager
-def scanned(
+def scan_files(
     paths: Sequence[Path], options: FileOptions, progress: Progress = lambda share: None
-) -> Iterator[Reading]:
+) -> Iterator[ScannedFiles]:
     """Read the files through. Anything that stops them from being used is raised here."""
     remarks, scans, last = Remarks(), [], None
 
@@ -139,20 +139,24 @@ def scanned(
         yield _of_scans(scans, options, remarks)
 
 
-def _of_frequencies(path: Path, table: Frequencies, files: int, options: FileOptions) -> Reading:
+def _of_frequencies(
+    path: Path, table: Frequencies, files: int, options: FileOptions
+) -> ScannedFiles:
     if files > 1:
         raise InputError(
             f"{path}: a .tab table has no times to join other files by; name it alone."
         )
-    usable = ["height_m", "elevation_m", "timezone", *["unit"] * (options.unit == "ms")]
-    options.refuse(f"{path}: a .tab table has", *usable)
+    unused = replace(options, unit=None) if options.unit == "ms" else options
+    unused.refuse(f"{path}: a .tab table has", "height_m", "elevation_m", "timezone")
     table = replace(table, height_m=options.height_m or table.height_m)
     bins, sectors = table.weights.shape
     note = f"{path}: a WAsP table of {bins} speed bins and {sectors} sectors."
-    return Reading(Remarks([note]), facts=Facts(elevation_m=options.elevation_m), frequencies=table)
+    return ScannedFiles(
+        Remarks([note]), facts=Facts(elevation_m=options.elevation_m), frequencies=table
+    )
 
 
-def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> Reading:
+def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> ScannedFiles:
     scans = _with_wind(scans, options, remarks)
     heights = choose_main(join_sensors(scans, remarks).values(), scans, options, remarks)
     facts = scans[0].facts
@@ -166,9 +170,9 @@ def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> 
     for group in alike.values():
         timeline = Timeline(group, options, remarks)
         sensors = [replace(sensor, height_m=heights[sensor.name]) for sensor in group[0].sensors]
-        layouts.append(Records(timeline, sensors, facts.elevation_m, remarks))
+        layouts.append(Layout(timeline, sensors, facts.elevation_m, remarks))
         _describe(layouts[-1], next(iter(heights)))
-    return Reading(remarks, layouts, heights, replace(facts, zone=layouts[0].timeline.zone))
+    return ScannedFiles(remarks, layouts, heights, replace(facts, zone=layouts[0].timeline.zone))
 
 
 def _with_wind(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> list[Scan]:
@@ -187,7 +191,7 @@ def _with_wind(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) ->
     return found
 
 
-def _describe(layout: Records, main: str) -> None:
+def _describe(layout: Layout, main: str) -> None:
     timeline, remarks = layout.timeline, layout.remarks
     first, *others = timeline.scans
     files = f"{first.file} and {len(others)} more" if others else first.file

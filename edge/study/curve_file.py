@@ -17,7 +17,7 @@ from edge.study.values import Points
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
-_MOST_LINES = 5000
+_MAX_LINES = 5000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _LARGEST_UNLABELLED_KW = 1000
 _POWER_UNITS = {"kw": 1.0, "kilowatt": 1.0, "w": 1e-3, "watt": 1e-3, "mw": 1e3, "megawatt": 1e3}
@@ -65,9 +65,9 @@ def _lines(path: Path) -> list[tuple[int, str]]:
         file.seek(0)
         if file.read(4) in _WORKBOOKS:
             raise InputError(f"{path}: this is a workbook; save the power curve as CSV.")
-        lines = list(itertools.islice(decoded(str(path), file, lambda _: None), _MOST_LINES + 1))
-    if len(lines) > _MOST_LINES:
-        raise InputError(f"{path}: over {_MOST_LINES} lines, so not a power curve; check the path.")
+        lines = list(itertools.islice(decoded(str(path), file, lambda _: None), _MAX_LINES + 1))
+    if len(lines) > _MAX_LINES:
+        raise InputError(f"{path}: over {_MAX_LINES} lines, so not a power curve; check the path.")
     return [(line, unicodedata.normalize("NFKC", text)) for line, text in lines]
 
 

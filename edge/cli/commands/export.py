@@ -19,7 +19,7 @@ from edge.cli.options.scope import read_scope, scope_options, stored_scope
 from edge.cli.options.store import FILE, config_option, find_store
 from edge.cli.options.study import Number
 from edge.config import load_study_file
-from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Source, is_export
+from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
 from edge.store.signature import is_store
@@ -78,7 +78,7 @@ def _position(latitude: float | None, longitude: float | None) -> tuple[float, f
 
 
 @contextmanager
-def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Source]:
+def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Selection]:
     options.refuse(f"{paths[0]}: a store has", "height_m")
     with Store.open(paths[0], readonly=True) as store, store.reading():
         study = load_study(store.study) if store.study else default_study()
@@ -91,7 +91,7 @@ def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> It
             for name in store.sensors()
             if name != main and not scope.sensor
         }
-        yield Source(
+        yield Selection(
             heights,
             lambda sensor: store.series(sensor, scope.start, scope.end),
             lambda: (stored.record for stored in store.records(*scope)),
@@ -102,7 +102,7 @@ def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> It
 
 
 @contextmanager
-def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Source]:
+def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Selection]:
     study = load_study_file(params["config"]) if params["config"] else default_study()
     dataset = read_files(paths, replace(options, elevation_m=study.elevation_m))
     if dataset.frequencies:
@@ -118,7 +118,7 @@ def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> It
     }
     if not any(map(len, series.values())):
         raise InputError("no records start between --from and --to; widen the period.")
-    yield Source(
+    yield Selection(
         {name: one.height_m for name, one in series.items()},
         series.__getitem__,
         lambda: heapq.merge(*(one.records() for one in series.values()), key=attrgetter("start")),

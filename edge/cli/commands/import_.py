@@ -16,7 +16,7 @@ from edge.cli.options.study import Number
 from edge.files.importer import add_to_store
 from edge.files.options import Progress
 from edge.files.parsing.preamble import Facts
-from edge.files.read import scanned
+from edge.files.read import scan_files
 from edge.printable import plural, printable
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
@@ -44,23 +44,23 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
     path = find_store(None, params["store"], params["config"])
     if sensor is not None and (not sensor.strip() or printable(sensor, 64) != sensor):
         raise InputError("--sensor needs a name of 1 to 64 printable characters.")
-    with _bar("Reading") as progress, scanned(files, options, progress) as reading:
+    with _bar("Reading") as progress, scan_files(files, options, progress) as scanned:
         progress(1)
-        if reading.frequencies:
+        if scanned.frequencies:
             raise InputError(
                 f"{files[0]}: a .tab table has no records to import; `assess` reads it."
             )
         if options.speed_column is not None:
-            reading.keep_main_only()
+            scanned.keep_main_only()
         with (
             _bar("Storing") as progress,
             Store.open(path, create=True) as store,
             store.transaction(),
         ):
             if store.study is None and not store.sensors():
-                _describe_site(store, reading.facts)
-            imported = add_to_store(store, reading, sensor, progress, send=not no_send)
-    show_remarks(reading.remarks.notes, reading.remarks.warnings)
+                _describe_site(store, scanned.facts)
+            imported = add_to_store(store, scanned, sensor, progress, send=not no_send)
+    show_remarks(scanned.remarks.notes, scanned.remarks.warnings)
     added = imported.added.total()
     click.echo(
         f"Added {plural(added, 'record')} to {path}; {imported.repeated:,} were there already, and "

@@ -39,7 +39,7 @@ class Format:
     missing: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """Codes for "missing" that could pass for values, by quantity."""
     caveat: str | None = None
-    header_settles: bool = False
+    shares_plan: bool = False
     """Files with one header can share one plan, which saves most of the time on daily files."""
 
     def headings(self, table: Table) -> list[str]:
@@ -103,12 +103,12 @@ FORMATS = (
     Format("windmast CSV", r"\Astart,end,sensor,height_m,mean_ms,", describe=loggers.own_headings,
            learn=loggers.own_height, zone="UTC", stamp="start"),
     Format("Campbell TOA5", r'\A"?TOA5\b', describe=loggers.campbell_headings,
-           learn=loggers.campbell_facts, stamp="end", header_settles=True),
+           learn=loggers.campbell_facts, stamp="end", shares_plan=True),
     Format("NRG Symphonie SDR", r"\ASDR\b|-----Sensor Information-----",
            describe=loggers.nrg_headings, learn=loggers.sdr_facts, stamp="start",
-           header_settles=True),
+           shares_plan=True),
     Format("NRG SymphoniePRO or LOGR", r"^Sensor History|\ANRG |\ASymphoniePRO",
-           describe=loggers.nrg_headings, stamp="start", header_settles=True),
+           describe=loggers.nrg_headings, stamp="start", shares_plan=True),
     Format("NRG Wind Explorer", r"^\[Channel01\]", describe=loggers.explorer_headings,
            learn=loggers.explorer_facts, stamp="start"),
     Format("Windographer text", r"\A.*Windographer"),

@@ -12,7 +12,7 @@ from edge.files.parsing.text import Text
 from edge.wind.records import Floats, Series
 
 _SECTORS = 12
-_MOST_BINS = 1000
+_MAX_BINS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def read_tab(text: Text) -> Frequencies:
     position, layout, sectors = (row for _, row in islice(lines, 3))
     rows: list[list[float]] = []
     for number, row in lines:
-        if len(row) != len(sectors) + 1 or len(rows) > _MOST_BINS:
+        if len(row) != len(sectors) + 1 or len(rows) > _MAX_BINS:
             raise InputError(
                 f"{text.name}, line {number}: a .tab row needs a speed and {len(sectors)} "
                 "frequencies; mend it."

@@ -63,7 +63,7 @@ _HOURS_EAST = {
 }
 """A summer time is here only with its standard time. CST, IST, PST and others mean several."""
 # fmt: on
-_ALSO_SAID_OF_SUMMER = ("CET", "EET")
+_AMBIGUOUS_IN_SUMMER = ("CET", "EET")
 _NAMED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt|universal)(?![a-z])(?: ?([+-]\d\d?(?::?\d\d)?))?")
 
 
@@ -154,9 +154,8 @@ def _days(year: str, month: str, day: str) -> int | None:
         full_year = int(year)
         if len(year) == 2:
             full_year += 2000 if full_year <= _LAST_SHORT_YEAR else 1900
-        found = date(
-            full_year, month_number(month) or 0 if month.isalpha() else int(month), int(day)
-        )
+        month_of_year = (month_number(month) or 0) if month.isalpha() else int(month)
+        found = date(full_year, month_of_year, int(day))
     except (ValueError, OverflowError):
         return None
     return (found - _EPOCH).days if full_year in _YEARS else None
@@ -197,7 +196,7 @@ def abbreviated_offset(clock: str) -> float | None:
 
 def zone_name(text: str) -> str | None:
     """The zone that a file means by a name, by hours from UTC, or by seconds from it."""
-    if text in _HOURS_EAST and text not in _ALSO_SAID_OF_SUMMER:
+    if text in _HOURS_EAST and text not in _AMBIGUOUS_IN_SUMMER:
         return offset_name(3600 * _HOURS_EAST[text])
     with suppress(InputError, ValueError):
         if re.fullmatch(r"[-+]?([1-9]\d{0,4}|0|0\d)(\.\d+)?", text):
@@ -211,5 +210,5 @@ def zone_in_heading(heading: str) -> str | None:
     """The zone of "Time (UTC)", "Date Time, GMT-05:00" or "Time (EAT)"."""
     if match := _NAMED_ZONE.search(fold(heading)):
         return zone_name(f"UTC{match[1] or ''}")
-    names = set(re.findall("[A-Za-z]+", heading)) & _HOURS_EAST.keys() - {*_ALSO_SAID_OF_SUMMER}
+    names = set(re.findall("[A-Za-z]+", heading)) & _HOURS_EAST.keys() - {*_AMBIGUOUS_IN_SUMMER}
     return zone_name(names.pop()) if len(names) == 1 else None

@@ -101,7 +101,7 @@ _WIND = r"wind* wnd vent vento viento vind* tuul* wiatr* vetr* ветр* вет�
 _SPEED = r"speed velocity vel veloc* vitesse *geschw* *snelheid *hastighe* *styrke *nopeus"
 _SPEED += r" predkosc rychlost скорость hiz* kecepatan *sebesseg viteza rapidez intensidad*"
 
-_UNWANTED = _any(
+_EXCLUDED = _any(
     """flag* quality qual qc qa qn kvalitet source uncert* attributes status diag* code ind index
     error count counts cnt samp n_obs availability recovery *chill* window* tot shear veer run range
     rotor rotation* generator gen shaft rpm fan pump sound sos vertical vert upward w_component
@@ -153,7 +153,7 @@ _DERIVED = _any(
     """vec vect vector* resultant lag* rolling median percentile p_\\d\\d normali* scaled estimated
     est extrapol* adjusted long_term apparent log diff sin cos"""
 )
-"""These give way to a plain mean. A vector mean understates the wind."""
+"""A plain mean is preferred to these. A vector mean understates the wind."""
 _WIND_WORD, _SPEED_WORD = _any(_WIND), _any(_SPEED)
 _STATISTICS = {
     "sd": _any(
@@ -178,7 +178,7 @@ _STATISTICS = {
 
 @dataclass(frozen=True)
 class Meaning:
-    """A heading, understood. `quantity` is None for a column of no use to us."""
+    """A parsed heading. `quantity` is None for a column that the reader does not use."""
 
     quantity: str | None
     statistic: str | None
@@ -244,7 +244,7 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
     quantity = _quantity(words, certainty, has_unit=bool(units))
     if _VANE.match(fold(text)):
         quantity = "direction"
-    if statistic in ("gust", "sd") and not (quantity or foreign or _UNWANTED.search(words)):
+    if statistic in ("gust", "sd") and not (quantity or foreign or _EXCLUDED.search(words)):
         alone = statistic == "gust" or len(words.split()) <= 2
         quantity = "speed" if alone and not _NOT_AIR.search(words) else None
     height_m = stated_height(words)
@@ -276,7 +276,7 @@ def _certainty(words: str, *, has_unit: bool) -> int:
 
 
 def _quantity(words: str, certainty: int, *, has_unit: bool) -> str | None:
-    if _UNWANTED.search(words) and not re.search(r"\bwind run\b.*\b(km|mi|miles) (per )?d", words):
+    if _EXCLUDED.search(words) and not re.search(r"\bwind run\b.*\b(km|mi|miles) (per )?d", words):
         return None
     for quantity, found in _QUANTITIES.items():
         if not found.search(words):

@@ -66,8 +66,10 @@ def _is_repeat(text: Text, index: int) -> bool:
 def _table(
     text: Text, separator: str, rows: list[list[str]], above: range, end: int, given: Sequence[str]
 ) -> Iterator[Table]:
-    """The table under these lines; nothing if they prove to be prose."""
-    sample = [row for row in rows[above.stop : end][:_SAMPLE_ROWS] if is_data(row) or _goes_on(row)]
+    """Yield the table under the lines `above`, unless its rows are prose."""
+    sample = [
+        row for row in rows[above.stop : end][:_SAMPLE_ROWS] if is_data(row) or _continues_date(row)
+    ]
     width, filled = _commonest(map(len, sample)), _commonest(map(_filled, sample))
     if width > MAX_COLUMNS:
         raise InputError(f"{text.name}: over the limit of {MAX_COLUMNS} columns; remove some.")
@@ -81,8 +83,8 @@ def _table(
     else:
         named = max(headings, key=lambda index: _rank(headings[index], index, width, filled))
         groups = headings.get(named - 1, [])
-        adrift = separator == SPACES and len(groups) != len(headings[named])
-        names = _with_groups(headings[named], [] if adrift else groups)
+        unaligned = separator == SPACES and len(groups) != len(headings[named])
+        names = _with_groups(headings[named], [] if unaligned else groups)
         first_row = max(headings) + 1
         if separator != SPACES:  # a sheet's line ends at the first cell of a merged heading
             names += [""] * (_filled(headings[first_row - 1]) - len(names))
@@ -110,7 +112,7 @@ def _table(
     yield Table(text, separator, names, details, preamble, first_row, widths, width, sample, footer)
 
 
-def _goes_on(cells: Sequence[str]) -> bool:
+def _continues_date(cells: Sequence[str]) -> bool:
     """Whether a row has a time of day and a value, under a date that is written once."""
     return len(cells) > 2 and not cells[0] and bool(_TIME_OF_DAY.fullmatch(cells[1]))
 
@@ -141,7 +143,7 @@ def _rank(cells: list[str], index: int, width: int, filled: int) -> tuple[int, .
 
 
 def _needed_cells(names: list[str]) -> int:
-    """Rows may stop before a margin of notes, which an empty column parts from the data."""
+    """Count the cells that a row must have: those before a margin of notes, if there is one."""
     if "" in names[2:]:
         margin = names.index("", 2)
         if not any(meaning(name).quantity for name in names[margin:]):
@@ -159,7 +161,7 @@ def _heading_cells(line: str, separator: str, row: Sequence[str]) -> list[str]:
     cells = [cell.strip() for cell in split(line, separator)]
     if cells and words_of(cells[0]) in ("height", "height m"):  # a row of heights under the names
         return [f"{cell} m" if cell[:1].isdecimal() else cell for cell in cells]
-    # NDBC's older rows stop short of columns that were added later in the year.
+    # Headings that abbreviate the date's parts are single words, even over rows that stop short.
     if separator != SPACES or len(cells) == len(row) or cells[1:4] == ["MM", "DD", "hh"]:
         return cells
     has_clock = len(row) > 1 and ":" in row[1]

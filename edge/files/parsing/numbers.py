@@ -16,7 +16,7 @@ UNREADABLE = math.inf
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]{0,30}|[.,]\d{1,30})(?:e[-+]?\d{1,3})?)(\D{0,12}|\D+-1)")
 _PLAIN = re.compile(r"[-\d., ]*")
-_NOTHING = re.compile(
+_MISSING = re.compile(
     r"[-\N{EN DASH}\N{EM DASH}*/?._x ]*|n[/.]?[ad]\.?|-?nan|null|none|nil|m|mm|mq|missing|no data"
     r"|\\n|s/d|#.*|vrb|var|variable"
 )
@@ -26,7 +26,7 @@ _COMPASS = {point: 22.5 * index for index, point in enumerate(_POINTS.split())}
 _SPELT_POINTS = re.compile(r"(n)orth|(s)outh|(e)ast|(w)est|[- ]")
 _POINT = re.compile("[NSZEWOL]{1,3}")
 FOOTNOTE = re.compile(r"(?<=\d) ?[*†‡]{1,3}(?!\S)")
-_LARGEST_CACHE = 20_000
+_MAX_CACHED_CELLS = 20_000
 _EXACT_DIGITS = 15
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_EXACT_DIGITS)])
 
@@ -49,7 +49,7 @@ def number(text: str, suffix: str = "") -> float | None:
 
 
 def plain_decimals(letters: NDArray[np.uint8], starts: Integers, lengths: Integers) -> Floats:
-    """Cells such as 12.5, -3 and 7,5, read all at once a letter at a time. Empty cells are NaN.
+    """Parse cells such as 12.5, -3 and 7,5 in bulk, by character position. Empty cells are NaN.
 
     This is five times as fast as `float`, and as exact: 15 digits make a whole number that a float
     holds, and one division rounds it correctly. Any other cell is left UNREADABLE.
@@ -80,7 +80,7 @@ def usual_suffix(sample: Sequence[str]) -> str:
     return suffixes.most_common(1)[0][0] if suffixes else ""
 
 
-def letter_o(sample: Sequence[str], heading: str) -> str | None:
+def compass_o(sample: Sequence[str], heading: str) -> str | None:
     """Whether O is "e" (Ost, oost) or "w" (ouest, oeste), by the other points or the language."""
     points = (cell.strip().upper() for cell in set(sample))
     letters = set("".join(point for point in points if _POINT.fullmatch(point)))
@@ -91,7 +91,7 @@ def letter_o(sample: Sequence[str], heading: str) -> str | None:
 
 
 class CellReader(dict[str, float]):
-    """Reads one column, remembering the odd spellings that it has worked out.
+    """Parses the cells of one column, and caches those that are not plain numbers.
 
     A missing value is NaN, and a cell that makes no sense is UNREADABLE.
     """
@@ -104,14 +104,14 @@ class CellReader(dict[str, float]):
 
     @cached_property
     def _letters(self) -> dict[int, int]:
-        o = letter_o(self._sample, self._heading) or "w"
+        o = compass_o(self._sample, self._heading) or "w"
         return str.maketrans("ozl北東南西", f"{o}senesw")
 
     def read(self, cells: Sequence[str]) -> Floats:
         try:
             return np.fromiter(map(float, cells), np.float64, len(cells))
         except ValueError:
-            if len(self) > _LARGEST_CACHE:
+            if len(self) > _MAX_CACHED_CELLS:
                 self.clear()
             return np.fromiter(map(self.__getitem__, cells), np.float64, len(cells))
 
@@ -119,11 +119,11 @@ class CellReader(dict[str, float]):
         try:
             self[cell] = float(cell.replace(",", "."))
         except ValueError:
-            self[cell] = self._spelt(fold(cell).strip())
+            self[cell] = self._parse(fold(cell).strip())
         return self[cell]
 
-    def _spelt(self, text: str) -> float:
-        if _NOTHING.fullmatch(text):
+    def _parse(self, text: str) -> float:
+        if _MISSING.fullmatch(text):
             return math.nan
         if _CALM.fullmatch(text):
             return 0.0 if self._quantity == "speed" else math.nan

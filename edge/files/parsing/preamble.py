@@ -24,7 +24,7 @@ _VALUE = r"([-+]?\d+(?:[.,]\d+)?)"
 _UNIT = r"(?: {0,4}[(\[]([\w ]{1,30})[)\]])?"
 _ELEVATION = re.compile(
     rf"(?:^|[\s,;])(?:elevation|elev|altitude|altitud|station height|hohe|hojd){_UNIT}{_KEY_END}"
-    rf"(?:from merra-2: [^=\n]{{0,80}}= )?{_VALUE} ?(ft|feet)?",
+    rf"(?:from [^=\n]{{0,90}}= )?{_VALUE} ?(ft|feet)?",
     re.MULTILINE,
 )
 _HEIGHT = re.compile(
@@ -69,8 +69,10 @@ _OTHER_WEATHER = re.compile(
     r"\b(rain|precip|prcp|sunshine|solar|radiation|evapor|cloud|lluvia|chuva|pluie|t ?max|t ?min"
     r"|insola)"
 )
-_ASIDES = re.compile(r"(?i)\b(source|power|energy|generation|production|code|index|quality)\b")
-"""Words that rule a column out, but in a title tell only whence it came or what it is for."""
+_INCIDENTAL_WORDS = re.compile(
+    r"(?i)\b(source|power|energy|generation|production|code|index|quality)\b"
+)
+"""Words that rule a column out, but in a title only give its origin or purpose."""
 
 
 @dataclass
@@ -161,18 +163,18 @@ def _length(pattern: re.Pattern[str], text: str) -> float | None:
     return round((number(match[2]) or 0) * metres_in(unit), 4)
 
 
-def _coordinate(word: str, text: str, most: float) -> float | None:
+def _coordinate(word: str, text: str, limit: float) -> float | None:
     match = re.search(_COORDINATE.format(word, _VALUE), text)
     if not match:
         return None
     degrees = (number(match[2]) or 0) + (number(match[3] or "0") or 0) / 60
     sign = -1 if (match[1] or match[4] or "").strip() in ("s", "w") and degrees > 0 else 1
-    return sign * degrees if 0 < abs(degrees) <= most else None
+    return sign * degrees if 0 < abs(degrees) <= limit else None
 
 
 @dataclass
 class Titles:
-    """Follows a text of grids, line by line."""
+    """Tracks which title applies to each row while a text of grids is read."""
 
     sheet: str = ""
     """The name of the workbook's sheet, which stands in for a title."""
@@ -186,7 +188,7 @@ class Titles:
     _as_written: str = ""
 
     def start_grid(self, corner: str) -> str:
-        """Returns the words above it, if they may be a title in terms that we do not know."""
+        """Begin a grid. Returns the words above it, if they may be an unrecognised title."""
         if names_weather(corner):
             self._take(corner)
         elif not self.started and (not self.current or _is_equipment(self.current)):
@@ -195,7 +197,7 @@ class Titles:
         return "" if self._is_new else self._unknown
 
     def pass_row(self, *, is_new_time: bool) -> str:
-        """Returns a warning, if words have come between this row and the one that it follows."""
+        """Advance past a row. Returns a warning if a note separates it from the row before."""
         above, words, headed = self._of_last_row, self.current, self._has_headings
         self._under_headings = self._is_new = self._has_headings = False
         self._unknown, self._of_last_row = "", words
@@ -217,7 +219,7 @@ class Titles:
 
     def read(self, cells: Sequence[str], columns: Sequence[int]) -> None:
         """Take in a line with no values in the grid's `columns`."""
-        words = without_altitude(_ASIDES.sub("", " ".join(cells)))
+        words = without_altitude(_INCIDENTAL_WORDS.sub("", " ".join(cells)))
         is_open = self.started or not meaning(self.current).certainty
         is_open = is_open or (_is_equipment(self.current) and meaning(words).certainty != 1)
         if self._under_headings and (under := _subheading(cells, columns)):
@@ -230,7 +232,7 @@ class Titles:
         self._under_headings = False
 
     def _take(self, title: str) -> None:
-        """Grids whose titles differ only in their dates hold one series."""
+        """Adopt a title, without its dates: grids that differ only in those are one series."""
         self._as_written = title
         if dates_in(title):
             title = _MONTH.sub(lambda m: "" if month_number(m[1] or m[2]) else m[0], title[:300])
@@ -246,7 +248,7 @@ def names_weather(words: str) -> bool:
 
 
 def is_of_extremes(sheet: str) -> bool:
-    """As "Max gust" and "Max" are, but not "High Farm"."""
+    """Whether a name is that of extremes, as "Max gust" and "Max" are but "High Farm" is not."""
     said = meaning(sheet)
     return said.statistic not in (None, "mean") and (
         said.quantity == "speed" or not said.instrument

@@ -20,7 +20,7 @@ from edge.printable import quoted
 MAX_CELLS = 1_000_000
 
 _SEARCHED_LINES = 100
-_LEAST_MONTHS = 6
+_MIN_MONTHS = 6
 _MONTHS_TO_PLACE_THE_REST = 3
 _DOWN = {
     part: re.compile(rf"(?:{PART_NAMES[part]}{more})\b.*")
@@ -37,7 +37,7 @@ LABELS = ("parameter", "element", "variable", "elem", "param", "measurement", "e
 UNITS = ("unit", "units", "unit of measurement", "unidad", "unidad medida", "unidade", "einheit")
 VALUES = ("value", "valor", "valor observado", "valeur", "wert", "state")
 
-_MOST_KINDS = 100
+_MAX_PARAMETERS = 100
 
 
 class _Grid(NamedTuple):
@@ -99,7 +99,7 @@ def _grid(line: str, separators: Sequence[str] = SEPARATORS) -> _Grid | None:
         if len(cells) < 3:
             continue
         months = _months(cells)
-        if len(set(months.values())) == len(months) >= _LEAST_MONTHS:
+        if len(set(months.values())) == len(months) >= _MIN_MONTHS:
             corner = "" if names_weather(cells[0]) else cells[0]
             return _Grid(
                 separator, "month", months, list(map(words_of, [corner, *cells[1:]])), line
@@ -281,7 +281,7 @@ def wind_rows(text: Text) -> Text:
     labels = [names.index(name) for name in LABELS if name in names][:1] or [
         index
         for index, cells in enumerate(map(set, zip(*rows, strict=True)))
-        if len(cells) < _MOST_KINDS and any(meaning(cell).certainty == 3 for cell in cells)
+        if len(cells) < _MAX_PARAMETERS and any(meaning(cell).certainty == 3 for cell in cells)
     ]
     units = [index for index, name in enumerate(names) if name in UNITS]
 

@@ -69,7 +69,7 @@ class Rows:
     width: int
 
     def decimals(self, columns: Sequence[int]) -> Floats:
-        """These columns by the quick way, which leaves all but plain decimals UNREADABLE."""
+        """Parse these columns in bulk. Cells that are not plain decimals are UNREADABLE."""
         text = self.separator.join([*self.lines, ""])
         letters = np.frombuffer(text.encode(errors="replace"), np.uint8)
         ends = np.flatnonzero(letters == ord(self.separator))
@@ -98,7 +98,7 @@ class Table:
     first_row: int
     """Counted from 0 in the text."""
     widths: range
-    """The numbers of cells that a sound row may have."""
+    """The numbers of cells that a valid row may have."""
     width: int
     sample: list[list[str]] = field(repr=False)
     footer: list[str] = field(repr=False)
@@ -141,7 +141,7 @@ class Table:
         return Rows(block.numbers, lines, separator, self.width)
 
     def _split_each(self, block: Block, remarks: Remarks) -> tuple[Rows, bool]:
-        """The sound rows, and whether another table follows them."""
+        """The valid rows, and whether another table follows them."""
         numbers: list[int] = []
         rows = Rows(numbers, [], _UNIT_SEPARATOR, max(self.width, len(self.names)))
         for number, line in _whole_lines(block):
@@ -184,7 +184,7 @@ def _whole_lines(block: Block) -> Iterator[tuple[int, str]]:
 
 
 def heading_score(cells: Sequence[str]) -> int:
-    """Two for naming a time, and one for each kind of quantity."""
+    """Score a row as headings: two for naming a time, and one for each kind of quantity."""
     cells = [cell for cell in cells[:MAX_COLUMNS] if cell.strip()]
     if len(cells) < 2:
         return 0

@@ -69,7 +69,7 @@ class Text:
     def of(
         cls, name: str, lines: Callable[[], Iterable[tuple[int, str]]], title: str = ""
     ) -> "Text":
-        """From a function that gives each line with its number."""
+        """Build from a function that yields each line with its number."""
 
         def blocks() -> Iterator[Block]:
             pairs = iter(lines())
@@ -101,7 +101,7 @@ def check_size(name: str, size: int, packed_size: int) -> None:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """The file's bytes, seekable and uncompressed. Faults of the disk become messages."""
+    """The file's bytes, seekable and uncompressed. I/O errors become InputError."""
     try:
         with ExitStack() as stack:
             file: IO[bytes] = stack.enter_context(path.open("rb"))
@@ -174,9 +174,9 @@ codecs.register_error("windmast-cp1252", _as_windows_text)
 
 
 def _encoding(start: bytes) -> str:
-    """Marked Unicode; else a code page in which the file speaks of wind; else UTF-8.
+    """The encoding of the byte-order mark, or a code page that yields a word for wind, or UTF-8.
 
-    Bytes that do not fit are read as cp1252, which so needs no detection.
+    Undecodable bytes are read as cp1252, which therefore needs no detection.
     """
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):

@@ -42,7 +42,7 @@ _TIME_WORD = re.compile(
     r"|\b(?:dt|ts|t|tid|day)\b"
 )
 _OTHER_TIME = re.compile(r"max|min\b|minim|gust|peak|racha|\btm[xn]\b|sunrise|sunset|최대|最大")
-_FILED = re.compile(r"created|updated")
+_STORED_AT = re.compile(r"created|updated")
 """When a row was stored, which is its time only if it has no other."""
 _ENDING = re.compile(r"\b(?:end|ending|ende|till|fin|stop)\b")
 _STARTING = re.compile(r"\b(?:start|starting|begin\w*|from|fran|inicio|debut)\b")
@@ -56,7 +56,7 @@ _PLAIN_HOUR = re.compile(r"\s*(\d{1,4})(?:([.,]\d+))?\s*(h|z|utc|[ap]m)?\s*", re
 
 @dataclass(frozen=True)
 class Stamps:
-    """How to get the times from a table."""
+    """The columns that hold a table's times, and the function that extracts them."""
 
     columns: list[int]
     texts: Callable[[Column], Texts]
@@ -81,7 +81,7 @@ def find_stamps(headings: Sequence[str], sample: Column) -> Stamps | None:
     """Prefer a written date, then year, month and day columns, then a number that is a time."""
     names = [words_of(heading) for heading in headings]
     usable = [index for index, name in enumerate(names) if not _OTHER_TIME.search(name)]
-    filed = [index for index in usable if _FILED.search(names[index])]
+    filed = [index for index in usable if _STORED_AT.search(names[index])]
     usable = [index for index in usable if index not in filed]
     parts = _find_parts(names)
     clocks = [i for i in usable if _mostly(lambda cell: read_clock(cell.strip()), sample(i))]
@@ -122,7 +122,7 @@ def _find_parts(names: Sequence[str]) -> dict[str, int]:
             if not pattern.fullmatch(name):
                 continue
             if part == "year" and "year month day" in name:
-                parts = {}  # BoM gives local time first, then standard time
+                parts = {}  # of two sets of parts, the later is in standard time
             needs_leader = part in follows and (len(name) <= 2 or name == "min") and name != "dy"
             if part not in parts and not (needs_leader and parts.get(follows[part]) != index - 1):
                 parts[part] = index
@@ -155,7 +155,7 @@ def _from_stamp(
         clock_columns = []
     if clock_columns and len(set(sample(index))) == len(sample(index)) > _ROWS_OF_A_DAILY_TABLE:
         clock_columns = []  # one row a day: the time is that of some event in it
-    clocks, filled_down = _clock_reader(clock_columns, sample), _filler()
+    clocks, filled_down = _clock_reader(clock_columns, sample), _forward_filler()
 
     def texts(column: Column) -> Texts:
         dates, own_clocks = split(column(index))
@@ -168,8 +168,8 @@ def _from_stamp(
     return Stamps([index, *clock_columns], texts, stamp)
 
 
-def _filler() -> Callable[[Iterable[str]], list[str]]:
-    """For a date or a year that is written once, with blanks under it until it changes."""
+def _forward_filler() -> Callable[[Iterable[str]], list[str]]:
+    """Make a function that fills blank cells with the last value above, across blocks."""
     last = ""
 
     def filled_down(cells: Iterable[str]) -> list[str]:
@@ -187,8 +187,8 @@ def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Column)
     by_month = "month" in parts and ("day" in parts or "doy" not in parts)
     wanted = ("year", "month", "day") if by_month else ("year", "doy")
     columns = [parts[part] for part in wanted if part in parts]
-    clocks, filled_down = _clock_reader(clock_columns, sample), _filler()
-    months_filled_down = _filler()
+    clocks, filled_down = _clock_reader(clock_columns, sample), _forward_filler()
+    months_filled_down = _forward_filler()
 
     def date(year: str, *rest: str) -> str:
         if len(year) <= 2 and year.isdecimal():

@@ -19,7 +19,7 @@ from edge.printable import quoted
 
 MAX_SHARED_STRINGS_BYTES = 64 << 20
 
-_MOST_SHEET_ROWS = 1 << 20
+_MAX_SHEET_ROWS = 1 << 20
 _ROWS_TO_PROBE = 50
 _BYTES_TO_PROBE = 1 << 16
 _BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
@@ -27,7 +27,7 @@ _BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 @contextmanager
 def _workbook_errors(name: str) -> Iterator[None]:
-    """openpyxl meets damage with whatever its zip and XML parsers happen to raise."""
+    """Convert the arbitrary exceptions that a damaged workbook raises to InputError."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -63,11 +63,11 @@ def sheets(name: str, file: IO[bytes], chosen: Sequence[str], progress: Progress
             partial(_sheet_lines, name, found[title], progress),
             title,
         )
-        for title in chosen or sorted(found, key=lambda title: _unlikeliness(found[title]))
+        for title in chosen or sorted(found, key=lambda title: _sheet_rank(found[title]))
     ]
 
 
-def _unlikeliness(sheet: Any) -> tuple[bool, bool]:
+def _sheet_rank(sheet: Any) -> tuple[bool, bool]:
     """Whether a sheet is hidden, and whether its name is that of anything but the mean wind."""
     other = names_weather(sheet.title) and meaning(sheet.title).certainty == 0
     return sheet.sheet_state != "visible", other or is_of_extremes(sheet.title)
@@ -102,7 +102,7 @@ def _unit_in_format(number_format: str) -> str:
 
 
 def _sheet_lines(name: str, sheet: Any, progress: Progress) -> Iterator[tuple[int, str]]:
-    rows_declared, width = sheet.max_row or _MOST_SHEET_ROWS, 0
+    rows_declared, width = sheet.max_row or _MAX_SHEET_ROWS, 0
     sheet.reset_dimensions()  # writers get them wrong
     with _workbook_errors(name):
         for number, row in enumerate(_rows(sheet), 1):
@@ -111,7 +111,7 @@ def _sheet_lines(name: str, sheet: Any, progress: Progress) -> Iterator[tuple[in
                 cells.pop()
             width = max(width, len(cells))
             line = "\t".join(cells + [""] * (width - len(cells)))
-            if len(line) > MAX_LINE or number > _MOST_SHEET_ROWS:
+            if len(line) > MAX_LINE or number > _MAX_SHEET_ROWS:
                 raise InputError(
                     f"{name}, row {number}: past the limits of a table; check the file."
                 )

@@ -12,7 +12,7 @@ from edge.files.options import FileOptions, Remarks
 from edge.files.parsing.headings import FOOT_M
 from edge.files.pipeline.records import Part
 from edge.files.pipeline.scan import Scan
-from edge.files.pipeline.sensors import Sensor
+from edge.files.pipeline.sensors import Anemometer
 from edge.printable import quoted
 from edge.wind.records import Series
 
@@ -22,20 +22,20 @@ _SAME_MS = 0.0051
 _COLUMNS = [column.name for column in fields(Series)][2:]
 
 
-def namesake(name: str, new: Heights, known: Heights) -> str:
+def matching_sensor(name: str, new: Heights, known: Heights) -> str:
     """The known name of a new sensor: its own, or that of the only one at its height."""
     level = [other for other, height_m in known.items() if height_m == new[name]]
     alone = len(level) == 1 == list(new.values()).count(new[name])
     return level[0] if alone and name not in known and level[0] not in new else name
 
 
-def join_sensors(scans: Sequence[Scan], remarks: Remarks) -> dict[str, Sensor]:
+def join_sensors(scans: Sequence[Scan], remarks: Remarks) -> dict[str, Anemometer]:
     """The sensors that have data. Files that name one sensor differently are made to agree."""
-    sensors: dict[str, Sensor] = {}
+    sensors: dict[str, Anemometer] = {}
     for scan in scans:
         known = {name: sensor.height_m for name, sensor in sensors.items()}
         new = {sensor.name: sensor.height_m for sensor in scan.sensors if scan.speeds[sensor.name]}
-        names = {name: name if scan.is_named else namesake(name, new, known) for name in new}
+        names = {name: name if scan.is_named else matching_sensor(name, new, known) for name in new}
         scan.sensors = [replace(s, name=names[s.name]) for s in scan.sensors if s.name in names]
         scan.changes = Counter({names[name]: scan.changes[name] for name in names})
         for name, joined in names.items():
@@ -51,7 +51,7 @@ def join_sensors(scans: Sequence[Scan], remarks: Remarks) -> dict[str, Sensor]:
 
 
 def choose_main(
-    sensors: Collection[Sensor], scans: Sequence[Scan], options: FileOptions, remarks: Remarks
+    sensors: Collection[Anemometer], scans: Sequence[Scan], options: FileOptions, remarks: Remarks
 ) -> dict[str, float | None]:
     """Each sensor's height, with the main one first.
 
@@ -81,7 +81,7 @@ def choose_main(
 
 
 def _height(
-    sensor: Sensor, given_m: float | None, usual_m: float | None, remarks: Remarks
+    sensor: Anemometer, given_m: float | None, usual_m: float | None, remarks: Remarks
 ) -> float | None:
     name, heading = sensor.name, sensor.speed.meaning
     if given_m is not None:
@@ -115,7 +115,7 @@ def report_conflicts(part: Part, conflicts: Any, problem: str, remarks: Remarks)
         remarks.fault(part.files[file], problem, lines.tolist())
 
 
-class _Whole:
+class _SeriesBuilder:
     """The series of one layout, filled part by part with no spare copy.
 
     Sensors have their times and air in common, and many columns hold one value throughout. Such a
@@ -164,7 +164,7 @@ def gather(parts: Iterable[Part], remarks: Remarks) -> dict[str, Series]:
     gathered: dict[str, Series] = {}
     whole = None
     for part in parts:
-        whole = whole or _Whole(part.layout_rows)
+        whole = whole or _SeriesBuilder(part.layout_rows)
         whole.add([_without_held(part, s, gathered.get(s.sensor), remarks) for s in part.series])
         if whole.is_full:
             gathered |= {s.sensor: _joined(gathered.get(s.sensor), s) for s in whole.series()}

@@ -24,7 +24,7 @@ from edge.files.parsing.text import Text, decoded
 from edge.files.parsing.timestamps import Stamps, find_stamps
 from edge.files.parsing.workbook import has_bare_formulas, sheets
 from edge.files.pipeline.columns import Column, understand
-from edge.files.pipeline.sensors import Sensor, find_sensors
+from edge.files.pipeline.sensors import Anemometer, find_sensors
 from edge.printable import printable, quoted
 
 _UNREADABLE_KINDS = {
@@ -55,14 +55,14 @@ class Plan:
     table: Table
     facts: Facts
     stamps: Stamps
-    sensors: list[Sensor]
+    sensors: list[Anemometer]
     station_column: int | None
     date_order: str | None
 
     def for_sequel(self, text: Text) -> "Plan | None":
         """The plan for a later file of the same logger, if this is one."""
         header = slice(self.table.first_row)
-        if self.format.header_settles and text.head[header] == self.table.text.head[header]:
+        if self.format.shares_plan and text.head[header] == self.table.text.head[header]:
             return replace(self, table=replace(self.table, text=text))
         return None
 
@@ -144,7 +144,8 @@ def _first_with_wind(texts: list[Text], options: FileOptions, remarks: Remarks) 
     if not errors:
         raise InputError("The workbook has no sheets; save it again.")
     _, of_longest = max(errors, key=lambda error: error[0])
-    raise NoWindError(f"{of_longest}{' No other sheet has wind either.' * (len(errors) > 1)}")
+    others = " No other sheet has wind either." if len(errors) > 1 else ""
+    raise NoWindError(f"{of_longest}{others}")
 
 
 def make_plan(text: Text, options: FileOptions, remarks: Remarks) -> Plan:

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.options import Remarks
 from edge.files.pipeline.scan import LINE
-from edge.files.pipeline.sensors import Sensor
+from edge.files.pipeline.sensors import Anemometer
 from edge.files.pipeline.timeline import Timeline, periods
 from edge.quality.records import FASTEST_GUST_MS, checked_flags, out_of_range, spikes
 from edge.wind.air import measured_densities, pressure_at_elevation
@@ -49,11 +49,11 @@ class Part(NamedTuple):
 
 
 @dataclass
-class Records:
+class Layout:
     """Makes the records of some of a timeline's sensors."""
 
     timeline: Timeline
-    sensors: list[Sensor]
+    sensors: list[Anemometer]
     elevation_m: float | None
     remarks: Remarks
 
@@ -117,7 +117,7 @@ class Records:
         file_of_row, lines = np.concatenate(origins, axis=1)
         return Part(series, files, file_of_row, lines, len(start))
 
-    def _columns(self, sensor: Sensor, rows: Floats) -> dict[str, Floats]:
+    def _columns(self, sensor: Anemometer, rows: Floats) -> dict[str, Floats]:
         """A sensor's columns under the names of a record's fields."""
         slots = self.timeline.scans[0].slots
         found = {
@@ -166,7 +166,9 @@ class Records:
         return None
 
 
-def _checked(sensor: Sensor, start: Integers, end: Integers, columns: dict[str, Floats]) -> Series:
+def _checked(
+    sensor: Anemometer, start: Integers, end: Integers, columns: dict[str, Floats]
+) -> Series:
     series = Series.of(sensor.name, sensor.height_m, start, end, **columns)
     known = np.isfinite(series.mean_ms)
     in_doubt = sensor.speed.unit_is_assumed and np.sum(end - start, where=known) > _LONGEST_GALE_S

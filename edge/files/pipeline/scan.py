@@ -17,7 +17,7 @@ from edge.files.parsing.preamble import Facts
 from edge.files.parsing.table import Rows, without_cut_line
 from edge.files.pipeline.columns import Column
 from edge.files.pipeline.plan import Plan
-from edge.files.pipeline.sensors import Sensor
+from edge.files.pipeline.sensors import Anemometer
 from edge.printable import quoted
 from edge.wind.records import Floats
 
@@ -28,8 +28,8 @@ DATE, CLOCK, OFFSET, LINE, EMPTY, VALUES = range(6)
 UTC, the line, 1 if it has no speed, and from VALUES on the columns."""
 
 _ROWS_BEFORE_GIVING_UP = 10_000
-_MOST_STATIONS = 100
-_MOST_DATES = 200_000
+_MAX_STATIONS = 100
+_MAX_DATES = 200_000
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Scan:
     format: Format
     facts: Facts
     date_order: str | None
-    sensors: list[Sensor]
+    sensors: list[Anemometer]
     slots: dict[int, int]
     """For each column that is used, its place in a spooled row."""
     spool: IO[bytes]
@@ -118,7 +118,7 @@ def _fault_count(remarks: Remarks) -> int:
 
 
 def _check_limits(scan: Scan, skipped: int, remarks: Remarks) -> None:
-    if scan.rows > MAX_ROWS or len(scan.dates) > _MOST_DATES:
+    if scan.rows > MAX_ROWS or len(scan.dates) > _MAX_DATES:
         raise InputError(f"{scan.file}: over the limit of {MAX_ROWS:,} rows; split it.")
     if skipped > max(_ROWS_BEFORE_GIVING_UP, scan.rows):
         raise InputError(f"{remarks.warnings[-1]} Most of the file is unreadable; export it again.")
@@ -128,7 +128,7 @@ def _of_station(rows: Rows, column: int | None, station: str | None, seen: set[s
     if column is None:
         return rows
     cells = rows.column(column)
-    if len(seen) < _MOST_STATIONS:
+    if len(seen) < _MAX_STATIONS:
         seen |= {cell.strip() for cell in set(cells)}
     if station is None:
         return rows

@@ -11,7 +11,7 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.options import FileOptions, NoWindError, Remarks
 from edge.files.parsing.headings import fold
-from edge.files.parsing.numbers import letter_o
+from edge.files.parsing.numbers import compass_o
 from edge.files.pipeline.columns import BOOKKEEPING, Column, is_fahrenheit
 from edge.printable import printable, quoted
 
@@ -25,7 +25,7 @@ _UNIT_NAMES = {"ms": "m/s", "kmh": "km/h"}
 
 
 @dataclass(frozen=True)
-class Sensor:
+class Anemometer:
     name: str
     height_m: float | None
     columns: dict[str, Column]
@@ -35,7 +35,7 @@ class Sensor:
     def speed(self) -> Column:
         return self.columns.get("mean_ms") or self.columns["east"]
 
-    def without_samples(self) -> "Sensor":
+    def without_samples(self) -> "Anemometer":
         """The same in less memory, as a year of daily files needs."""
         return replace(self, columns={k: replace(c, sample=()) for k, c in self.columns.items()})
 
@@ -53,7 +53,7 @@ class Sensor:
 
 def find_sensors(
     file: str, columns: Sequence[Column], unit: str | None, options: FileOptions, remarks: Remarks
-) -> list[Sensor]:
+) -> list[Anemometer]:
     """Every mean speed, with its companions. `unit` is what the file says outside its headings."""
     means = _means(columns)
     if options.speed_column is not None:
@@ -81,14 +81,14 @@ def find_sensors(
     means = [_with_unit(file, mean, columns, unit, options, remarks) for mean in means]
     spare = [column for column in columns if all(column.index != mean.index for mean in means)]
     for vane in _having(spare, "direction", None, "mean"):
-        if letter_o(vane.sample, vane.meaning.words) is None:
+        if compass_o(vane.sample, vane.meaning.words) is None:
             remarks.warn(
                 f"O in {quoted([vane.name])} was taken as west (ouest, oeste); if it is east, "
                 'head the column "Windrichtung".'
             )
     names = [printable(mean.name, 64) or f"field {mean.index + 1}" for mean in means]
     return [
-        Sensor(
+        Anemometer(
             name if names.index(name) == position else f"{name} ({mean.index + 1})",
             mean.meaning.height_m,
             _speed_columns(mean, means, spare) | _other_columns(mean, spare),
