@@ -11,7 +11,7 @@ from edge.assessment import tables
 from edge.assessment.distribution import Distribution, power_densities
 from edge.assessment.energy import Resource, Yields
 from edge.assessment.site import Site, campaign_density, describe_site
-from edge.assessment.uncertainty import doubt_of_campaign
+from edge.assessment.uncertainty import campaign_uncertainty
 from edge.study.study import Study
 from edge.wind.calendar import DAY_S, MONTH_NAMES, iso
 from edge.wind.campaign import RECENT_S, Campaign
@@ -28,8 +28,8 @@ LONG_TABLES = (
     *("turbulence", "coverage", "power_curves", "towers"),
 )
 _RECENT = {"24h": DAY_S, "30d": RECENT_S}
-_WINDIEST_MEAN_MS = 16
-_MOST_CALM = 0.3
+_MAX_MEAN_MS = 16
+_MAX_CALM = 0.3
 
 
 def assess(campaign: Campaign, study: Study) -> Assessment:
@@ -73,9 +73,9 @@ def assess(campaign: Campaign, study: Study) -> Assessment:
 
     resource = None
     if weibull:
-        climate = Climate.of(calendar, fits, spare=year.chosen[1] or weibull)
-        doubt = doubt_of_campaign(study, calendar, whole.summary.all, recent)
-        resource = Resource(weibull, climate, doubt, year.summary)
+        climate = Climate.of(calendar, fits, fallback=year.chosen[1] or weibull)
+        uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent)
+        resource = Resource(weibull, climate, uncertainty, year.summary)
     yields = Yields(study, site, resource)
     result["warnings"] += _nearer_sensor(campaign, sensor, yields)
     return finish(result, yields)
@@ -205,12 +205,12 @@ def _nearer_sensor(campaign: Campaign, sensor: str, yields: Yields) -> Iterator[
 def _beyond_belief(speed: dict[str, Any], days: float | None) -> Iterator[str]:
     """Faults that no check on a record or a run can see. Summary figures have no `days`."""
     mean_ms, calm = speed["mean_ms"] or 0, speed["calm_fraction"] or 0
-    if days is not None and days >= 7 and calm > _MOST_CALM:
+    if days is not None and days >= 7 and calm > _MAX_CALM:
         yield (
             f"{100 * calm:.0f} % of the time is calm, which lowers every figure. If the anemometer "
             "was seized or iced, leave those days out with `windmast flag`."
         )
-    if (days is None or days >= 30) and mean_ms > _WINDIEST_MEAN_MS:
+    if (days is None or days >= 30) and mean_ms > _MAX_MEAN_MS:
         yield (
             f"A mean of {mean_ms:.1f} m/s is more than almost any site has; check the sensor's "
             "calibration, or the unit."

@@ -11,7 +11,7 @@ from edge.wind.calendar import YEAR_H
 from edge.wind.fits import FITS, fit, fit_gumbel, measures_of_fit, observed_frequencies
 from edge.wind.records import Floats
 from edge.wind.shear import wind_class
-from edge.wind.summary import Summary
+from edge.wind.summary import MIN_RECORDS, Summary
 from edge.wind.weibull import Gumbel, Weibull
 
 Row = dict[str, Any]
@@ -34,6 +34,15 @@ def power_densities(
 def range_warning(method: str, weibull: Weibull) -> Iterator[str]:
     if not 1 <= weibull.k <= 10:
         yield f"The {method} fit has k = {weibull.k:.3g}, outside the 1 to 10 for which it holds."
+
+
+def _why_no_fit(summary: Summary) -> str:
+    count = int(summary.non_calm.records)
+    if count < MIN_RECORDS:
+        return f"a fit needs {MIN_RECORDS} records that are not calm, and there are {count}"
+    if not summary.non_calm.sd_ms:
+        return f"every speed that is not calm is the same, {summary.non_calm.mean_ms:.4g} m/s"
+    return "the speeds are too scattered"
 
 
 @dataclass(frozen=True)
@@ -59,8 +68,8 @@ class Distribution:
         return 0.5 * self.site.density_kgm3 * self.summary.all.mean_cube
 
     def fitted_wm2(self, fitted: Weibull | Gumbel) -> float:
-        blowing = 1 - self.summary.all.calm_fraction
-        return blowing * fitted.power_density_wm2(self.site.density_kgm3)
+        non_calm = 1 - self.summary.all.calm_fraction
+        return non_calm * fitted.power_density_wm2(self.site.density_kgm3)
 
     def outline(self) -> Row:
         """`speed`, `weibull` with only the chosen fit, and `power_density`."""
@@ -90,8 +99,7 @@ class Distribution:
     def warnings(self) -> Iterator[str]:
         method, weibull = self.chosen
         if weibull is None:
-            why = self.summary.why_no_fit() or "the speeds are too scattered"
-            yield f"There is no Weibull fit, and so no yield: {why}."
+            yield f"There is no Weibull fit, and so no yield: {_why_no_fit(self.summary)}."
             return
         if method != self.wanted:
             yield f"The {self.wanted} method finds no fit to these speeds, so {method} is used."

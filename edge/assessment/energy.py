@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edge.assessment.site import Site, shear_assumption
-from edge.assessment.uncertainty import SpeedDoubt, p90, yield_doubt
+from edge.assessment.uncertainty import SpeedUncertainty, p90, yield_uncertainty
 from edge.study.study import Candidate, Study
 from edge.wind.calendar import YEAR_H
 from edge.wind.climate import Climate
@@ -38,7 +38,7 @@ class Resource:
 
     fit: Weibull
     climate: Climate
-    doubt: SpeedDoubt
+    uncertainty: SpeedUncertainty
     year: Summary | None = None
     """The speeds that were fitted, each month with its weight."""
 
@@ -90,7 +90,7 @@ class Yields:
         slower = [Weibull(k, c_ms * _SLOWER) for k, c_ms in winds]
         others = [self._winds(self.resource, hub_m, rule) for rule in self.site.shear.rules()]
         mean_kw, slower_kw, *by_rule = self._means_kw(candidate, shares, [winds, slower, *others])
-        row |= self.site.shear.carry(self.resource.fit, self.site.height_m, hub_m)._asdict()
+        row |= self.site.shear.extrapolate(self.resource.fit, self.site.height_m, hub_m)._asdict()
         row["mean_ms"] = shares @ [wind.mean_ms for wind in winds]
         row["above_cut_in"] = shares @ exceedance(turbine.cut_in_ms, *np.array(winds).T)
         row |= {"mean_power_kw": mean_kw, "annual_energy_kwh": mean_kw * YEAR_H}
@@ -98,12 +98,14 @@ class Yields:
             return row
         p50_kwh = self._p50_kwh(mean_kw)
         sensitivity = math.log(max(slower_kw, _NEGLIGIBLE_KW) / max(mean_kw, _NEGLIGIBLE_KW))
-        doubt = yield_doubt(self.resource.doubt, sensitivity / math.log(_SLOWER), by_rule)
+        uncertainty = yield_uncertainty(
+            self.resource.uncertainty, sensitivity / math.log(_SLOWER), by_rule
+        )
         return row | {
             "capacity_factor": mean_kw / turbine.rated_kw,
             "p50_kwh": p50_kwh,
-            "p90_kwh": p90(p50_kwh, doubt["total"]),
-            "uncertainty": {part: round(value, 4) for part, value in doubt.items()},
+            "p90_kwh": p90(p50_kwh, uncertainty["total"]),
+            "uncertainty": {part: round(value, 4) for part, value in uncertainty.items()},
             "cost_per_kwh": self._costs(candidate, p50_kwh)["cost_per_kwh"],
             "co2_avoided_kg": p50_kwh * self.study.finance.co2_kg_per_kwh,
         }
@@ -135,7 +137,7 @@ class Yields:
             turbine, curve, k = candidate.turbine, self._curve(candidate), 2.0
             if self.resource:
                 hub_m = self.hub_m(candidate)
-                k = self.site.shear.carry(self.resource.fit, self.site.height_m, hub_m).k
+                k = self.site.shear.extrapolate(self.resource.fit, self.site.height_m, hub_m).k
             stop = [turbine.cut_out_ms, turbine.cut_out_ms + 0.01]
             speeds = np.array(sorted({*np.arange(0, 30.1, 0.5), *(stop if stop[0] < 30 else [])}))
             output = power_kw(turbine, curve, speeds, self.site.density_kgm3, k)
@@ -190,9 +192,9 @@ class Yields:
     def _misfit(self, resource: Resource, candidate: Candidate) -> float:
         """The yield by the fits over that by the histogram, less 1, with both stretched alike."""
         year, curve, site = resource.year, self._curve(candidate), self.site
-        if year is None or year.blowing.records < _RECORDS_TO_JUDGE or curve in _NEED_A_FIT:
+        if year is None or year.non_calm.records < _RECORDS_TO_JUDGE or curve in _NEED_A_FIT:
             return 0
-        at_hub = site.shear.carry(resource.fit, site.height_m, self.hub_m(candidate))
+        at_hub = site.shear.extrapolate(resource.fit, site.height_m, self.hub_m(candidate))
         stretch, seconds = at_hub.c_ms / resource.fit.c_ms, year.bins[:, SECONDS]
         winds = [Weibull(k, c_ms * stretch) for k, c_ms in resource.climate.winds]
         [fitted_kw] = self._means_kw(candidate, resource.climate.shares, [winds])
@@ -220,7 +222,9 @@ class Yields:
 
     def _winds(self, resource: Resource, hub_m: float, rule: str | None = None) -> list[Weibull]:
         site = self.site
-        return [site.shear.carry(w, site.height_m, hub_m, rule) for w in resource.climate.winds]
+        return [
+            site.shear.extrapolate(w, site.height_m, hub_m, rule) for w in resource.climate.winds
+        ]
 
     def _means_kw(
         self, candidate: Candidate, shares: Any, years: Sequence[list[Weibull]]

@@ -9,7 +9,7 @@ from edge.assessment.assess import Assessment, blank, finish
 from edge.assessment.distribution import Distribution, power_densities, range_warning
 from edge.assessment.energy import Resource, Yields
 from edge.assessment.site import describe_site
-from edge.assessment.uncertainty import doubt_of_statistics
+from edge.assessment.uncertainty import statistics_uncertainty
 from edge.study.study import Study
 from edge.wind.climate import Climate
 from edge.wind.fits import FROM_MEAN_AND_SD, measures_of_fit
@@ -62,7 +62,7 @@ def _assess_fits(
     ]
     if "stdm" in fits:
         result["warnings"] += range_warning("stdm", fits["stdm"])
-    resource = Resource(wind, Climate.steady(wind), doubt_of_statistics(study))
+    resource = Resource(wind, Climate.steady(wind), statistics_uncertainty(study))
     return finish(result, Yields(study, site, resource))
 
 
@@ -85,5 +85,5 @@ def assess_frequencies(
     resource = None
     if wind := whole.chosen[1]:
         climate = Climate.steady(wind, summary.all.calm_fraction)
-        resource = Resource(wind, climate, doubt_of_statistics(study))
+        resource = Resource(wind, climate, statistics_uncertainty(study))
     return finish(result, Yields(study, site, resource))

@@ -1,4 +1,4 @@
-"""The choices that an assessment makes about a site, each with the sentence that owns up to it."""
+"""The measuring height, air density and height rule that an assessment uses."""
 
 from dataclasses import dataclass
 
@@ -14,8 +14,8 @@ from edge.wind.shear import (
 )
 from edge.wind.sums import SECONDS
 
-_BELIEVABLE_ALPHA = (-0.2, 0.7)
-_LEAST_AIR_SHARE = 0.1
+_PLAUSIBLE_ALPHA = (-0.2, 0.7)
+_MIN_AIR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,17 @@ def describe_site(
         warnings.append(
             "Air density is taken as 1.225 kg/m3, that of sea level; give the site's elevation."
         )
-    shear, doubts = choose_shear(study, measured_alpha)
+    shear, problems = choose_shear(study, measured_alpha)
     height_m = known_height(height_m) or STANDARD_HEIGHT_M
     if shear.rule == "log-law" and height_m < 2 * shear.roughness_m:
-        doubts.append("The log law does not hold this near the roughness length; check both.")
-    return Site(height_m, density, source, shear, (*warnings, *doubts))
+        problems.append("The log law does not hold this near the roughness length; check both.")
+    return Site(height_m, density, source, shear, (*warnings, *problems))
 
 
 def campaign_density(campaign: Campaign, sensor: str) -> float | None:
-    """The mean measured density, if enough of the records have one to speak for the rest."""
+    """The mean measured density, if enough of the records have one."""
     air = campaign.tally.get((sensor, "air"))
-    if air is None or air.sums[0, SECONDS] < _LEAST_AIR_SHARE * campaign.seconds(sensor):
+    if air is None or air.sums[0, SECONDS] < _MIN_AIR_SHARE * campaign.seconds(sensor):
         return None
     return float(air.sums[0, -1] / air.sums[0, SECONDS])
 
@@ -61,8 +61,8 @@ def campaign_density(campaign: Campaign, sensor: str) -> float | None:
 def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, list[str]]:
     """The rule that is named, or implied by its parameter; else measured; else the power law."""
     warnings = []
-    least, most = _BELIEVABLE_ALPHA
-    if measured_alpha is not None and not least <= measured_alpha <= most:
+    minimum, maximum = _PLAUSIBLE_ALPHA
+    if measured_alpha is not None and not minimum <= measured_alpha <= maximum:
         warnings.append(
             f"The shear exponent between the mast's heights, {measured_alpha:.2f}, is not "
             "believable and is not used; check the heights, and for a sheltered or failing sensor."
@@ -87,7 +87,7 @@ def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, lis
 
 
 def shear_assumption(study: Study, shear: Shear) -> str | None:
-    """What a projection to another height takes on trust."""
+    """Describe what the extrapolation to the hub assumes."""
     if shear.rule == "power-law" and study.alpha is None:
         return "Wind at the hub follows the 1/7 power law; a second anemometer would measure it."
     if shear.rule == "measured":

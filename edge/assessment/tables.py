@@ -22,7 +22,7 @@ from edge.wind.campaign import Campaign, Span
 from edge.wind.climate import Calendar
 from edge.wind.fits import fit, fit_without_histogram, straight_line
 from edge.wind.shear import wind_class
-from edge.wind.summary import LEAST_RECORDS, Moments, Summary
+from edge.wind.summary import MIN_RECORDS, Moments, Summary
 from edge.wind.sums import BANDS_MS, SECONDS, SECTORS, V3, Cells
 from edge.wind.weibull import Weibull
 
@@ -35,7 +35,7 @@ _QUARTERS: Seasons = (
     ("Sep-Nov", (9, 10, 11)),
 )
 _PROFILE_M = (10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 80.0, 100.0)
-_MOST_MONTHS = 1200
+_MAX_MONTHS = 1200
 
 
 def speed_figures(wind: Moments | None) -> Row:
@@ -60,7 +60,7 @@ def _row(wind: Moments, weibull: Weibull | None, density: float) -> Row:
 
 
 def _moments_row(wind: Moments, density: float) -> Row:
-    enough = wind.records >= LEAST_RECORDS
+    enough = wind.records >= MIN_RECORDS
     return _row(wind, fit_without_histogram(wind) if enough else None, density)
 
 
@@ -108,7 +108,7 @@ def is_typical_year(dates: Cells, span: Span) -> bool:
 def coverage(dates: Cells, span: Span, zone: tzinfo) -> list[Row]:
     """Every month from the first record to the last, with the share of it that is usable."""
     first, last = month_number(local_seconds(np.array([span.start, span.end - 1]), zone)).tolist()
-    numbers = np.arange(max(first, last - _MOST_MONTHS), last + 2)
+    numbers = np.arange(max(first, last - _MAX_MONTHS), last + 2)
     lengths = np.diff(month_start(numbers)).tolist()
     seen = dict(zip(dates.keys.tolist(), map(Moments._make, dates.sums.tolist()), strict=True))
     gaps_count = not is_typical_year(dates, span)
@@ -194,7 +194,7 @@ def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> 
     rows = []
     for height_m in sorted({*_PROFILE_M, site.height_m, *hubs_m}):
         by_rule = {
-            r: site.shear.carry(wind, site.height_m, height_m, r) for r in site.shear.rules()
+            r: site.shear.extrapolate(wind, site.height_m, height_m, r) for r in site.shear.rules()
         }
         row: Row = {"height_m": height_m}
         row |= _at_height(by_rule[site.shear.rule], calm, site.density_kgm3)
@@ -207,7 +207,7 @@ def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> 
 def against_atlas(atlas: Atlas, site: Site, wind: Weibull, calm: float) -> Row:
     """The site at the atlas's height. Differences are fractions of the atlas's figures."""
     ours = _at_height(
-        site.shear.carry(wind, site.height_m, atlas.height_m), calm, site.density_kgm3
+        site.shear.extrapolate(wind, site.height_m, atlas.height_m), calm, site.density_kgm3
     )
     theirs = _at_height(Weibull(atlas.k, atlas.c_ms), 0, site.density_kgm3)
     difference = {name: ours[name] / theirs[name] - 1 for name in ours}

@@ -17,18 +17,18 @@ from edge.wind.summary import Moments
 Z_90 = 1.2816
 """Standard deviations from the median to the value that is exceeded nine times in ten."""
 
-_DAYS_PER_SPELL = 3.0
+_DAYS_PER_SAMPLE = 3.0
 """Weather persists: daily means carry one independent value in this many days."""
-_USUAL_DAILY_SHARE = 0.6
-_LEAST_DAILY_SHARE = 0.3
-_USUAL_VARIATION = 0.5
-_DAYS_TO_TRUST = 10
-_SEASONAL_SWING = 0.10
+_TYPICAL_DAILY_SHARE = 0.6
+_MIN_DAILY_SHARE = 0.3
+_TYPICAL_VARIATION = 0.5
+_PRIOR_DAYS = 10
+_SEASONAL_SD = 0.10
 """The standard deviation of the twelve long-term monthly means, over the annual mean."""
-_LEAST_SENSITIVITY = 0.5
+_MIN_SENSITIVITY = 0.5
 
 
-class SpeedDoubt(NamedTuple):
+class SpeedUncertainty(NamedTuple):
     """The uncertainty of the long-term mean speed at the anemometer, by cause."""
 
     campaign_length: float
@@ -37,24 +37,24 @@ class SpeedDoubt(NamedTuple):
     anemometer: float
 
 
-def doubt_of_statistics(study: Study) -> SpeedDoubt:
+def statistics_uncertainty(study: Study) -> SpeedUncertainty:
     """Published figures do not say how long the campaign was: take one whole year."""
-    return SpeedDoubt(0, 0, _year_to_year(study, 1), study.anemometer_uncertainty)
+    return SpeedUncertainty(0, 0, _year_to_year(study, 1), study.anemometer_uncertainty)
 
 
-def doubt_of_campaign(
+def campaign_uncertainty(
     study: Study, calendar: Calendar, wind: Moments, recent: Series
-) -> SpeedDoubt:
+) -> SpeedUncertainty:
     """The first two parts separate the campaign from its own year, and vanish with a whole one."""
     days = calendar.effective_days
-    trust = days / (days + _DAYS_TO_TRUST)
-    seen = wind.sd_ms / wind.mean_ms if wind.mean_ms > 0 else 0
-    variance = trust * seen**2 * _daily_share(recent)
-    variance += (1 - trust) * _USUAL_VARIATION**2 * _USUAL_DAILY_SHARE
-    spells = max(days / _DAYS_PER_SPELL, 1)
-    return SpeedDoubt(
-        campaign_length=math.sqrt(variance / spells * max(1 - days / 365, 0)),
-        unseen_months=_SEASONAL_SWING * calendar.imbalance,
+    weight = days / (days + _PRIOR_DAYS)
+    variation = wind.sd_ms / wind.mean_ms if wind.mean_ms > 0 else 0
+    variance = weight * variation**2 * _daily_share(recent)
+    variance += (1 - weight) * _TYPICAL_VARIATION**2 * _TYPICAL_DAILY_SHARE
+    samples = max(days / _DAYS_PER_SAMPLE, 1)
+    return SpeedUncertainty(
+        campaign_length=math.sqrt(variance / samples * max(1 - days / 365, 0)),
+        unseen_months=_SEASONAL_SD * calendar.imbalance,
         year_to_year=_year_to_year(study, max(days / 365, 1)),
         anemometer=study.anemometer_uncertainty,
     )
@@ -70,19 +70,21 @@ def _daily_share(recent: Series) -> float:
     speeds = recent.mean_ms
     _, day = np.unique(recent.start // DAY_S, return_inverse=True)
     counts = np.bincount(day)
-    if len(counts) < _DAYS_TO_TRUST or np.ptp(speeds) == 0:
-        return _USUAL_DAILY_SHARE
+    if len(counts) < _PRIOR_DAYS or np.ptp(speeds) == 0:
+        return _TYPICAL_DAILY_SHARE
     daily = np.bincount(day, speeds) / counts
-    return max(float(daily[day].var() / speeds.var()), _LEAST_DAILY_SHARE)
+    return max(float(daily[day].var() / speeds.var()), _MIN_DAILY_SHARE)
 
 
-def yield_doubt(doubt: SpeedDoubt, sensitivity: float, by_rule: list[float]) -> dict[str, float]:
+def yield_uncertainty(
+    uncertainty: SpeedUncertainty, sensitivity: float, by_rule: list[float]
+) -> dict[str, float]:
     """Each part as it bears on the yield, and their total as independent errors.
 
     `sensitivity` is d ln(yield) / d ln(speed), and `by_rule` the yield under each height rule.
     """
-    slope = max(abs(sensitivity), _LEAST_SENSITIVITY)
-    parts = {name: slope * value for name, value in doubt._asdict().items()}
+    slope = max(abs(sensitivity), _MIN_SENSITIVITY)
+    parts = {name: slope * value for name, value in uncertainty._asdict().items()}
     parts["height_rule"] = float(np.std(np.log(np.maximum(by_rule, 1e-300))))
     return parts | {"total": math.hypot(*parts.values())}
 

@@ -25,7 +25,7 @@ def duration(days: float) -> str:
     fitting = ((name, size) for name, size in units if days >= 2 * size or math.isclose(days, size))
     name, size = next(fitting, ("second", 1 / 86400))
     amount = f"{round(days / size, 1 if name == 'year' else 0):g}"
-    return f"{amount} {name}{'s' * (amount != '1')}"
+    return f"1 {name}" if amount == "1" else f"{amount} {name}s"
 
 
 def money(amount: float | None, assessment: dict[str, Any]) -> str:
@@ -81,7 +81,9 @@ def _turbine(assessment: dict[str, Any]) -> list[str]:
         f"and nine times in ten at least {figure(best['p90_kwh'])} kWh (P90)."
     ]
     if best["cost_per_kwh"] is None:
-        return sentences + ["Give its price to learn the cost of a kWh."] * (best["p50_kwh"] >= 1)
+        if best["p50_kwh"] >= 1:
+            sentences.append("Give its price to learn the cost of a kWh.")
+        return sentences
     sentences.append(f"Each kWh would cost about {money(best['cost_per_kwh'], assessment)}.")
     if best["cheapest_hub_height_m"] not in (None, best["hub_height_m"]):
         sentences.append(f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper.")

@@ -1,4 +1,4 @@
-"""The dashboard's addresses. Each only reads. Links are relative, so a proxy may move them."""
+"""The dashboard's routes, all read-only. Links are relative, so a proxy may add a prefix."""
 
 import gzip
 import json
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'"
 _STATIC = [TEMPLATES / "page.css", *Path(__file__).parent.glob("static/dashboard.*")]
 _MIME_TYPES = {".css": "text/css", ".js": "text/javascript"}
-_WORTH_PACKING = 600
+_MIN_GZIP_BYTES = 600
 _CHUNK = 1 << 16
 
 
@@ -91,8 +91,8 @@ def _records() -> Response:
         abort(400, "days must be a whole number, such as 30.")
     start = int(time.time()) - 86400 * int(days) if days else EARLIEST
     chunks = _joined(csv_lines(paged_records(g.site.path, start)))
-    response = Response(_packed(chunks) if _takes_gzip() else chunks, mimetype="text/csv")
-    if _takes_gzip():
+    response = Response(_gzipped(chunks) if _accepts_gzip() else chunks, mimetype="text/csv")
+    if _accepts_gzip():
         response.content_encoding = "gzip"
     return _as_file(response, "attachment", "records.csv")
 
@@ -115,7 +115,7 @@ def _as_file(response: Response, disposition: str, suffix: str) -> Response:
 
 
 def _finish(response: Response) -> Response:
-    """Spare a metered link: send nothing that the browser has, and compress the rest."""
+    """Add security headers, and save bytes on a metered link with ETags and gzip."""
     response.headers["X-Content-Type-Options"] = "nosniff"
     if response.mimetype == "text/html":
         response.headers["Content-Security-Policy"] = _POLICY
@@ -125,14 +125,14 @@ def _finish(response: Response) -> Response:
     response.vary.add("Accept-Encoding")
     if response.is_streamed:
         return response
-    if _takes_gzip() and len(response.data) >= _WORTH_PACKING:
+    if _accepts_gzip() and len(response.data) >= _MIN_GZIP_BYTES:
         response.data, response.content_encoding = gzip.compress(response.data, mtime=0), "gzip"
     response.add_etag()
     response.make_conditional(request)
     return response
 
 
-def _takes_gzip() -> bool:
+def _accepts_gzip() -> bool:
     return request.accept_encodings["gzip"] > 0
 
 
@@ -146,7 +146,7 @@ def _joined(lines: Iterable[str]) -> Iterator[bytes]:
     yield bytes(chunk)
 
 
-def _packed(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    packer = zlib.compressobj(wbits=16 + zlib.MAX_WBITS)
-    yield from map(packer.compress, chunks)
-    yield packer.flush()
+def _gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    compressor = zlib.compressobj(wbits=16 + zlib.MAX_WBITS)
+    yield from map(compressor.compress, chunks)
+    yield compressor.flush()

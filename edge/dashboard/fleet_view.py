@@ -17,8 +17,8 @@ from edge.dashboard.site_view import Part, SiteView, render
 from edge.study.settings import SITE_ID
 
 _FRESH_S = 5
-_REST = 10
-_SITES_KEPT = 16
+_IDLE_FACTOR = 10
+_CACHED_SITES = 16
 
 
 class FleetView:
@@ -30,7 +30,7 @@ class FleetView:
             pass
         self._target = target
         self._folder = None if "://" in target else Path(target)
-        self._view = lru_cache(_SITES_KEPT)(SiteView)
+        self._view = lru_cache(_CACHED_SITES)(SiteView)
         self._reading = threading.Lock()
         self._table = Part("", Markup())
         self._due_at = 0.0
@@ -61,7 +61,7 @@ class FleetView:
             if (began := time.monotonic()) >= self._due_at:
                 self._table = Part.of(self._read())
                 ended = time.monotonic()
-                self._due_at = ended + max(_FRESH_S, _REST * (ended - began))
+                self._due_at = ended + max(_FRESH_S, _IDLE_FACTOR * (ended - began))
             return self._table
 
     def _read(self) -> Markup:

@@ -70,7 +70,7 @@ def from_snapshot(
 
 
 def from_record(record: Record | None, zone: tzinfo, now_s: float, *, running: bool) -> Now:
-    """What to show with no live message: at the office, say, or while the logger is stopped."""
+    """Show the last record, for when there is no live message, such as at the office."""
     cause = "No sensor has given a speed" if running else "No logger is running here"
     message: Message = _UNKNOWN | {"sensor": None, "height_m": None, "turbines": []}
     if record is None:

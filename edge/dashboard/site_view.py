@@ -1,4 +1,4 @@
-"""One store as the dashboard shows it. Nothing is drawn again until its records change."""
+"""The dashboard's view of one store. Charts are cached until its records change."""
 
 import threading
 import time
@@ -29,8 +29,8 @@ from edge.zones import parse_zone
 render = Templates(Path(__file__).with_name("templates")).render
 
 _WAIT_S = 2
-_REST = 10
-"""Pages are not told of new records until this many times as long as the last drawing took."""
+_IDLE_FACTOR = 10
+"""After a redraw, the next one waits this many times as long as it took."""
 
 
 class Part(NamedTuple):
@@ -44,8 +44,8 @@ class Part(NamedTuple):
         return cls(_digest(html), html)
 
 
-class _Look(NamedTuple):
-    """The store at a glance. `problem` says why it cannot be read."""
+class _State(NamedTuple):
+    """A store's version, settings and last record. `problem` says why it is unreadable."""
 
     version: str
     study: Study
@@ -56,35 +56,35 @@ class _Look(NamedTuple):
 class SiteView:
     """It opens the store for each read, so the file may come, go or be replaced at any time.
 
-    The store's own settings rule, as they do at the mast; `study` serves until it has some.
+    The store's saved settings are used, as at the mast. `study` applies until it has some.
     """
 
     def __init__(self, path: Path, study: Study | None = None) -> None:
         self.path = path
         self._study = study or default_study()
-        self._last_look = _Look("", self._study)
+        self._last_state = _State("", self._study)
         self._drawing = threading.Lock()
         self._drawn: dict[str, Part] = {}
-        self._rested_at = 0.0
+        self._redraw_at = 0.0
 
     @property
     def name(self) -> str:
-        return self._look().study.site or self.path.stem
+        return self._state().study.site or self.path.stem
 
     def poll(self) -> dict[str, Any]:
         """All that an open page asks for every few seconds. It never waits for a chart."""
-        look = self._look()
-        now, parts = self._present(look)
+        state = self._state()
+        now, parts = self._present(state)
         versions = {name: part.version for name, part in parts.items()}
-        resting = time.monotonic() < self._rested_at
+        too_soon = time.monotonic() < self._redraw_at
         for name in _DRAWN:
             drawn = self._drawn.get(name)
-            versions[name] = drawn.version if drawn and resting else look.version
+            versions[name] = drawn.version if drawn and too_soon else state.version
         return {"live": now.live, "values": now.values(), "parts": versions}
 
     def page(self, *, in_fleet: bool) -> Markup:
         parts = {name: self._draw(name, make) for name, make in _DRAWN.items()}
-        now, present = self._present(self._look())
+        now, present = self._present(self._state())
         return render(
             "site.html", name=self.name, now=now, parts=parts | present, in_fleet=in_fleet
         )
@@ -92,55 +92,55 @@ class SiteView:
     def part(self, name: str) -> Part | None:
         if name in _DRAWN:
             return self._draw(name, _DRAWN[name])
-        return self._present(self._look())[1].get(name)
+        return self._present(self._state())[1].get(name)
 
     def report(self) -> str:
         """Raises InputError while there is no store to read."""
-        version = self._look().version
+        version = self._state().version
         with self._drawing:
             if "report" not in self._drawn or self._drawn["report"].version != version:
                 page = Markup(report_page(self._findings(with_flags=True)))
                 self._drawn["report"] = Part(version, page)
             return self._drawn["report"].html
 
-    def _look(self) -> _Look:
-        look = self._last_look
+    def _state(self) -> _State:
+        state = self._last_state
         try:
             with self._open() as store, store.reading():
-                if (version := _digest(edition(store))) != look.version:
+                if (version := _digest(edition(store))) != state.version:
                     study = self._study_of(store)
-                    look = _Look(version, study, _last_record(store, study))
+                    state = _State(version, study, _last_record(store, study))
         except InputError as error:
-            look = _Look(_digest(str(error)), look.study, problem=str(error))
-        self._last_look = look
-        return look
+            state = _State(_digest(str(error)), state.study, problem=str(error))
+        self._last_state = state
+        return state
 
-    def _present(self, look: _Look) -> tuple[Now, dict[str, Part]]:
+    def _present(self, state: _State) -> tuple[Now, dict[str, Part]]:
         """The parts that are cheap enough to make for every poll."""
-        snapshot, zone, now_s = read_snapshot(self.path), look.study.zone, time.time()
+        snapshot, zone, now_s = read_snapshot(self.path), state.study.zone, time.time()
         running = snapshot is not None and snapshot["running"]
         health = snapshot["health"] if snapshot and running else None
-        now = from_snapshot(snapshot, look.study.sensor, zone, now_s) if snapshot else None
-        now = now or from_record(look.last, zone, now_s, running=running)
+        now = from_snapshot(snapshot, state.study.sensor, zone, now_s) if snapshot else None
+        now = now or from_record(state.last, zone, now_s, running=running)
         values = now.values()
         frame = render("now.html", now=now, values=dict.fromkeys(values, ""))
         return now, {
             "now": Part(_digest(frame), render("now.html", now=now, values=values)),
-            "alarms": Part.of(render("alarms.html", health=health, problem=look.problem)),
+            "alarms": Part.of(render("alarms.html", health=health, problem=state.problem)),
             "health": Part.of(render("health.html", health=health, zone=zone)),
         }
 
     def _draw(self, name: str, make: Callable[[Findings | None], Markup]) -> Part:
         with self._drawing:
-            look = self._look()
-            if name not in self._drawn or self._drawn[name].version != look.version:
+            state = self._state()
+            if name not in self._drawn or self._drawn[name].version != state.version:
                 began = time.thread_time()
                 try:
-                    part = Part(look.version, make(None if look.problem else self._findings()))
+                    part = Part(state.version, make(None if state.problem else self._findings()))
                 except InputError:
                     return Part("", make(None))
                 self._drawn[name] = part
-                self._rested_at = time.monotonic() + _REST * (time.thread_time() - began)
+                self._redraw_at = time.monotonic() + _IDLE_FACTOR * (time.thread_time() - began)
             return self._drawn[name]
 
     def _findings(self, *, with_flags: bool = False) -> Findings:

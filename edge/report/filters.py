@@ -1,4 +1,4 @@
-"""Numbers, dates and the program's own names, as a reader would say them."""
+"""Formatting of numbers, dates and method names for the pages."""
 
 from datetime import datetime, timedelta, tzinfo
 
@@ -29,7 +29,7 @@ _NAMES = {
     "justus-hub": "Justus at the hub",
 }
 FLAG_MEANINGS = {
-    Flag.RANGE: "A speed that no wind has",
+    Flag.RANGE: "A speed outside the plausible range",
     Flag.SPIKE: "A lone value far from its neighbours",
     Flag.STUCK: "A long run of one unvarying speed",
     Flag.LOW_COVERAGE: "Too little of the period was sampled",

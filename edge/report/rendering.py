@@ -18,7 +18,7 @@ _COMMAND = re.compile(r"`(windmast[a-z -]*)`|(?<= )(--[a-z][a-z-]*)")
 
 
 def prose(sentence: str) -> Markup:
-    """A sentence that was written for a terminal, set as type."""
+    """Convert a plain-text sentence to HTML, with superscripts and commands marked up."""
     raised = sentence.replace("W/m2", "W/m²").replace("kg/m3", "kg/m³")
     return Markup(_COMMAND.sub(r"<code>\1\2</code>", str(escape(raised))))
 

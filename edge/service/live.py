@@ -20,7 +20,7 @@ from edge.wind.turbine import Turbine, power_kw
 from edge.wind.weibull import Weibull
 
 _BAD_DIRECTION = int(Flag.BAD_DIRECTION)
-_REMEMBERED_SPEEDS = 200
+_CACHED_SPEEDS = 200
 _K_UNTIL_FITTED = 2.0
 
 
@@ -52,12 +52,12 @@ class Projection:
     def _power_kw(self, hub: _Hub, speed_ms: float | None, density: float) -> float | None:
         if speed_ms is None or not 0 <= speed_ms < 1000:
             return None
-        at_hub_ms = self.shear.carry_speed(speed_ms, self.height_m, hub.height_m)
+        at_hub_ms = self.shear.extrapolate_speed(speed_ms, self.height_m, hub.height_m)
         return round(float(power_kw(hub.turbine, hub.curve, at_hub_ms, density, hub.k)), 6)
 
 
 def live_projection(campaign: Campaign, study: Study, height_m: float | None) -> Projection:
-    """Make it afresh after each record, since the measured shear and k move with the records."""
+    """Build the projection. Measured shear and k change with each record, so rebuild it then."""
     sensor = campaign.choose_sensor(study.sensor) or ""
     site = describe_site(study, height_m, measured_alpha=measured_alpha(campaign, sensor))
     wind: Weibull | None = None
@@ -67,7 +67,7 @@ def live_projection(campaign: Campaign, study: Study, height_m: float | None) ->
     hubs = []
     for candidate in study.candidates:
         hub_m = candidate.hub_height_m or site.height_m
-        k = site.shear.carry(wind, site.height_m, hub_m).k if wind else _K_UNTIL_FITTED
+        k = site.shear.extrapolate(wind, site.height_m, hub_m).k if wind else _K_UNTIL_FITTED
         hubs.append(_Hub(candidate.turbine, study.curve_of(candidate), hub_m, k))
     return Projection(site.height_m, site.shear, tuple(hubs))
 
@@ -83,7 +83,7 @@ class LiveView:
         self._fresh_s = max(3 * config.sample_s, 5)
         self._directions: dict[str, tuple[float, float]] = {}
         self._density = site_density(config.study, None)
-        self._weighed_at = float("-inf")
+        self._density_at = float("-inf")
         self.highest = ""
         """The highest sensor that has given a speed lately."""
         self._highest_at = float("-inf")
@@ -92,22 +92,22 @@ class LiveView:
         self.project(Campaign({}, {}, {}))
 
     def project(self, campaign: Campaign) -> None:
-        """Follow what the campaign now says of the wind at each hub."""
+        """Update the extrapolation to each hub from the campaign."""
         for name, height_m in self._heights.items():
             projection = live_projection(campaign, self._study, height_m)
             if projection != self._projections.get(name):
                 self._projections[name] = projection
-                # A sensor's speeds come in steps, so most have been seen before.
-                self._turbines[name] = lru_cache(_REMEMBERED_SPEEDS)(projection.turbines)
+                # A sensor's speeds come in steps, so most are cache hits.
+                self._turbines[name] = lru_cache(_CACHED_SPEEDS)(projection.turbines)
 
     def message(self, sample: Sample, recorder: Recorder) -> dict[str, Any] | None:
         """None for a sample with no speed. A flagged speed is shown as unknown."""
         sensor, time = sample.sensor, sample.time
         if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
             self._directions[sensor] = time, sample.direction_deg % 360
-        if sample.temperature_c is not None and abs(time - self._weighed_at) >= 60:
+        if sample.temperature_c is not None and abs(time - self._density_at) >= 60:
             self._density = site_density(self._study, recorder.air_density())
-            self._weighed_at = time
+            self._density_at = time
         if sample.speed_ms is None:
             return None
         lapsed = abs(time - self._highest_at) > 3 * self._fresh_s
@@ -131,7 +131,7 @@ class LiveView:
         }
 
     def _direction(self, sensor: str, time: float) -> float | None:
-        """From the nearest vane that has spoken lately."""
+        """Return the direction from the nearest vane with a recent reading."""
         for vane in self._vanes[sensor]:
             if vane in self._directions and abs(time - self._directions[vane][0]) <= self._fresh_s:
                 return self._directions[vane][1]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from itertools import groupby
 from typing import Any
 
 from drivers.errors import InputError
@@ -18,14 +19,14 @@ from edge.wind.turbine import CURVE_NAMES, Turbine
 from edge.zones import parse_zone
 
 FORMAT = 1
-"""Of `dump_study`. A later program must go on reading every earlier format."""
+"""The version of `dump_study`'s output. Every earlier version must stay readable."""
 
 SITE_ID = re.compile(r"[A-Za-z0-9_-]{1,64}")
-"""Fit for a topic and for a file's name."""
+"""Safe in an MQTT topic and in a file name."""
 
-_MOST_CANDIDATES = 200
-_MOST_SEASONS = 24
-_MOST_MONEY = 1e15
+_MAX_CANDIDATES = 200
+_MAX_SEASONS = 24
+_MAX_MONEY = 1e15
 
 SITE_RANGES = {
     "elevation_m": (-450, 6000),
@@ -41,8 +42,8 @@ MODEL_RANGES = {
     "year_to_year": (0, 0.5),
 }
 COST_RANGES = {
-    "price_per_kw": (0, _MOST_MONEY),
-    "tower_per_m": (0, _MOST_MONEY),
+    "price_per_kw": (0, _MAX_MONEY),
+    "tower_per_m": (0, _MAX_MONEY),
     "civil": (0, 5),
     "civil_per_m": (0, 0.2),
     "upkeep": (0, 0.5),
@@ -56,7 +57,7 @@ MODEL_CHOICES = {"method": tuple(FITS), "shear": tuple(RULES), "curve": CURVE_NA
 
 
 def default_study() -> Study:
-    """The study of someone who has set nothing."""
+    """Return the default settings, with the example turbines."""
     return Study(examples=examples())
 
 
@@ -106,8 +107,8 @@ def dump_study(study: Study) -> dict[str, Any]:
 
 def check_study(study: Study) -> None:
     """Refuse turbines that cannot be told apart, or do not suit their curve model or tower."""
-    if len(study.candidates) > _MOST_CANDIDATES:
-        raise InputError(f"over {_MOST_CANDIDATES} pairs of turbine and height; name fewer.")
+    if len(study.candidates) > _MAX_CANDIDATES:
+        raise InputError(f"over {_MAX_CANDIDATES} pairs of turbine and height; name fewer.")
     seen: dict[str, Turbine] = {}
     for candidate in study.candidates:
         turbine = candidate.turbine
@@ -126,8 +127,8 @@ def check_study(study: Study) -> None:
 
 def _ranged(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: table.number(key, minimum=least, maximum=most)
-        for key, (least, most) in ranges.items()
+        key: table.number(key, minimum=minimum, maximum=maximum)
+        for key, (minimum, maximum) in ranges.items()
         if key in table
     }
 
@@ -168,7 +169,7 @@ def _read_candidates(
     root: Options, turbine_of: Callable[[Options], Turbine]
 ) -> tuple[Candidate, ...]:
     candidates: list[Candidate] = []
-    for table in root.tables("turbine")[: _MOST_CANDIDATES + 1]:
+    for table in root.tables("turbine")[: _MAX_CANDIDATES + 1]:
         table.raw("model")
         try:
             turbine = turbine_of(table)
@@ -177,7 +178,7 @@ def _read_candidates(
         heights: list[Any] = [turbine.hub_height_m]
         if "hub_height_m" in table:
             heights = numbers(table, "hub_height_m", **HUB_HEIGHTS_M)
-        price = table.number("price", None, minimum=0, maximum=_MOST_MONEY)
+        price = table.number("price", None, minimum=0, maximum=_MAX_MONEY)
         curve = table.text("curve", None, choices=CURVE_NAMES)
         table.finish()
         candidates += [Candidate(turbine, height_m, price, curve) for height_m in heights]
@@ -191,22 +192,18 @@ def _inline_turbine(table: Options) -> Turbine:
 
 
 def _dump_candidates(candidates: tuple[Candidate, ...]) -> list[dict[str, Any]]:
-    """Neighbours that differ only in height share a table, so that a curve is written once."""
+    """Consecutive towers of one turbine share a table, so that its curve is written once."""
     tables: list[dict[str, Any]] = []
-    last = None
-    for candidate in candidates:
-        turbine, height_m, price, curve = candidate
-        if last and last.hub_height_m and height_m and last == (turbine, last[1], price, curve):
-            tables[-1]["hub_height_m"].append(height_m)
-            continue
+    for (turbine, price, curve, _), group in groupby(
+        candidates, lambda one: (one.turbine, one.price, one.curve, one.hub_height_m is None)
+    ):
         table = {
             "model": turbine.name if in_catalogue(turbine) else dump_turbine(turbine),
-            "hub_height_m": height_m and [height_m],
+            "hub_height_m": [one.hub_height_m for one in group if one.hub_height_m] or None,
             "price": price,
             "curve": curve,
         }
         tables.append({key: value for key, value in table.items() if value is not None})
-        last = candidate
     return tables
 
 
@@ -226,8 +223,8 @@ def _read_finance(table: Options) -> Finance:
 
 
 def _read_seasons(table: Options) -> Seasons:
-    if len(table.values) > _MOST_SEASONS:
-        table.fail(f"over {_MOST_SEASONS} seasons; name fewer.")
+    if len(table.values) > _MAX_SEASONS:
+        table.fail(f"over {_MAX_SEASONS} seasons; name fewer.")
     seasons = []
     for name in table.values:
         label(Options({"a season's name": name}, table.where), "a season's name")

@@ -1,4 +1,4 @@
-"""Everything that shapes an assessment, other than the wind."""
+"""The settings of an assessment: site, models, turbines and costs."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo

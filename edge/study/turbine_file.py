@@ -13,15 +13,15 @@ from edge.wind.turbine import BETZ, CURVES, REGULATIONS, Turbine
 
 HUB_HEIGHTS_M = {"minimum": 1.0, "maximum": 300.0}
 
-_MOST_POINTS = 1000
-_MOST_KW = 30_000
-_MOST_KW_WITHOUT_ROTOR = 5000
-_FASTEST_MS = 100
+_MAX_POINTS = 1000
+_MAX_KW = 30_000
+_MAX_KW_WITHOUT_ROTOR = 5000
+_MAX_SPEED_MS = 100
 _LIMITS = {
-    "rated_kw": (1e-6, _MOST_KW),
-    "cut_in_ms": (0, _FASTEST_MS),
-    "rated_ms": (0.01, _FASTEST_MS),
-    "cut_out_ms": (0.01, _FASTEST_MS),
+    "rated_kw": (1e-6, _MAX_KW),
+    "cut_in_ms": (0, _MAX_SPEED_MS),
+    "rated_ms": (0.01, _MAX_SPEED_MS),
+    "cut_out_ms": (0.01, _MAX_SPEED_MS),
 }
 
 
@@ -125,10 +125,12 @@ def _assumptions(table: Options, points: Points | None) -> str | None:
 
 def _check_order(table: Options, points: Points) -> None:
     speeds, powers, places = points
-    if not 2 <= len(speeds) <= _MOST_POINTS:
-        table.fail(f"a power curve needs 2 to {_MOST_POINTS} points, and this has {len(speeds)}.")
+    if not 2 <= len(speeds) <= _MAX_POINTS:
+        table.fail(f"a power curve needs 2 to {_MAX_POINTS} points, and this has {len(speeds)}.")
     if not all(abs(value) < 1e9 for value in (*speeds, *powers)) or speeds[0] < 0:
-        table.fail("the curve holds a negative speed, or a number too large to be real; mend it.")
+        table.fail(
+            "the curve holds a negative speed, or a number too large to be real; correct it."
+        )
     for before, speed, place in zip(speeds, speeds[1:], places[1:], strict=False):
         if speed <= before:
             table.fail(
@@ -143,13 +145,13 @@ def _check_units(table: Options, points: Points, area_m2: float | None) -> None:
     speeds, powers, _ = points
     peak_kw = max(powers)
     nearly_full_ms = next(v for v, p in zip(speeds, powers, strict=True) if p >= 0.9 * peak_kw)
-    if speeds[-1] > _FASTEST_MS or (speeds[-1] > 30 and nearly_full_ms > 20):
+    if speeds[-1] > _MAX_SPEED_MS or (speeds[-1] > 30 and nearly_full_ms > 20):
         table.fail(
             f"the curve nears full power at {nearly_full_ms:g} and ends at {speeds[-1]:g}, so its "
             "speeds seem to be in the wrong unit: mph, km/h or knots. Convert them to m/s, or in a "
             "CSV file name the unit in the heading."
         )
-    rated_kw = table.number("rated_kw", peak_kw, minimum=1e-6, maximum=_MOST_KW * 1000)
+    rated_kw = table.number("rated_kw", peak_kw, minimum=1e-6, maximum=_MAX_KW * 1000)
     if not 0.2 < peak_kw / rated_kw < 5:
         table.fail(
             f"the curve peaks at {peak_kw:g} but rated_kw is {rated_kw:g}, so one of them is in "
@@ -160,7 +162,7 @@ def _check_units(table: Options, points: Points, area_m2: float | None) -> None:
 
 def _check_power(table: Options, power_kw: float, speed_ms: float, area_m2: float | None) -> None:
     if area_m2 is None:
-        if power_kw >= _MOST_KW_WITHOUT_ROTOR:
+        if power_kw >= _MAX_KW_WITHOUT_ROTOR:
             table.fail(
                 f"a power of {power_kw:g} kW seems to be in the wrong unit: watts. Give it in kW; "
                 "for a turbine that is truly so large, give rotor_diameter_m in a TOML file."

@@ -27,17 +27,17 @@ def pressure_at_elevation(elevation_m: float) -> float:
 
 
 def impossible_air(values: Sequence[float | None]) -> list[str]:
-    """Which of a temperature, a pressure and a humidity no air has."""
+    """Given temperature, pressure and humidity, return the names of those outside `AIR_LIMITS`."""
     return [
         name
-        for (name, (least, most)), value in zip(AIR_LIMITS.items(), values, strict=True)
-        if value is not None and not least <= value <= most
+        for (name, (minimum, maximum)), value in zip(AIR_LIMITS.items(), values, strict=True)
+        if value is not None and not minimum <= value <= maximum
     ]
 
 
-def _possible(values: Floats, name: str, otherwise: float = math.nan) -> Floats:
-    least, most = AIR_LIMITS[name]
-    return np.where((values >= least) & (values <= most), values, otherwise)
+def _within_limits(values: Floats, name: str, otherwise: float = math.nan) -> Floats:
+    minimum, maximum = AIR_LIMITS[name]
+    return np.where((values >= minimum) & (values <= maximum), values, otherwise)
 
 
 def measured_densities(
@@ -53,9 +53,9 @@ def measured_densities(
     )
     if elevation_m is not None:
         pressure = np.where(np.isnan(pressure), pressure_at_elevation(elevation_m), pressure)
-    pressure = _possible(pressure, "pressure_pa")
-    kelvin = _possible(celsius, "temperature_c") + 273.15
-    wet = _possible(wet, "humidity", 0.5)
+    pressure = _within_limits(pressure, "pressure_pa")
+    kelvin = _within_limits(celsius, "temperature_c") + 273.15
+    wet = _within_limits(wet, "humidity", 0.5)
     vapour_pa = wet * 2.05e-5 * np.exp(0.0631846 * kelvin)
     return np.asarray((pressure / _DRY_AIR - vapour_pa * (1 / _DRY_AIR - 1 / _VAPOUR)) / kelvin)
 

@@ -9,7 +9,7 @@ from edge.wind.calendar import DAY_S, local_seconds, month_number, month_start
 from edge.wind.records import Flag, Floats, Integers, Series
 from edge.wind.sums import counted
 
-_LEAST_COVERAGE = 0.5
+_MIN_COVERAGE = 0.5
 
 
 def _every(length_s: int) -> Callable[[Integers], tuple[Integers, Integers]]:
@@ -34,8 +34,9 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
     local = local_seconds(middle, zone)
     offset = local - middle
     opens, closes = PERIODS[period](local)
-    # The hour that repeats when the clocks go back is two hours, not one.
-    _, first, group = np.unique(opens - offset * (period == "hour"), True, True)
+    # Hours are grouped in UTC, so the hour that repeats when the clocks go back counts twice.
+    keys = opens - offset if period == "hour" else opens
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     last = len(group) - 1 - np.unique(group[::-1], return_index=True)[1]
     start, end = (opens - offset)[first], (closes - offset)[last]
     seconds = (series.end - series.start).astype(np.float64)
@@ -46,9 +47,11 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
             total = np.bincount(group, seconds * np.where(known, values, 0))
             return np.asarray(total / np.bincount(group, seconds * known))
 
-    aimed = (series.mean_ms > 0) & (series.direction_deg >= 0) & (series.direction_deg <= 360)
-    angle = np.radians(np.where(aimed, series.direction_deg, np.nan))
-    sparse = np.bincount(group, seconds) < _LEAST_COVERAGE * (end - start)
+    has_direction = (
+        (series.mean_ms > 0) & (series.direction_deg >= 0) & (series.direction_deg <= 360)
+    )
+    angle = np.radians(np.where(has_direction, series.direction_deg, np.nan))
+    sparse = np.bincount(group, seconds) < _MIN_COVERAGE * (end - start)
     return Series.of(
         series.sensor,
         series.height_m,
@@ -57,5 +60,5 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
         mean_ms=mean(series.mean_ms),
         direction_deg=np.degrees(np.arctan2(mean(np.sin(angle)), mean(np.cos(angle)))) % 360,
         air_density_kgm3=mean(series.air_density_kgm3),
-        flags=sparse * int(Flag.LOW_COVERAGE),
+        flags=np.where(sparse, Flag.LOW_COVERAGE, 0),
     )

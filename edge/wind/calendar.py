@@ -1,4 +1,4 @@
-"""The site's own months and hours."""
+"""Conversion from Unix time to the site's local hours, days and months."""
 
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -19,7 +19,7 @@ _YEARS_2_TO_9998 = (-62_104_060_800, 253_370_678_400)
 
 
 def moment(unix_s: int) -> datetime:
-    """A time in UTC, held inside the years that `datetime` can convert."""
+    """Return the UTC datetime, clamped to the years that `datetime` supports."""
     earliest, latest = _YEARS_2_TO_9998
     return _EPOCH + timedelta(seconds=min(max(unix_s, earliest), latest))
 
@@ -36,7 +36,7 @@ def _offsets_s(unix_s: Integers, zone: tzinfo) -> Integers:
 def local_seconds(unix_s: Integers, zone: tzinfo) -> Integers:
     """Seconds since 1970 on the site's wall clock.
 
-    The zone is asked about each day, and about each time only on days when its clocks change.
+    The UTC offset is looked up once a day, and for each time only on days when it changes.
     """
     if len(unix_s) <= 2:
         return unix_s + _offsets_s(unix_s, zone)

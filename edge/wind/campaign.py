@@ -34,7 +34,7 @@ class Campaign:
     def from_series(
         cls, series: Sequence[Series], zone: tzinfo, only: str | None = None
     ) -> "Campaign":
-        """With `only`, the campaign is quicker to make, but serves to assess just that sensor."""
+        """Sum the records. With `only`, sum just what an assessment of that sensor needs."""
         spans, recent = {}, {}
         for one in series:
             dated = one.flags & int(Flag.FUTURE) == 0
@@ -48,12 +48,12 @@ class Campaign:
         return cls(sums, spans, recent)
 
     def seconds(self, sensor: str) -> float:
-        """How long the sensor's usable records last in all."""
+        """Return the total duration of the sensor's usable records."""
         steps = self.tally.get((sensor, "steps"))
         return float(steps.sums[:, SECONDS].sum()) if steps else 0.0
 
     def choose_sensor(self, wanted: str | None = None) -> str | None:
-        """The one wanted, else the highest with at least half as much data as the fullest."""
+        """Return `wanted`, or else the highest sensor with at least half the most data."""
         if wanted in self.spans:
             return wanted
         seconds = {sensor: self.seconds(sensor) for sensor in sorted(self.spans)}
@@ -65,7 +65,7 @@ class Campaign:
 
 
 def _blocks(series: Sequence[Series]) -> Iterator[list[Series]]:
-    """The records in stretches of time, since a tally needs several times their memory."""
+    """Split the records by time, because summing them takes several times their memory."""
     cuts = sorted({start for one in series for start in one.start[_BLOCK::_BLOCK].tolist()})
     bounds = [pairwise([0, *one.start.searchsorted(cuts), len(one)]) for one in series]
     for block in zip(*bounds, strict=True):

@@ -25,15 +25,15 @@ class Calendar:
     months: dict[int, Summary]
     """By number, from 0 for January."""
     days: Floats
-    """How long each was measured, over all years."""
+    """The days of records in each month, over all years."""
     weights: Floats
 
     @classmethod
     def of(cls, cells: Cells) -> "Calendar":
         """Each month weighs its days, however often it was measured.
 
-        A month that has only just begun earns its weight over its first week (less in a very short
-        campaign), so that one stormy night cannot speak for thirty days.
+        A month reaches its full weight at a week of records (sooner in a very short campaign), so
+        that one stormy night does not stand for thirty days.
         """
         bounds = np.searchsorted(cells.keys, np.arange(13) * MONTH_STRIDE).tolist()
         months = {
@@ -55,7 +55,7 @@ class Calendar:
 
     @property
     def effective_days(self) -> float:
-        """The length of an evenly weighted campaign that would tell as much."""
+        """The effective sample size, in days, of the weighted months."""
         seen = self.days > 0
         return float(1 / (self.weights[seen] ** 2 / self.days[seen]).sum())
 
@@ -84,11 +84,13 @@ class Climate:
         return cls((wind,), np.array([1 - calm_fraction]))
 
     @classmethod
-    def of(cls, calendar: Calendar, fits: dict[int, Weibull | None], spare: Weibull) -> "Climate":
-        """One distribution a month; `spare` stands in for a month with too few records to fit."""
+    def of(
+        cls, calendar: Calendar, fits: dict[int, Weibull | None], fallback: Weibull
+    ) -> "Climate":
+        """One distribution a month; `fallback` serves a month with too few records to fit."""
         months = calendar.months
         shares = [calendar.weights[m] * (1 - months[m].all.calm_fraction) for m in months]
-        return cls(tuple(fits[month] or spare for month in months), np.array(shares))
+        return cls(tuple(fits[month] or fallback for month in months), np.array(shares))
 
 
 def fit_months(calendar: Calendar, method: str) -> dict[int, Weibull | None]:

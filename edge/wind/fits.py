@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from edge.wind.records import Floats
-from edge.wind.summary import Moments, Summary
+from edge.wind.summary import MIN_RECORDS, Moments, Summary
 from edge.wind.sums import LN, LN2, SECONDS, V
 from edge.wind.weibull import EULER, Gumbel, Weibull
 
-_LEAST_K, _MOST_K = 0.1, 1e7
-_MOST_BINS = 100
+_MIN_K, _MAX_K = 0.1, 1e7
+_MAX_BINS = 100
 
 
 def _with_mean(k: float, mean_ms: float) -> Weibull:
@@ -39,13 +39,13 @@ def fit_rayleigh(mean_ms: float, sd_ms: float) -> Weibull:
 
 def fit_power_density(summary: Summary) -> Weibull:
     """From the energy pattern factor, mean(v^3) / mean(v)^3."""
-    wind = summary.blowing
+    wind = summary.non_calm
     return _with_mean(1 + 3.69 / (wind.mean_cube / wind.mean_ms**3) ** 2, wind.mean_ms)
 
 
 def fit_log_moments(summary: Summary) -> Weibull:
     """From the mean and variance of ln v."""
-    wind = summary.blowing
+    wind = summary.non_calm
     mean = wind.ln / wind.seconds
     k = math.sqrt(1.645 / (wind.ln2 / wind.seconds - mean**2))
     return Weibull(k, math.exp(mean + EULER / k))
@@ -57,7 +57,7 @@ def fit_maximum_likelihood(summary: Summary) -> Weibull:
     A bin whose ln v has mean m and variance s^2 gives mean(v^k) = e^km (1 + k^2 s^2 / 2), so the
     result barely depends on the bins' width.
     """
-    bins, wind = summary.bins, summary.blowing
+    bins, wind = summary.bins, summary.non_calm
     middle = bins[:, LN] / bins[:, SECONDS]
     scatter = bins[:, LN2] - bins[:, LN] * middle
     top = float(middle[-1])
@@ -98,11 +98,11 @@ def fit_least_squares(summary: Summary) -> Weibull:
 
 def fit_wasp(summary: Summary) -> Weibull:
     """Keep mean(v^3) and the share of speeds above the mean, as the WAsP program does."""
-    wind, seconds = summary.blowing, summary.bins[:, SECONDS]
+    wind, seconds = summary.non_calm, summary.bins[:, SECONDS]
     above = (summary.bins[:, V] / seconds - wind.mean_ms) / summary.width_ms + 0.5
     target = math.log(-math.log(float(seconds @ above.clip(0, 1)) / wind.seconds))
     log_ratio = math.log(wind.mean_ms**3 / wind.mean_cube)
-    low, high = _LEAST_K / 2, _MOST_K * 2
+    low, high = _MIN_K / 2, _MAX_K * 2
     for _ in range(45):
         k = math.sqrt(low * high)
         too_small = k / 3 * (log_ratio + math.lgamma(1 + 3 / k)) > target
@@ -111,7 +111,7 @@ def fit_wasp(summary: Summary) -> Weibull:
 
 
 def _on_summary(method: Callable[[float, float], Weibull]) -> Callable[[Summary], Weibull]:
-    return lambda summary: method(summary.blowing.mean_ms, summary.blowing.sd_ms)
+    return lambda summary: method(summary.non_calm.mean_ms, summary.non_calm.sd_ms)
 
 
 FROM_MEAN_AND_SD = {"stdm": fit_standard_deviation, "mom": fit_moments, "rayleigh": fit_rayleigh}
@@ -126,17 +126,17 @@ FITS: dict[str, Callable[[Summary], Weibull]] = {
 }
 
 
-def _attempt(method: Callable[..., Weibull], *evidence: Any) -> Weibull | None:
+def _attempt(method: Callable[..., Weibull], *arguments: Any) -> Weibull | None:
     try:
-        weibull = method(*evidence)
+        weibull = method(*arguments)
     except (ArithmeticError, ValueError):
         return None
-    return weibull if _LEAST_K < weibull.k < _MOST_K and 1e-9 < weibull.c_ms < 1e5 else None
+    return weibull if _MIN_K < weibull.k < _MAX_K and 1e-9 < weibull.c_ms < 1e5 else None
 
 
 def fit(summary: Summary, method: str) -> Weibull | None:
     """The named fit, or None where these speeds have none."""
-    return None if summary.why_no_fit() else _attempt(FITS[method], summary)
+    return _attempt(FITS[method], summary) if summary.can_fit else None
 
 
 def fit_without_histogram(sums: Moments) -> Weibull | None:
@@ -160,13 +160,16 @@ def fit_weibull(speeds_ms: Any, method: str = "mlm") -> Weibull:
     summary = Summary.of(speeds[~np.isnan(speeds)])
     weibull = fit(summary, method)
     if weibull is None:
-        raise ValueError(summary.why_no_fit() or f"{method} finds no fit to these speeds")
+        raise ValueError(
+            f"no {method} fit: it needs {MIN_RECORDS} speeds that are not calm and not all the "
+            f"same, and there are {summary.non_calm.records:.0f}"
+        )
     return weibull
 
 
 def fit_gumbel(summary: Summary) -> Gumbel | None:
     """The line of -ln(-ln F) against v (Okeniyi and others 2015)."""
-    if summary.why_no_fit() or len(summary.bins) < 2:
+    if not summary.can_fit or len(summary.bins) < 2:
         return None
     seconds = summary.bins[:, SECONDS]
     y = -np.log(-np.log(_cumulative(seconds)))
@@ -193,7 +196,7 @@ def observed_frequencies(summary: Summary) -> Floats:
     """The share of the non-calm time in each 1 m/s bin, from 0 to the fastest record."""
     seconds = summary.bins[:, SECONDS]
     whole = (summary.bins[:, V] / seconds + 1e-7).astype(np.int64)
-    return np.asarray(np.bincount(whole, seconds)[:_MOST_BINS] / seconds.sum(), np.float64)
+    return np.asarray(np.bincount(whole, seconds)[:_MAX_BINS] / seconds.sum(), np.float64)
 
 
 def measures_of_fit(observed: Floats | None, fitted: Weibull | Gumbel) -> dict[str, float | None]:
@@ -204,12 +207,12 @@ def measures_of_fit(observed: Floats | None, fitted: Weibull | Gumbel) -> dict[s
     above = fitted.exceedance(np.arange(bins + 1.0))
     expected = above[:-1] - above[1:]
     residual = float((observed - expected) @ (observed - expected))
-    seen, foreseen = observed - observed.sum() / bins, expected - expected.sum() / bins
-    total = float(seen @ seen)
-    both = math.sqrt(total * float(foreseen @ foreseen))
+    x, y = observed - observed.mean(), expected - expected.mean()
+    total = float(x @ x)
+    norms = math.sqrt(total * float(y @ y))
     return {
         "rmse": math.sqrt(residual / bins),
         "r2": 1 - residual / total if total > 1e-15 else None,
         "chi2": residual / (bins - 2) if bins > 2 else None,
-        "r": float(seen @ foreseen) / both if both > 1e-15 else None,
+        "r": float(x @ y) / norms if norms > 1e-15 else None,
     }

@@ -14,10 +14,10 @@ Integers = NDArray[np.int64]
 
 
 class Flag(enum.IntFlag):
-    """Why a sample or record is in doubt. The values are stored, so they never change."""
+    """Quality flags of a sample or record. The values are stored, so they never change."""
 
     RANGE = 1
-    """A speed that no wind has."""
+    """The speed is outside the plausible range."""
     SPIKE = 2
     """A lone sample far from its neighbours."""
     STUCK = 4
@@ -47,7 +47,7 @@ class Flag(enum.IntFlag):
     BAD_AIR = 16384
     """The temperature, pressure or humidity is impossible. The speed stands."""
     RESTORED = 32768
-    """The user vouches for the record, whatever the checks found."""
+    """Kept by the user, whatever the checks found."""
 
 
 INVALID = int(
@@ -160,7 +160,7 @@ _COLUMNS = Record._fields[2:]
 
 
 def _listed(column: Floats | Integers) -> list[Any]:
-    """Python's own numbers, with None for NaN."""
+    """Convert to a list of Python numbers, with None for NaN."""
     values = column.astype(object)
     values[np.isnan(column)] = None
     return list(values.tolist())

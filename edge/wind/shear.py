@@ -1,4 +1,4 @@
-"""Carrying the wind from one height to another. A new rule is a function and a line in `RULES`."""
+"""Extrapolation of the wind to another height. A new rule is a function and a line in `RULES`."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.wind.campaign import Campaign
 from edge.wind.fits import straight_line
-from edge.wind.summary import LEAST_RECORDS
+from edge.wind.summary import MIN_RECORDS
 from edge.wind.sums import RECORDS, pair_table
 from edge.wind.weibull import Weibull
 
@@ -18,12 +18,12 @@ DEFAULT_ROUGHNESS_M = 0.03
 """Open farmland."""
 
 _CLASS_LIMITS_WM2 = (100, 150, 200, 250, 300, 400)
-_LEAST_HEIGHT_RATIO = 1.1
+_MIN_HEIGHT_RATIO = 1.1
 
 
 @dataclass(frozen=True)
 class Shear:
-    """A rule's name, and what each of the rules needs to know."""
+    """The chosen height rule, and the parameters of all the rules."""
 
     rule: str = "power-law"
     alpha: float = DEFAULT_ALPHA
@@ -34,51 +34,59 @@ class Shear:
         """The rules that can be used."""
         return [rule for rule in RULES if rule != "measured" or self.measured_alpha is not None]
 
-    def carry(self, wind: Weibull, from_m: float, to_m: float, rule: str | None = None) -> Weibull:
+    def extrapolate(
+        self, wind: Weibull, from_m: float, to_m: float, rule: str | None = None
+    ) -> Weibull:
         """The distribution at another height."""
         return RULES[rule or self.rule](wind, from_m, to_m, self)
 
-    def carry_speed(self, speed_ms: float, from_m: float, to_m: float) -> float:
+    def extrapolate_speed(self, speed_ms: float, from_m: float, to_m: float) -> float:
         """One speed at another height: a distribution with no spread has that speed as its c."""
-        return self.carry(Weibull(math.inf, speed_ms), from_m, to_m).c_ms if speed_ms > 0 else 0.0
+        return (
+            self.extrapolate(Weibull(math.inf, speed_ms), from_m, to_m).c_ms
+            if speed_ms > 0
+            else 0.0
+        )
 
 
-def _stretched(wind: Weibull, factor: float) -> Weibull:
+def _scaled(wind: Weibull, factor: float) -> Weibull:
     return Weibull(wind.k, wind.c_ms * factor)
 
 
-def _level(height_m: float) -> float:
+def _height_term(height_m: float) -> float:
     return 1 - 0.088 * math.log(height_m / 10)
 
 
 def _exponent(speed_ms: float, height_m: float) -> float:
-    return (0.37 - 0.088 * math.log(speed_ms)) / _level(height_m)
+    return (0.37 - 0.088 * math.log(speed_ms)) / _height_term(height_m)
 
 
 def measured(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """The power law, with the exponent found between the mast's heights."""
     assert shear.measured_alpha is not None
-    return _stretched(wind, (to_m / from_m) ** shear.measured_alpha)
+    return _scaled(wind, (to_m / from_m) ** shear.measured_alpha)
 
 
 def power_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """c times (h/h0)^alpha."""
-    return _stretched(wind, (to_m / from_m) ** shear.alpha)
+    return _scaled(wind, (to_m / from_m) ** shear.alpha)
 
 
 def log_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
-    """c times ln(h/z0) / ln(h0/z0). The law fails near z0, so the wind is even below 2 z0."""
+    """c times ln(h/z0) / ln(h0/z0). The law fails near z0, so speed is constant below 2 z0."""
     lower, upper = (math.log(max(height / shear.roughness_m, 2)) for height in (from_m, to_m))
-    return _stretched(wind, upper / lower)
+    return _scaled(wind, upper / lower)
 
 
 def speed_dependent(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """The power law, with an exponent that falls as the mean speed rises (Omirinde 2015)."""
-    return _stretched(wind, (to_m / from_m) ** _exponent(wind.mean_ms, from_m))
+    return _scaled(wind, (to_m / from_m) ** _exponent(wind.mean_ms, from_m))
 
 
 def _justus(wind: Weibull, from_m: float, to_m: float, exponent: float) -> Weibull:
-    return Weibull(wind.k * _level(from_m) / _level(to_m), wind.c_ms * (to_m / from_m) ** exponent)
+    return Weibull(
+        wind.k * _height_term(from_m) / _height_term(to_m), wind.c_ms * (to_m / from_m) ** exponent
+    )
 
 
 def justus(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
@@ -115,7 +123,7 @@ def measured_alpha(campaign: Campaign, sensor: str) -> float | None:
         if own_m and height_m and (ratio := _speed_ratio(campaign, sensor, other)):
             points.append((height_m / own_m, ratio))
     x, y = np.log(points).T
-    return straight_line(x, y)[0] if np.ptp(x) >= math.log(_LEAST_HEIGHT_RATIO) else None
+    return straight_line(x, y)[0] if np.ptp(x) >= math.log(_MIN_HEIGHT_RATIO) else None
 
 
 def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
@@ -125,7 +133,7 @@ def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
     if pairs is None:
         return None
     for sums in (pairs.sums[pairs.keys == 1].sum(axis=0), pairs.sums.sum(axis=0)):
-        if sums[RECORDS] >= LEAST_RECORDS:
+        if sums[RECORDS] >= MIN_RECORDS:
             ratio = float(sums[-1] / sums[-2])
             return ratio if first == sensor else 1 / ratio
     return None

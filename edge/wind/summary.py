@@ -1,4 +1,4 @@
-"""What the fits need to know about a set of records."""
+"""The histogram and moments of a set of records: the input of every fit."""
 
 import math
 from collections.abc import Sequence
@@ -11,14 +11,14 @@ import numpy as np
 from edge.wind.records import Floats, Integers
 from edge.wind.sums import FINE_MS, SECONDS, Cells, gather, moments, speed_key
 
-LEAST_RECORDS = 10
+MIN_RECORDS = 10
 """A fit needs this many records that are not calm."""
 
 _ROUNDING = 1e-11
 """A variance this small beside the squared mean is the rounding error of the sums."""
 
 
-def _spread(mean: float, mean_square: float) -> float:
+def _sd(mean: float, mean_square: float) -> float:
     variance = mean_square - mean**2
     return math.sqrt(variance) if variance > _ROUNDING * mean_square else 0.0
 
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
 
     @property
     def sd_ms(self) -> float:
-        return _spread(self.mean_ms, self.v2 / self.seconds)
+        return _sd(self.mean_ms, self.v2 / self.seconds)
 
     @property
     def mean_cube(self) -> float:
@@ -76,10 +76,10 @@ class Summary:
 
     @classmethod
     def pooled(cls, parts: Sequence["Summary"], weights: Sequence[float]) -> "Summary":
-        """Join summaries of one bin width, each stretched to last its weight in seconds."""
+        """Join summaries of one bin width, each rescaled to last its weight in seconds."""
         sums = np.concatenate([part.cells.sums for part in parts])
-        stretch = np.divide(weights, [part.all.seconds for part in parts])
-        sums[:, SECONDS:] *= np.repeat(stretch, [len(part.cells.keys) for part in parts])[:, None]
+        scale = np.divide(weights, [part.all.seconds for part in parts])
+        sums[:, SECONDS:] *= np.repeat(scale, [len(part.cells.keys) for part in parts])[:, None]
         keys: Integers = np.concatenate([part.cells.keys for part in parts])
         return cls(gather(keys, sums.T), parts[0].width_ms)
 
@@ -93,14 +93,11 @@ class Summary:
         return self.cells.sums[self.cells.keys.searchsorted(1) :]
 
     @cached_property
-    def blowing(self) -> Moments:
+    def non_calm(self) -> Moments:
         """The moments of the speeds that are not calm."""
         return Moments.of(self.bins)
 
-    def why_no_fit(self) -> str | None:
-        count = int(self.blowing.records)
-        if count < LEAST_RECORDS:
-            return f"a fit needs {LEAST_RECORDS} records that are not calm, and there are {count}"
-        if not self.blowing.sd_ms:
-            return f"every speed that is not calm is the same, {self.blowing.mean_ms:.4g} m/s"
-        return None
+    @property
+    def can_fit(self) -> bool:
+        """Whether there are enough non-calm records, and they are not all equal."""
+        return self.non_calm.records >= MIN_RECORDS and self.non_calm.sd_ms > 0

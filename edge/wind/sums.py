@@ -44,8 +44,8 @@ STEADY_MS = 3.0
 _CALM_MS = 1e-5
 """Slower than any anemometer resolves: a zero, or the rounding error of one."""
 _ABSURD_MS = 10_000
-"""Even unflagged, a faster value is left out: its cube would swamp the sums for good."""
-_LONGEST_HOURLY_S = 3 * 3600
+"""A faster value is left out even if unflagged: its cube would ruin the sums' precision."""
+_MAX_HOURLY_STEP_S = 3 * 3600
 
 
 class Cells(NamedTuple):
@@ -110,7 +110,7 @@ def moments(speed_ms: Floats, seconds: Floats) -> list[Floats]:
 
 
 def speed_key(speed_ms: Floats, width_ms: float) -> Integers:
-    """0 for a calm, else 1 + the bin. The nudge keeps 0.29 / 0.01 out of bin 28."""
+    """0 for a calm, else 1 + the bin. The 1e-7 keeps 0.29 / 0.01 out of bin 28."""
     return np.where(speed_ms < _CALM_MS, 0, (speed_ms / width_ms + 1e-7).astype(np.int64) + 1)
 
 
@@ -136,7 +136,7 @@ def _tables(series: Series, zone: tzinfo, *, in_full: bool) -> Iterator[tuple[st
     ones, seconds = columns[:CALM]
     middle = local_seconds(series.start + (length - 1) // 2, zone)
     month = month_number(middle)
-    blowing = speed >= _CALM_MS
+    non_calm = speed >= _CALM_MS
 
     yield "dates", gather(month, columns)
     yield "steps", gather(length, [ones, seconds])
@@ -144,24 +144,27 @@ def _tables(series: Series, zone: tzinfo, *, in_full: bool) -> Iterator[tuple[st
         return
     yield "speeds", gather(speed_key(speed, FINE_MS), columns)
     yield "months", gather(month % 12 * MONTH_STRIDE + speed_key(speed, COARSE_MS), columns)
-    yield "hours", gather(middle // 3600 % 24, columns, length <= _LONGEST_HOURLY_S)
+    yield "hours", gather(middle // 3600 % 24, columns, length <= _MAX_HOURLY_STEP_S)
 
-    aimed = blowing & (direction >= 0) & (direction <= 360)
-    yield "sectors", gather(sector_key(speed, np.where(aimed, direction, 0)), columns, aimed)
+    has_direction = non_calm & (direction >= 0) & (direction <= 360)
+    yield (
+        "sectors",
+        gather(sector_key(speed, np.where(has_direction, direction, 0)), columns, has_direction),
+    )
 
-    weighed = (density > 0.3) & (density < 2)
-    air = [ones, seconds, seconds * np.where(weighed, density, 0)]
-    yield "air", gather(np.zeros_like(length), air, weighed)
+    has_density = (density > 0.3) & (density < 2)
+    air = [ones, seconds, seconds * np.where(has_density, density, 0)]
+    yield "air", gather(np.zeros_like(length), air, has_density)
 
-    varied = (speed >= 0.5) & (series.sd_ms >= 0) & (series.sd_ms < 100) & (series.samples != 1)
-    intensity = np.where(varied, series.sd_ms, 0) / np.maximum(speed, 0.5)
+    has_sd = (speed >= 0.5) & (series.sd_ms >= 0) & (series.sd_ms < 100) & (series.samples != 1)
+    intensity = np.where(has_sd, series.sd_ms, 0) / np.maximum(speed, 0.5)
     turbulence = [ones, seconds, seconds * intensity, seconds * intensity**2]
-    yield "turbulence", gather((speed + 0.5).astype(np.int64), turbulence, varied)
+    yield "turbulence", gather((speed + 0.5).astype(np.int64), turbulence, has_sd)
 
 
 def _concurrent(one: Series, other: Series) -> Cells:
     """Both sensors' speeds over the periods that both recorded, once each, with neither calm."""
-    one, other = _unrepeated(one), _unrepeated(other)
+    one, other = _without_repeats(one), _without_repeats(other)
     _, rows, other_rows = np.intersect1d(one.start, other.start, True, return_indices=True)
     speed, other_speed = one.mean_ms[rows], other.mean_ms[other_rows]
     seconds = (one.end[rows] - one.start[rows]).astype(np.float64)
@@ -173,7 +176,7 @@ def _concurrent(one: Series, other: Series) -> Cells:
     )
 
 
-def _unrepeated(series: Series) -> Series:
+def _without_repeats(series: Series) -> Series:
     if (series.start[1:] > series.start[:-1]).all():
         return series
     _, rows, repeats = np.unique(series.start, return_index=True, return_counts=True)

@@ -16,12 +16,12 @@ BETZ = 0.59
 REGULATIONS = ("pitch", "stall")
 
 _STEP_MS = 0.05
-_STEEPEST_K = 100.0
+_MAX_K = 100.0
 
 
 @dataclass(frozen=True)
 class Turbine:
-    """A machine. `speeds_ms` and `power_kw` are its measured curve, or empty."""
+    """A turbine model. `speeds_ms` and `power_kw` are its measured curve, or empty."""
 
     name: str
     rated_kw: float
@@ -37,11 +37,11 @@ class Turbine:
     power_kw: tuple[float, ...] = ()
     source: str | None = None
     note: str | None = None
-    """What was assumed about it; every assessment repeats this as a warning."""
+    """What was assumed about the turbine. Every assessment lists it among the warnings."""
 
     @property
     def radius_m(self) -> float:
-        """Of the rotor; where that is unknown, of a small one for its power, at 600 W/m2."""
+        """The rotor's radius. If unknown, a low estimate from the rating, at 600 W/m2."""
         return math.sqrt((self.swept_area_m2 or self.rated_kw / 0.6) / math.pi)
 
     @cached_property
@@ -84,7 +84,7 @@ def quadratic(turbine: Turbine, speed_ms: Any, k: Any) -> Any:
 
 def weibull_k(turbine: Turbine, speed_ms: Any, k: Any) -> Any:
     """The ramp whose exponent is the site's k, which gives the studies' closed form."""
-    return _ramp(turbine, speed_ms, np.minimum(k, _STEEPEST_K))
+    return _ramp(turbine, speed_ms, np.minimum(k, _MAX_K))
 
 
 def cubic(turbine: Turbine, speed_ms: Any, k: Any) -> Any:
@@ -102,7 +102,7 @@ CURVES: dict[str, Callable[[Turbine, Any, Any], Any]] = {
     "weibull-k": weibull_k,
 }
 CURVE_NAMES = (*CURVES, "betz")
-"""`betz` is no curve of a machine, but the bound on them all."""
+"""`betz` is the theoretical upper bound, not a turbine's curve."""
 
 
 def _betz_kw(turbine: Turbine, power_density_wm2: Any) -> Any:
@@ -119,12 +119,14 @@ def power_kw(turbine: Turbine, curve: str, speed_ms: Any, density_kgm3: float, k
     if curve == "betz":
         return _betz_kw(turbine, 0.5 * density_kgm3 * speed_ms**3)
     ratio = density_kgm3 / STANDARD_KGM3
-    felt_ms = speed_ms
+    equivalent_ms = speed_ms
     if turbine.regulation == "pitch":
         top = turbine.last_working_ms
-        felt_ms = np.where(speed_ms > top, speed_ms, np.minimum(speed_ms * math.cbrt(ratio), top))
+        equivalent_ms = np.where(
+            speed_ms > top, speed_ms, np.minimum(speed_ms * math.cbrt(ratio), top)
+        )
         ratio = 1
-    output = np.maximum(CURVES[curve](turbine, felt_ms, k), 0)
+    output = np.maximum(CURVES[curve](turbine, equivalent_ms, k), 0)
     return output * ratio * (speed_ms <= turbine.cut_out_ms)
 
 

@@ -58,7 +58,7 @@ def command(output: Path, **params: Any) -> None:
 
 
 def _check_output(output: Path, sources: Sequence[Path]) -> None:
-    """A slip of the hand must not put the report in place of a year's data."""
+    """Refuse to overwrite anything but an earlier report."""
     if output.is_dir():
         raise InputError(f"{output}: is a folder. Name a file, such as {output / 'report.html'}.")
     if output.is_file() and output.stat().st_size:
@@ -81,7 +81,7 @@ def _flags(assessed: Assessed) -> dict[int, int] | None:
 
 
 def _write(output: Path, page: bytes) -> None:
-    """An earlier report stays whole until the new one is."""
+    """Write atomically, so that a failure leaves an earlier report intact."""
     target = output.resolve()
     partial = target.with_name(f".windmast-{os.getpid()}.html")
     try:

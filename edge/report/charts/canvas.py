@@ -1,4 +1,4 @@
-"""From a function that paints on a figure to SVG that can stand inside a page.
+"""Rendering of matplotlib figures as inline SVG.
 
 Every chart has the width of a phone, which is also that of one column of two on paper, so its
 lettering is never scaled down. No series is told from another by its colour alone.
@@ -57,7 +57,7 @@ _STYLE: dict[str, Any] = {
     "legend.labelspacing": 0.3,
 }
 _STEPS = (1, 2, 5, 10)
-_ONE_AT_A_TIME = threading.Lock()
+_MATPLOTLIB_LOCK = threading.Lock()
 """matplotlib's settings are global."""
 
 
@@ -76,7 +76,7 @@ class Chart(NamedTuple):
 def draw(title: str, painter: Painter, findings: Findings, key: str = "") -> Chart:
     """`key` tells apart the charts on one page that have the same title."""
     style = _STYLE | {"svg.hashsalt": title + key}
-    with _ONE_AT_A_TIME, matplotlib.style.context(["default", style]), warnings.catch_warnings():
+    with _MATPLOTLIB_LOCK, matplotlib.style.context(["default", style]), warnings.catch_warnings():
         # The browser sets the text, in a font that has the letter.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure, file = Figure(), io.BytesIO()
@@ -89,7 +89,7 @@ def draw(title: str, painter: Painter, findings: Findings, key: str = "") -> Cha
 
 
 def label(axes: Axes, x: str | None, y: str) -> None:
-    """Name the axes. The y axis is named above it, where the words can be level."""
+    """Label the axes. The y label goes above the plot, so that it reads horizontally."""
     axes.set_xlabel(x or "")
     axes.set_title(y, loc="left", fontsize="medium")
     axes.locator_params("y", nbins=6, steps=_STEPS)
@@ -99,12 +99,12 @@ def label(axes: Axes, x: str | None, y: str) -> None:
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
-    """Under the chart, where it can hide nothing."""
+    """Put the legend under the chart, clear of the data."""
     figure.legend(loc="outside lower center", ncols=columns)
 
 
 def _inline(document: bytes, title: str) -> Markup:
-    """Without namespaces, repeated ids, page-wide styles, or digits that no eye could see."""
+    """Strip namespaces, repeated ids, page-wide styles and needless digits from the SVG."""
     root = ElementTree.fromstring(document)
     for element in root.iter():
         element.tag = _local(element.tag)

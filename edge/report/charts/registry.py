@@ -17,7 +17,7 @@ CHARTS: dict[str, tuple[str, Painter]] = {
     "coverage": ("Data coverage", time_charts.coverage),
     "last_day": ("The last day", time_charts.last_day),
 }
-MOST_MODELS = 12
+MAX_MODELS = 12
 """Every turbine is in the table; only so many have charts."""
 
 
@@ -38,7 +38,7 @@ def models(findings: Findings) -> list[Model]:
     for turbine in findings.assessment["turbines"]:
         if turbine["rank"]:
             best.setdefault(turbine["model"], turbine)
-    return [_model(turbine, findings) for turbine in list(best.values())[:MOST_MODELS]]
+    return [_model(turbine, findings) for turbine in list(best.values())[:MAX_MODELS]]
 
 
 def _model(turbine: dict[str, Any], findings: Findings) -> Model:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from edge.assessment.verdict import duration
 from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError, label, legend
-from edge.report.charts.wind_charts import need_records
+from edge.report.charts.wind_charts import require_records
 from edge.report.filters import minute, percent
 from edge.report.findings import Findings
 from edge.wind.calendar import DAY_S, MONTH_NAMES, local_seconds, moment
@@ -17,8 +17,8 @@ from edge.wind.campaign import RECENT_S, Span
 from edge.wind.records import Floats, Series
 from edge.wind.sums import counted
 
-_MOST_POINTS = 288
-_MOST_TICKS = 6
+_MAX_POINTS = 288
+_MAX_TICKS = 6
 
 
 def last_day(figure: Figure, findings: Findings) -> str:
@@ -42,7 +42,7 @@ def last_day(figure: Figure, findings: Findings) -> str:
             axes.plot(times, speeds, color=colour, linewidth=width, label=name)
             axes.plot(times[alone], speeds[alone], "o", color=colour, markersize=2 * width + 1)
     axes.set(xlim=np.array([start, end], "datetime64[s]"), ylim=(0, None))
-    ticks = matplotlib.dates.AutoDateLocator(zone, minticks=2, maxticks=_MOST_TICKS)  # type: ignore[no-untyped-call]
+    ticks = matplotlib.dates.AutoDateLocator(zone, minticks=2, maxticks=_MAX_TICKS)  # type: ignore[no-untyped-call]
     form = "%H:%M" if end - start > 300 else "%H:%M:%S"
     axes.xaxis.set_major_locator(ticks)
     axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter(form, zone))  # type: ignore[no-untyped-call]
@@ -64,7 +64,7 @@ def _slots(day: Series, start: int, end: int) -> tuple[Floats, Floats, Floats]:
     seconds = day.end - day.start
     # Where the period changed during the day, the one that fills most of it sets the slots.
     step_s = int(np.quantile(seconds, 0.5, weights=seconds, method="inverted_cdf"))
-    step_s *= math.ceil((end - start) / step_s / _MOST_POINTS)
+    step_s *= math.ceil((end - start) / step_s / _MAX_POINTS)
     count, slot = math.ceil((end - start) / step_s), (day.start - start) // step_s
     weights = np.bincount(slot, seconds, count)
     means = np.bincount(slot, seconds * day.mean_ms, count) / np.where(weights, weights, np.nan)
@@ -76,7 +76,7 @@ def _slots(day: Series, start: int, end: int) -> tuple[Floats, Floats, Floats]:
 def coverage(figure: Figure, findings: Findings) -> str:
     """By day for a campaign of up to 30 days, and by month for a longer one."""
     a, campaign = findings.assessment, findings.campaign
-    need_records(a)
+    require_records(a)
     if campaign is None or not a["coverage"]:
         raise UnsupportedError("There are no usable records.")
     span = campaign.spans[a["sensor"]]
@@ -100,7 +100,7 @@ def coverage(figure: Figure, findings: Findings) -> str:
         axes.bar(places, heights, 0.8, color=BLUE)
     else:
         axes.stairs(heights, np.arange(len(shares) + 1) - 0.5, fill=True, color=BLUE)
-    every = math.ceil(len(shares) / (_MOST_TICKS - 2))
+    every = math.ceil(len(shares) / (_MAX_TICKS - 2))
     every = 12 * math.ceil(every / 12) if every > 8 else every
     axes.set_xticks(places[::every], list(shares)[::every])
     axes.set(xlim=(-0.6, len(shares) - 0.4), ylim=(0, 100))

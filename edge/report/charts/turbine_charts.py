@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 from edge.assessment.verdict import figure as rounded
 from edge.assessment.verdict import money
 from edge.report.charts.canvas import BLUE, INK, ORANGE, PALE, UnsupportedError, label, legend
-from edge.report.charts.wind_charts import column, density, speeds_of
+from edge.report.charts.wind_charts import axis_limit_ms, column, density
 from edge.report.filters import percent
 from edge.report.findings import Findings
 from edge.wind.weibull import Weibull
 
 Row = dict[str, Any]
 
-_MOST_LABELS = 7
+_MAX_LABELS = 7
 
 
 def _of_model(table: list[Row], turbine: Row) -> Row:
@@ -24,7 +24,7 @@ def _of_model(table: list[Row], turbine: Row) -> Row:
 def power_curve(turbine: Row, figure: Figure, findings: Findings) -> str:
     curve = _of_model(findings.assessment["power_curves"], turbine)
     wind, hub_m = Weibull(turbine["k"], turbine["c_ms"]), turbine["hub_height_m"]
-    top_ms = min(max(speeds_of(wind), curve["cut_out_ms"] + 1), curve["speeds_ms"][-1])
+    top_ms = min(max(axis_limit_ms(wind), curve["cut_out_ms"] + 1), curve["speeds_ms"][-1])
     shown = sum(speed <= top_ms for speed in curve["speeds_ms"])
     behind = figure.subplots()
     behind.fill_between(*density(wind, top_ms), color=PALE, lw=0, label=f"Wind at {hub_m:g} m")
@@ -104,7 +104,7 @@ def _against_height(figure: Figure, rows: list[Row], key: str, name: str, turbin
 
 def _spaced(rows: list[Row]) -> list[Row]:
     """The towers that are far enough apart for each to bear its figure."""
-    room_m = (rows[-1]["hub_height_m"] - rows[0]["hub_height_m"]) / _MOST_LABELS
+    room_m = (rows[-1]["hub_height_m"] - rows[0]["hub_height_m"]) / _MAX_LABELS
     kept = rows[:1]
     for row in rows[1:]:
         if row["hub_height_m"] - kept[-1]["hub_height_m"] >= room_m:

@@ -17,8 +17,8 @@ from edge.wind.records import Floats
 from edge.wind.shear import STANDARD_HEIGHT_M, known_height
 from edge.wind.weibull import Gumbel, Weibull
 
-_LEAST_HOURS = 8
-_LEAST_IN_BIN = 10
+_MIN_HOURS = 8
+_MIN_IN_BIN = 10
 _ROSE_SHADES = ("#e4eff6", "#a9cde2", "#5f9fc6", "#1d6a99", "#0a2f47")
 
 
@@ -27,19 +27,19 @@ def column(rows: list[dict[str, Any]], key: str) -> Floats:
     return np.array([row[key] for row in rows], np.float64)
 
 
-def need_fit(a: Assessment) -> Weibull:
+def require_fit(a: Assessment) -> Weibull:
     if a["weibull"] is None:
         raise UnsupportedError("There are too few records, or too little change in them.")
     return Weibull(a["weibull"]["k"], a["weibull"]["c_ms"])
 
 
-def need_records(a: Assessment) -> None:
+def require_records(a: Assessment) -> None:
     if a["period"]["records"] is None:
         raise UnsupportedError("Summary figures do not show this; it takes a logger's records.")
 
 
-def speeds_of(wind: Weibull) -> float:
-    """The speed that is passed one hour in a thousand, within what an axis can show."""
+def axis_limit_ms(wind: Weibull) -> float:
+    """Return the speed exceeded 0.1 % of the time, kept between 4 and 50 m/s."""
     return min(max(wind.c_ms * math.pow(math.log(1000), 1 / wind.k), 4), 50)
 
 
@@ -51,9 +51,9 @@ def density(wind: Weibull | Gumbel, top_ms: float) -> tuple[Floats, Floats]:
 
 def histogram(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
-    wind, axes = need_fit(a), figure.subplots()
+    wind, axes = require_fit(a), figure.subplots()
     shares = 100 * column(a["histogram"], "frequency")
-    top_ms = max(speeds_of(wind), int(np.searchsorted(shares.cumsum(), 99.9)) + 1)
+    top_ms = max(axis_limit_ms(wind), int(np.searchsorted(shares.cumsum(), 99.9)) + 1)
     speeds, fitted = density(wind, top_ms)
     if len(shares):
         shown = shares[: math.ceil(top_ms)]
@@ -78,7 +78,7 @@ def histogram(figure: Figure, findings: Findings) -> str:
 
 
 def months(figure: Figure, findings: Findings) -> str:
-    need_records(findings.assessment)
+    require_records(findings.assessment)
     rows = [row for row in findings.assessment["months"] if row["days"] >= 1]
     if len(rows) < 2:
         raise UnsupportedError("It takes a day or more of records in each of two months.")
@@ -101,9 +101,9 @@ def months(figure: Figure, findings: Findings) -> str:
 
 def hours(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
-    need_records(a)
+    require_records(a)
     rows, days = a["hours"], a["period"]["days"]
-    if len(rows) < _LEAST_HOURS or days < 1:
+    if len(rows) < _MIN_HOURS or days < 1:
         raise UnsupportedError("It takes a whole day of records, at most three hours apart.")
     axes, hour, mean = figure.subplots(), column(rows, "hour") + 0.5, column(rows, "mean_ms")
     spread = column(rows, "sd_ms")
@@ -127,7 +127,7 @@ def rose(figure: Figure, findings: Findings) -> str:
     rows = findings.assessment["sectors"]
     if not rows:
         raise UnsupportedError("No record has both wind and a direction.")
-    need_fit(findings.assessment)
+    require_fit(findings.assessment)
     axes: Any = figure.add_subplot(projection="polar")
     axes.set(theta_zero_location="N", theta_direction=-1)
     angles, base = np.radians(column(rows, "direction_deg")), np.zeros(len(rows))
@@ -162,7 +162,7 @@ def rose(figure: Figure, findings: Findings) -> str:
 
 def heights(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
-    need_fit(a)
+    require_fit(a)
     measured = [one for one in a["sensors"] if known_height(one["height_m"]) and one["mean_ms"]]
     hubs = [one["hub_height_m"] for one in a["turbines"]]
     top_m = max([50, a["height_m"] or 0, *hubs, *column(measured, "height_m")])
@@ -194,13 +194,13 @@ def heights(figure: Figure, findings: Findings) -> str:
 
 def turbulence(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
-    need_records(a)
+    require_records(a)
     if not a["turbulence"]:
         raise UnsupportedError("The records do not give the spread of speeds within each period.")
-    rows = [r for r in a["turbulence"] if r["records"] >= _LEAST_IN_BIN and r["speed_ms"] >= 3]
+    rows = [r for r in a["turbulence"] if r["records"] >= _MIN_IN_BIN and r["speed_ms"] >= 3]
     if len(rows) < 2:
         raise UnsupportedError(
-            f"It takes {_LEAST_IN_BIN} records at each of two speeds of 3 m/s or more."
+            f"It takes {_MIN_IN_BIN} records at each of two speeds of 3 m/s or more."
         )
     axes, speed = figure.subplots(), column(rows, "speed_ms")
     mean, high, limit = (100 * column(rows, k) for k in ("intensity", "intensity_p90", "iec_a"))

@@ -87,7 +87,7 @@ def test_okakwu_tables_8_and_9(site):
 
 
 def test_okakwu_section_3_5():
-    at_50_m = Shear("justus-hub").carry(OKAKWU["Kano"][0], 10, 50)
+    at_50_m = Shear("justus-hub").extrapolate(OKAKWU["Kano"][0], 10, 50)
     assert (round(at_50_m.c_ms, 2), round(at_50_m.k, 2)) == (14.13, 4.46)
 
 
@@ -115,7 +115,7 @@ def test_pam_and_bala_curve():
 
 
 def test_omirinde_table_4_22():
-    assert Shear("justus-hub").carry(Weibull(4.409, 3.933), 10, 50) == pytest.approx(
+    assert Shear("justus-hub").extrapolate(Weibull(4.409, 3.933), 10, 50) == pytest.approx(
         (5.137, 6.278), abs=0.001
     )
     study = study_of("vestas-v47", 50, shear="speed-dependent")

@@ -33,7 +33,7 @@ GZIP = {"Accept-Encoding": "gzip"}
 
 @pytest.fixture(autouse=True)
 def no_rest(monkeypatch):
-    monkeypatch.setattr(site_view, "_REST", 0)
+    monkeypatch.setattr(site_view, "_IDLE_FACTOR", 0)
 
 
 @pytest.fixture
@@ -133,7 +133,7 @@ def test_charts_are_drawn_again_only_when_records_change(store, monkeypatch):
 
 
 def test_records_that_come_faster_than_charts_are_drawn_wait_their_turn(store, monkeypatch):
-    monkeypatch.setattr(site_view, "_REST", 1e9)
+    monkeypatch.setattr(site_view, "_IDLE_FACTOR", 1e9)
     client = client_of(store)
     shown = client.get("/part/day").headers["Part-Version"]
     make_store(store, series([7.0], "2025-01-01T01:00"))

@@ -146,7 +146,7 @@ def test_calms_and_missing_values_stay_out_of_the_fit(zero):
         ([], "there are 0"),
         ([0] * 50, "there are 0"),
         ([0] * 50 + list(range(1, 10)), "there are 9"),
-        ([0.139] * 370, "the same, 0.139"),
+        ([0.139] * 370, "not all the same"),
         ([*range(1, 20), -1], "negative"),
     ],
 )

@@ -102,9 +102,9 @@ def test_mean_power_is_scipys_integral(k, c):
 )
 def test_height_rules(rule, k, c_ms):
     shear = Shear(rule, alpha=0.2, roughness_m=0.1, measured_alpha=0.25)
-    assert shear.carry(Weibull(2, 6), 20, 60) == pytest.approx((k, c_ms), rel=1e-5)
-    assert shear.carry(Weibull(2, 6), 20, 20) == pytest.approx((2, 6))
-    assert shear.carry_speed(0, 20, 60) == 0
+    assert shear.extrapolate(Weibull(2, 6), 20, 60) == pytest.approx((k, c_ms), rel=1e-5)
+    assert shear.extrapolate(Weibull(2, 6), 20, 20) == pytest.approx((2, 6))
+    assert shear.extrapolate_speed(0, 20, 60) == 0
     assert len(RULES) == 6
 
 
