@@ -38,6 +38,7 @@ FLAG_MEANINGS = {
     Flag.INCONSISTENT: "Figures that contradict each other, such as a gust below the mean",
     Flag.EXCLUDED: "Excluded by the operator",
     Flag.FUTURE: "Dated in the future",
+    Flag.PAST: "Dated before records that were stored earlier",
     Flag.SENSOR_ERROR: "The sensor sent its error value",
     Flag.TIME_UNCERTAIN: "Logged while the clock was not synchronised",
     Flag.CLOCK_STEP: "Cut short by a step of the clock",

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from edge.wind.calendar import DAY_S
-from edge.wind.records import Flag, Series
+from edge.wind.records import MISDATED, Series
 from edge.wind.sums import SECONDS, Tally, combine, tally
 
 RECENT_S = 30 * DAY_S
@@ -37,7 +37,7 @@ class Campaign:
         """Sum the records. With `only`, sum just what an assessment of that sensor needs."""
         spans, recent = {}, {}
         for one in series:
-            dated = one.flags & int(Flag.FUTURE) == 0
+            dated = one.flags & MISDATED == 0
             if dated.any():
                 span = Span(one.height_m, int(one.start[dated].min()), int(one.end[dated].max()))
                 spans[one.sensor] = span

@@ -48,7 +48,12 @@ class Flag(enum.IntFlag):
     """The temperature, pressure or humidity is impossible. The speed stands."""
     RESTORED = 32768
     """Kept by the user, whatever the checks found."""
+    PAST = 65536
+    """Dated more than a day before records that were stored earlier."""
 
+
+MISDATED = int(Flag.FUTURE | Flag.PAST)
+"""The flags that keep a record out of its sensor's span."""
 
 INVALID = int(
     Flag.RANGE
@@ -59,7 +64,7 @@ INVALID = int(
     | Flag.DEAD
     | Flag.INCONSISTENT
     | Flag.EXCLUDED
-    | Flag.FUTURE
+    | MISDATED
 )
 """The flags that keep a speed out of the statistics. The others only inform."""
 

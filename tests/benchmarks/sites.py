@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from drivers.wind_model import WindModel
+from drivers.simulated import WindModel
 from edge.config import load_config
 from edge.store.store import Store
 from edge.study.settings import dump_study
