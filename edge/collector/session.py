@@ -5,10 +5,12 @@ memory. Under MQTT 5 the broker keeps each record, even across connections, unti
 """
 
 import hashlib
+import json
 import select
 import ssl
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +19,19 @@ import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 
 from edge.fault_log import Faults
-from edge.mqtt.connection import UNSUPPORTED_VERSION, explain_failure, mqtt_properties, new_client
+from edge.mqtt.client import (
+    CLOSED_UNANSWERED,
+    NO_ANSWER,
+    UNSUPPORTED_VERSION,
+    Limits,
+    explain_disconnect,
+    explain_failure,
+    explain_refusal,
+    mqtt_properties,
+    new_client,
+    quote_reason,
+)
+from edge.mqtt.payloads import encode
 from edge.mqtt.settings import Broker, Secrets
 
 WINDOW = 10_000
@@ -26,12 +40,16 @@ WINDOW = 10_000
 Mosquitto 2.0.11's work grows with the square of this: 60,000 stalled it for minutes.
 """
 
-_KEPT_FOR_S = 7 * 86400
-_LARGEST_PACKET = 16 << 20
-_ANSWER_S = 15
+_SESSION_EXPIRY_S = 7 * 86400
+_MAX_PACKET_BYTES = 16 << 20
+_ANSWER_TIMEOUT_S = 15
 _RETAINED = ("status", "site", "health", "assessment")
-_PAUSE_S, _GATHER_S, _LONGEST_GATHER_S = 0.1, 1, 5
-_MOST_GATHERED = WINDOW // 2
+_PAUSE_S, _BATCH_S, _MAX_BATCH_S = 0.1, 1, 5
+_MAX_BATCH = WINDOW // 2
+_FETCH_S = 2
+"""Time for a broker to send the retained messages of a new subscription."""
+_FETCH_SITES = 5
+"""AWS IoT allows 50 subscriptions. These take 20, and a crash may have left 20 in the session."""
 
 
 class BrokerDown(Exception):
@@ -67,12 +85,24 @@ class Session:
         self._take = take
         self._faults = faults
         self._durable = version == "5"
+        self._limits = Limits()
+        self._failure = "the connection was lost"
         self._unacknowledged: list[int] = []
-        self._answer: Any = None
+        self._awaited: int | None = None
+        self._answer: tuple[Any, Any] | None = None
+        """The reason code and properties of the awaited packet."""
+        self._requests: deque[tuple[str, str]] = deque()
+        self._requests_in_flight = 0
+        self._fetched: set[str] = set()
+        """The sites whose retained messages have come, or been asked for, since `refresh`."""
+        self._fetching: list[str] = []
+        self._fetch_at = 0.0
         digest = hashlib.sha256(ascii((name, source.prefix)).encode()).hexdigest()
         # A mast's id begins "windmast-", so no site's name can collide with this.
-        client = new_client(source.broker, source.secrets, f"windmast{digest[:15]}", version)
+        client_id = source.broker.client_id or f"windmast{digest[:15]}"
+        client = new_client(source.broker, source.secrets, client_id, version)
         client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_unsubscribe = self._on_unsubscribe
         client.on_publish = self._on_publish
@@ -86,53 +116,79 @@ class Session:
             options["clean_start"] = False
             options["properties"] = mqtt_properties(
                 PacketTypes.CONNECT,
-                SessionExpiryInterval=_KEPT_FOR_S,
+                SessionExpiryInterval=_SESSION_EXPIRY_S,
                 ReceiveMaximum=WINDOW,
-                MaximumPacketSize=_LARGEST_PACKET,
+                MaximumPacketSize=_MAX_PACKET_BYTES,
             )
         try:
             self._client.connect(broker.host, broker.port, broker.keepalive_s, **options)
         except OSError as error:
             raise BrokerDown(explain_failure(error)) from error
         with suppress(BrokerDown):
-            self._await_answer()
+            self._await_answer(None)
         if self._answer is None:
-            raise BrokerDown(
-                "it did not answer; check that the port is an MQTT broker's, and whether it wants "
-                "TLS (mqtts://) or a client certificate",
-                wrong_version=True,
-            )
-        if self._answer.is_failure:
-            raise BrokerDown(
-                f'it refused us ("{self._answer}"); check the username and password',
-                wrong_version=self._answer.value == UNSUPPORTED_VERSION,
-            )
+            cause = NO_ANSWER if self._client.socket() else CLOSED_UNANSWERED
+            raise BrokerDown(cause, wrong_version=True)
+        code, properties = self._answer
+        if code.is_failure:
+            cause = explain_refusal(code, properties)
+            raise BrokerDown(cause, wrong_version=code.value == UNSUPPORTED_VERSION)
+        self._limits = Limits.from_connack(properties)
+        for warning in _limit_warnings(self._limits):
+            self._faults.mention(warning, f"broker {broker}: {warning}")
 
     def subscribe(self, group: str | None) -> None:
-        """To the records, as one of a group that shares them; and to all the rest, unshared."""
-        self._answer = None
-        self._client.subscribe(self._records(group), qos=1)
-        self._await_answer()
+        """Subscribe to the records, shared within `group` if possible, and to the rest unshared."""
+        if self._limits.wildcard_subscription_available:
+            topic = self._record_filter(group)
+            code, properties = self._await_answer(self._client.subscribe(topic, qos=1)[1])
+            if code.is_failure:
+                raise BrokerDown(
+                    f"it refused the subscription to {topic} ({quote_reason(code, properties)}); "
+                    "let this user read it in the broker's access list"
+                )
         self.refresh()
 
     def refresh(self) -> None:
         """Have the broker send every mast's retained messages again."""
-        self._client.subscribe([(topic, 0) for topic in self._retained()])
+        self._fetched.clear()
+        if self._limits.wildcard_subscription_available:
+            self._client.subscribe([(topic, 0) for topic in self._retained_topics("+")])
+            self._fetch_at = time.monotonic() + _FETCH_S
+
+    def follow(self, sites: Iterable[str]) -> None:
+        """Subscribe to the exact topics of known sites, where wildcards fall short. Call it often.
+
+        AWS IoT and RabbitMQ send no retained message to a wildcard subscription. So a few sites at
+        a time get a brief exact one. With no wildcards at all, the exact subscriptions stay.
+        """
+        if time.monotonic() < self._fetch_at:
+            return
+        self._end_fetch()
+        missing = sorted(set(sites) - self._fetched)[:_FETCH_SITES]
+        for site in missing:
+            self._fetched.add(site)
+            self._client.subscribe([(topic, 0) for topic in self._retained_topics(site)])
+            if self._limits.wildcard_subscription_available:
+                self._fetching.append(site)
+                self._fetch_at = time.monotonic() + _FETCH_S
+            else:
+                self._client.subscribe(f"{self._source.prefix}/{site}/record", qos=1)
 
     def unsubscribe(self, group: str | None) -> None:
-        self._answer = None
-        self._client.unsubscribe([self._records(group), *self._retained()])
-        self._await_answer()
+        topics = [self._record_filter(group), *self._retained_topics("+")]
+        if self._limits.wildcard_subscription_available:
+            self._await_answer(self._client.unsubscribe(topics)[1])
 
     def receive(self, wait_s: float) -> bool:
         """Take in a batch of messages. Returns whether the broker had no more to send."""
         began, before = time.monotonic(), self.received
         while True:
             elapsed_s, gathered = time.monotonic() - began, self.received - before
-            if gathered >= _MOST_GATHERED or elapsed_s > _LONGEST_GATHER_S:
+            if gathered >= _MAX_BATCH or elapsed_s > _MAX_BATCH_S:
                 caught_up = False
                 break
-            if not self._exchange(0 if elapsed_s > _GATHER_S else _PAUSE_S if gathered else wait_s):
+            if not self._exchange(0 if elapsed_s > _BATCH_S else _PAUSE_S if gathered else wait_s):
                 caught_up = True
                 break
         self._check(self._client.loop_misc())
@@ -145,33 +201,63 @@ class Session:
         self._unacknowledged.clear()
 
     def request(self, site: str, payload: str) -> None:
-        self._client.publish(f"{self._source.prefix}/{site}/request", payload, qos=1)
+        """Ask a mast for records: in several messages, if the Maximum Packet Size requires it."""
+        topic = f"{self._source.prefix}/{site}/request"
+        if self._limits.fits(topic, payload, qos=1):
+            self._requests.append((topic, payload))
+            self._send_requests()
+        elif len(ranges := (content := json.loads(payload))["ranges"]) > 1:
+            middle = len(ranges) // 2
+            for half in (ranges[:middle], ranges[middle:]):
+                self.request(site, encode(content | {"ranges": half}))
+        else:
+            self._faults.mention(
+                "request",
+                "a request for missing records exceeds the broker's Maximum Packet Size of "
+                f"{self._limits.maximum_packet_size} bytes, so gaps stay. Raise that limit.",
+            )
 
     def close(self, *, for_good: bool = False) -> None:
-        """The broker goes on keeping records for this session, unless it is closed for good."""
+        """Disconnect. The broker goes on keeping records for this session, unless `for_good`."""
+        self._end_fetch()
         ending = mqtt_properties(PacketTypes.DISCONNECT, SessionExpiryInterval=0)
         self._client.disconnect(properties=ending if for_good and self._durable else None)
         if (connection := self._client.socket()) is not None:
             connection.close()
 
-    def _records(self, group: str | None) -> str:
+    def _send_requests(self) -> None:
+        while self._requests and self._requests_in_flight < self._limits.receive_maximum:
+            self._requests_in_flight += 1
+            self._client.publish(*self._requests.popleft(), qos=min(1, self._limits.maximum_qos))
+
+    def _end_fetch(self) -> None:
+        while self._fetching:
+            self._client.unsubscribe(self._retained_topics(self._fetching.pop()))
+
+    def _record_filter(self, group: str | None) -> str:
+        """A session under a fixed client id takes no share, since no other collector can end it."""
         topic = f"{self._source.prefix}/+/record"
-        return f"$share/windmast-{group}/{topic}" if group and self._durable else topic
+        fixed_id = self._source.broker.client_id or self._limits.assigned_client_identifier
+        if group and self._durable and self._limits.shared_subscription_available and not fixed_id:
+            return f"$share/windmast-{group}/{topic}"
+        return topic
 
-    def _retained(self) -> list[str]:
-        return [f"{self._source.prefix}/+/{leaf}" for leaf in _RETAINED]
+    def _retained_topics(self, site: str) -> list[str]:
+        return [f"{self._source.prefix}/{site}/{leaf}" for leaf in _RETAINED]
 
-    def _await_answer(self) -> None:
+    def _await_answer(self, mid: int | None) -> tuple[Any, Any]:
         """A whole backlog may come first, so only silence counts against the broker."""
+        self._awaited, self._answer = mid, None
         while self._answer is None:
-            if not self._exchange(_ANSWER_S):
+            if not self._exchange(_ANSWER_TIMEOUT_S):
                 raise BrokerDown("it stopped answering")
+        return self._answer
 
     def _exchange(self, wait_s: float) -> bool:
         """Read or write one step. Returns False if there was nothing to do for `wait_s`."""
         client, connection = self._client, self._client.socket()
         if connection is None:
-            raise BrokerDown("the connection was lost")
+            raise BrokerDown(self._failure)
         if not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
             # select() cannot watch a descriptor above 1023, and each open store takes three.
             poll = select.poll()
@@ -179,37 +265,43 @@ class Session:
             if not poll.poll(1000 * wait_s):
                 return False
         self._check(client.loop_read())
+        self._send_requests()
         if client.want_write():
             self._check(client.loop_write())
         return True
 
-    @staticmethod
-    def _check(result: int) -> None:
+    def _check(self, result: int) -> None:
         if result != paho.MQTT_ERR_SUCCESS:
-            raise BrokerDown("the connection was lost")
+            raise BrokerDown(self._failure)
 
-    def _on_connect(self, _client: paho.Client, _data: None, _: Any, code: Any, __: Any) -> None:
-        self._answer = code
+    def _on_connect(self, _client: Any, _data: None, _: Any, code: Any, properties: Any) -> None:
+        self._answer = code, properties
 
-    def _on_unsubscribe(self, *_: object) -> None:
-        self._answer = True
+    def _on_disconnect(self, _: Any, _data: None, flags: Any, code: Any, properties: Any) -> None:
+        self._failure = explain_disconnect(flags, code, properties)
 
-    def _on_subscribe(self, _client: paho.Client, _data: None, _: int, codes: Any, __: Any) -> None:
-        self._answer = codes
-        for code in codes:
-            if code.is_failure:
-                self._faults.mention(
-                    "subscription",
-                    f'the broker refused a subscription ("{code}"). Let this user read '
-                    f"{self._source.prefix}/# in its access list.",
-                )
+    def _on_unsubscribe(self, _: Any, _data: None, mid: int, codes: Any, properties: Any) -> None:
+        if mid == self._awaited:
+            self._answer = codes, properties
 
-    def _on_publish(self, _client: paho.Client, _data: None, _: int, code: Any, __: Any) -> None:
+    def _on_subscribe(self, _: Any, _data: None, mid: int, codes: Any, properties: Any) -> None:
+        if mid == self._awaited:
+            self._answer, self._awaited = (codes[0], properties), None
+        elif refusals := [quote_reason(code, properties) for code in codes if code.is_failure]:
+            self._faults.mention(
+                "subscription",
+                f"the broker refused a subscription ({refusals[0]}). Let this user read "
+                f"{self._source.prefix}/# in its access list.",
+            )
+
+    def _on_publish(self, _: Any, _data: None, _mid: int, code: Any, properties: Any) -> None:
+        self._requests_in_flight -= 1
         if code.is_failure:
             self._faults.mention(
                 "request",
-                f'the broker refused a request for missing records ("{code}"), so gaps stay. Let '
-                f"this user write {self._source.prefix}/+/request in its access list.",
+                "the broker refused a request for missing records "
+                f"({quote_reason(code, properties)}), so gaps stay. Let this user write "
+                f"{self._source.prefix}/+/request in its access list.",
             )
 
     def _on_message(self, _client: paho.Client, _data: None, message: paho.MQTTMessage) -> None:
@@ -220,4 +312,30 @@ class Session:
             topic = message.topic
         except UnicodeError:
             topic = ""
+        if message.retain:
+            self._fetched.add(topic.removeprefix(f"{self._source.prefix}/").partition("/")[0])
         self._take(topic, bytes(message.payload), message.retain)
+
+
+def _limit_warnings(limits: Limits) -> list[str]:
+    """Say what the broker's limits cost the office."""
+    found = []
+    if not limits.wildcard_subscription_available:
+        found.append(
+            "it allows no wildcard subscriptions, so only the sites that the office already has "
+            "are collected. Allow them, or import each new mast's store once."
+        )
+    if limits.maximum_qos == 0:
+        found.append("its Maximum QoS is 0, so masts must resend whatever it drops. Allow QoS 1.")
+    if not limits.retain_available:
+        found.append(
+            "it keeps no retained messages (Retain Available is 0), so a site's settings and "
+            "health are unknown until its mast repeats them. Allow retained messages."
+        )
+    expiry_s = limits.session_expiry_interval
+    if expiry_s is not None and expiry_s < _SESSION_EXPIRY_S:
+        found.append(
+            f"its Session Expiry Interval is {expiry_s} s. If the collector stops for longer, "
+            "masts must resend the records of that time."
+        )
+    return found

@@ -8,7 +8,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from edge.live_text import describe_turbines, describe_wind
-from edge.mqtt.connection import explain_failure, new_client
+from edge.mqtt.client import explain_failure, new_client
 from edge.mqtt.settings import Broker
 from edge.printable import printable
 

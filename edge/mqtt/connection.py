@@ -1,7 +1,6 @@
 """One attempt to connect to the broker, and the connection that follows if it succeeds."""
 
 import socket
-import ssl
 import sys
 import threading
 import time
@@ -11,85 +10,150 @@ from contextlib import suppress
 from typing import Any
 
 import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.reasoncodes import ReasonCode
 
-from edge.mqtt.client import Client, Mqtt5Client
+from edge.mqtt.client import (
+    CLOSED_UNANSWERED,
+    CONNECT_TIMEOUT_S,
+    NO_ANSWER,
+    Limits,
+    explain_disconnect,
+    explain_failure,
+    explain_refusal,
+    mqtt_properties,
+    new_client,
+    quote_reason,
+)
 from edge.mqtt.settings import Broker, Secrets
 
-_CONNECT_S = 15
-_LARGEST_INCOMING = 16384
-UNSUPPORTED_VERSION = 132
+_MAX_INCOMING_BYTES = 16384
+_ACK_TIMEOUT_S = 120
 
 
 class Connection:
-    """A paho client that is used once. Its queue dies with it, so it is never a buffer.
+    """A paho client that is used once, and sends nothing that exceeds the broker's limits.
 
-    The callbacks run on paho's thread, and only note what happened and call `wake`.
+    Its queue dies with it, so it is never a buffer. The callbacks run on paho's thread, and only
+    note what happened and call `wake`.
     """
 
     def __init__(
         self, broker: Broker, secrets: Secrets, version: str, wake: Callable[[], None]
     ) -> None:
         self.version = version
+        self.limits = Limits()
         self.accepted = False
-        """The broker has said yes."""
-        self.version_refused = False
         self.unanswered = False
-        """The network reached the broker, which has said neither yes nor no."""
+        """The socket opened, and no CONNACK has come."""
         self.failure: str | None = None
-        self.acks: deque[tuple[int, ReasonCode]] = deque()
+        self.reason_code: int | None = None
+        """That of a CONNACK that refused the connection, or of the broker's DISCONNECT."""
+        self.dropped = False
+        """The other end closed the connection after accepting it. A timeout is no drop."""
+        self.heard_itself = False
+        """The broker has passed the mast's own `status` back to it."""
+        self.oversized: set[str] = set()
+        """The topics whose last message exceeded the Maximum Packet Size, and was not sent."""
+        self.refused: dict[str, str] = {}
+        """The broker's reason, for each topic whose last QoS 1 message it refused."""
+        self.refused_subscriptions: dict[str, str] = {}
+        self.subscribing: dict[int, str] = {}
+        """The topic of each unanswered SUBSCRIBE, by packet id."""
         self.messages: deque[paho.MQTTMessage] = deque(maxlen=16)
+        self._unacknowledged: dict[int, str] = {}
+        self._answers: deque[tuple[int, str | None]] = deque()
         self._broker = broker
         self._secrets = secrets
         self._wake = wake
-        self._opened_at = 0.0
+        self._waiting_since = 0.0
         self._thread: threading.Thread | None = None
 
-    def start(self, client_id: str, will_topic: str) -> None:
+    def start(self, client_id: str, will_topic: str, will_limits: Limits) -> None:
+        """Connect in the background. The will precedes CONNACK, so it obeys earlier limits."""
         client = self._client = new_client(self._broker, self._secrets, client_id, self.version)
-        client.will_set(will_topic, "offline", qos=1, retain=True)
+        qos = min(1, will_limits.maximum_qos)
+        client.will_set(will_topic, "offline", qos, bool(will_limits.retain_available))
         client.on_pre_connect = self._on_pre_connect
         client.on_socket_open = self._on_socket_open
         client.on_connect_fail = self._on_connect_fail
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
+        client.on_subscribe = self._on_subscribe
+        client.on_unsubscribe = self._on_unsubscribe
         client.on_message = self._on_message
         properties = None
         if self.version == "5":
-            properties = mqtt_properties(PacketTypes.CONNECT, MaximumPacketSize=_LARGEST_INCOMING)
+            properties = mqtt_properties(PacketTypes.CONNECT, MaximumPacketSize=_MAX_INCOMING_BYTES)
         client.connect_async(
             self._broker.host, self._broker.port, self._broker.keepalive_s, properties=properties
         )
-        client.nap_s = max(1, self._broker.keepalive_s / 12)
         client.loop_start()
 
-    def publish(self, topic: str, payload: str, *, qos: int = 0, retain: bool = False) -> int:
-        """Hand a message to paho, and return the id that its acknowledgement will bear."""
+    @property
+    def quota(self) -> int:
+        """How many more QoS 1 messages the Receive Maximum allows now."""
+        return self.limits.receive_maximum - len(self._unacknowledged)
+
+    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """Send a message at QoS 0."""
+        self._publish(topic, payload, 0, retain)
+
+    def publish_confirmed(self, topic: str, payload: str, *, retain: bool = False) -> int | None:
+        """Send a message within `quota`. Returns its id in `take_acks`, or None if oversized."""
+        # Set only while needed: paho also calls it for every live message, at some cost.
+        self._client.on_publish = self._on_publish
+        qos = min(1, self.limits.maximum_qos)
+        if (mid := self._publish(topic, payload, qos, retain)) is None:
+            return None
+        if qos == 0:
+            # A broker reads packets in order, so its answer to the next shows that this one came.
+            mid = self._client.unsubscribe(f"{topic}/receipt")[1] or -mid
+        if not self._unacknowledged:
+            self._waiting_since = time.monotonic()
+        self._unacknowledged[mid] = topic
+        return mid
+
+    def _publish(self, topic: str, payload: str, qos: int, retain: bool) -> int | None:
+        if not self.limits.fits(topic, payload, qos):
+            self.oversized.add(topic)
+            return None
+        self.oversized.discard(topic)
+        retain = retain and bool(self.limits.retain_available)
         return self._client.publish(topic, payload, qos, retain).mid
 
-    def want_acks(self, wanted: bool) -> None:
-        """While they are wanted, paho makes one up for every live message too, at some cost."""
-        self._client.on_publish = self._on_publish if wanted else None
-
     def subscribe(self, topic: str) -> None:
-        self._client.subscribe(topic)
+        if mid := self._client.subscribe(topic)[1]:
+            self.subscribing[mid] = topic
+
+    def take_acks(self) -> dict[int, str | None]:
+        """Return the messages answered since the last call: by id, the reason if it was refused."""
+        acks = {}
+        while self._answers:
+            mid, refusal = self._answers.popleft()
+            if (topic := self.subscribing.pop(mid, None)) and refusal:
+                self.refused_subscriptions[topic] = refusal
+            if topic := self._unacknowledged.pop(mid, None):
+                acks[mid], self._waiting_since = refusal, time.monotonic()
+                self.refused.pop(topic, None)
+                if refusal:
+                    self.refused[topic] = refusal
+        if acks and not self._unacknowledged and self.failure is None:
+            self._client.on_publish = None
+        return acks
 
     def check(self) -> None:
         """Set `failure` if paho's thread has died, or the broker is too slow to answer."""
+        waited_s = time.monotonic() - self._waiting_since
         if self._thread is not None and not self._thread.is_alive():
-            self.fail("the network thread stopped")
-        elif self.unanswered and time.monotonic() - self._opened_at > _CONNECT_S:
-            self.fail("it did not answer; check that the port is an MQTT broker's")
-
-    def fail(self, reason: str) -> None:
-        self.failure = self.failure or reason
-        self._wake()
+            self._fail("the network thread stopped")
+        elif self.unanswered and waited_s > CONNECT_TIMEOUT_S:
+            self._fail(NO_ANSWER)
+        elif self._unacknowledged and not self._answers and waited_s > _ACK_TIMEOUT_S:
+            self._fail("it stopped acknowledging messages")
 
     def abandon(self) -> None:
         """Drop the connection without waiting. The broker then publishes the will."""
+        self._client.on_disconnect = None
         connection = self._client.socket()
         if isinstance(connection, socket.socket):
             with suppress(OSError):
@@ -98,11 +162,15 @@ class Connection:
         del self._client
 
     def close(self, wait_s: float) -> None:
-        """Say goodbye, after whatever is queued."""
+        """Disconnect cleanly, after whatever is queued."""
         if self.accepted and self.failure is None and self._thread is not None:
             self._client.disconnect()
             self._thread.join(wait_s)
         self.abandon()
+
+    def _fail(self, reason: str) -> None:
+        self.failure = self.failure or reason
+        self._wake()
 
     def _on_pre_connect(self, *_: object) -> None:
         self._thread = threading.current_thread()
@@ -110,73 +178,49 @@ class Connection:
     def _on_socket_open(self, _client: paho.Client, _data: None, connection: Any) -> None:
         # Else the tail of each burst of records waits for the broker's delayed TCP acknowledgement.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._opened_at, self.unanswered = time.monotonic(), True
+        self._waiting_since, self.unanswered = time.monotonic(), True
 
     def _on_connect_fail(self, client: paho.Client, _data: None) -> None:
-        self.fail(explain_failure(sys.exception()))
+        self._fail(explain_failure(sys.exception()))
         client.loop_stop()
 
-    def _on_connect(self, _client: paho.Client, _data: None, _: Any, code: Any, __: Any) -> None:
+    def _on_connect(self, _client: Any, _data: None, _: Any, code: Any, properties: Any) -> None:
         self.unanswered = False
-        self.version_refused = code.value == UNSUPPORTED_VERSION
         if code.is_failure:
-            self.fail(f'it refused us ("{code}"); check the username, password and protocol')
+            self.reason_code = code.value
+            reason = explain_refusal(code, properties)
+            if self._secrets.password == "":
+                reason += f" (password_file {self._broker.password_file} is empty)"
+            self._fail(reason)
         else:
-            self.accepted = True
+            self.limits, self.accepted = Limits.from_connack(properties), True
             self._wake()
 
-    def _on_disconnect(self, *_: object) -> None:
+    def _on_disconnect(self, _: Any, _data: None, flags: Any, code: Any, properties: Any) -> None:
+        if self.failure is not None:
+            return
+        if flags.is_disconnect_packet_from_server:
+            self.reason_code = code.value
         if self.accepted:
-            self.fail("the connection was lost")
+            self.dropped = self.reason_code is not None or code != "Keep alive timeout"
+            self._fail(explain_disconnect(flags, code, properties))
         else:
-            self.fail(
-                "it closed the connection; check whether it wants TLS (mqtts://) or a client "
-                "certificate"
-            )
+            self._fail(CLOSED_UNANSWERED)
 
-    def _on_publish(self, _client: paho.Client, _data: None, mid: int, code: Any, _: Any) -> None:
-        self.acks.append((mid, code))
+    def _on_publish(self, _: Any, _data: None, mid: int, code: Any, properties: Any) -> None:
+        self._answers.append((mid, quote_reason(code, properties) if code.is_failure else None))
+        self._wake()
+
+    def _on_subscribe(self, _: Any, _data: None, mid: int, codes: Any, properties: Any) -> None:
+        code = codes[0]
+        self._answers.append((mid, quote_reason(code, properties) if code.is_failure else None))
+        self._wake()
+
+    def _on_unsubscribe(self, _client: paho.Client, _data: None, mid: int, *_: object) -> None:
+        self._answers.append((mid, None))
         self._wake()
 
     def _on_message(self, _client: paho.Client, _data: None, message: paho.MQTTMessage) -> None:
-        if len(message.payload) <= _LARGEST_INCOMING:
+        if len(message.payload) <= _MAX_INCOMING_BYTES:
             self.messages.append(message)
             self._wake()
-
-
-def new_client(broker: Broker, secrets: Secrets, client_id: str, version: str) -> Client:
-    """A client with the broker's credentials, which does not reconnect by itself."""
-    client = (Mqtt5Client if version == "5" else Client)(
-        CallbackAPIVersion.VERSION2,
-        client_id,
-        protocol=paho.MQTTv5 if version == "5" else paho.MQTTv311,
-        reconnect_on_failure=False,
-    )
-    client.connect_timeout = _CONNECT_S
-    if broker.username:
-        client.username_pw_set(broker.username, secrets.password)
-    if secrets.tls:
-        client.tls_set_context(secrets.tls)
-    return client
-
-
-def mqtt_properties(packet: int, **values: int) -> Properties:
-    properties = Properties(packet)  # type: ignore[no-untyped-call]
-    for name, value in values.items():
-        setattr(properties, name, value)
-    return properties
-
-
-def explain_failure(error: BaseException | None) -> str:
-    """Why a connection could not be made, with the cure."""
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}); check ca_file, that the url "
-            "has the name on the certificate, and this machine's date"
-        )
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}); check that the port speaks TLS, and cert_file"
-    if isinstance(error, socket.gaierror):
-        return "its name cannot be looked up; check the url and the link"
-    cause = getattr(error, "strerror", None) or error
-    return f"it cannot be reached ({cause}); check the url, the link and that the broker runs"

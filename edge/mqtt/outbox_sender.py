@@ -1,8 +1,7 @@
-"""Draining the outbox: in order, at a bounded rate, with a fixed number of records in flight."""
+"""Draining the outbox: in order, at a bounded rate, with a bounded number of records in flight."""
 
-import time
+import math
 
-from edge.fault_log import Faults
 from edge.mqtt.connection import Connection
 from edge.mqtt.payloads import record_payload
 from edge.mqtt.settings import MqttSettings
@@ -13,22 +12,20 @@ from edge.store.store import Store
 WINDOW = 20
 """Records sent but not yet marked so in the store: the most that a crash can send twice."""
 
-_ACK_WAIT_S = 120
 
-
-class Sender:
+class OutboxSender:
     """A record leaves the outbox only when the broker has acknowledged it with success."""
 
-    def __init__(self, topic: str, settings: MqttSettings, faults: Faults) -> None:
+    def __init__(self, topic: str, settings: MqttSettings) -> None:
         self._topic = topic
         self._per_s = settings.drain_per_s
-        self._longest_wait_s = settings.longest_retry_s
-        self._faults = faults
+        self._max_wait_s = settings.max_retry_s
         self._in_flight: dict[int, Stored] = {}
         self._delivered: list[Stored] = []
-        self._heard_at = 0.0
         self._next_at = 0.0
         self._refusal_wait_s = 0.0
+        self._probing = False
+        """The last burst failed, so one record is sent to learn whether the next would."""
         self._backlog = True
         self._held_back = False
 
@@ -42,69 +39,59 @@ class Sender:
         return bool(self._in_flight)
 
     def look_again(self) -> None:
-        """The outbox may have grown."""
+        """Note that the outbox may have grown."""
         self._backlog = True
 
     def due(self) -> float:
-        """The monotonic time at which there is more to send, if only the clock holds it back."""
-        return self._next_at if self._held_back else float("inf")
+        """Return the monotonic time of the next burst, if only the clock holds it back."""
+        return self._next_at if self._held_back else math.inf
 
-    def collect(self, connection: Connection, now: float) -> None:
-        """Take in the broker's answers."""
-        refusal = None
-        while connection.acks:
-            mid, code = connection.acks.popleft()
+    def acknowledge(self, acks: dict[int, str | None], now: float) -> None:
+        """Apply the broker's answers, as `Connection.take_acks` gives them."""
+        for mid, refusal in acks.items():
             if (stored := self._in_flight.pop(mid, None)) is None:
                 continue
-            self._heard_at = time.monotonic()
-            if code.is_failure:
-                refusal = code
+            if refusal:
+                self._back_off(now)
             else:
                 self._delivered.append(stored)
-                self._refusal_wait_s = 0
-                self._faults.clear("refused", "the broker accepts records again.")
-        if refusal is not None:
-            self._refused(str(refusal), now)
-        connection.want_acks(bool(self._in_flight))
-        if self._in_flight and time.monotonic() - self._heard_at > _ACK_WAIT_S:
-            connection.fail("it stopped acknowledging records")
+                self._refusal_wait_s, self._probing = 0, False
 
     def forget_in_flight(self) -> None:
-        """The connection is gone. What it carried is still in the outbox."""
+        """Note that the connection is gone. What it carried is still in the outbox."""
+        self._probing |= self.in_flight
         self._in_flight.clear()
         self._backlog, self._held_back = True, False
 
     def settle(self, store: Store) -> None:
-        """Mark what was delivered."""
+        """Take the delivered records out of the outbox."""
         if self._delivered:
             mark_sent(store, self._delivered)
             self._delivered.clear()
 
     def send(self, store: Store, connection: Connection, now: float) -> None:
-        """Once the last burst is answered, mark it and send the next."""
+        """Once the last burst is answered, settle it and send the next."""
         self._held_back = False
         if self._in_flight:
             return
         self.settle(store)
-        if not self._backlog:
+        if not self._backlog or connection.quota <= 0:
             return
         if now < self._next_at:
             self._held_back = True
             return
-        # After a refusal, one record is enough to learn whether the broker has relented.
-        burst = unsent(store, 1 if self._refusal_wait_s else min(WINDOW, int(self._per_s) + 1))
+        size = 1 if self._probing else min(WINDOW, connection.quota, int(self._per_s) + 1)
+        burst = unsent(store, size)
         self._backlog = bool(burst)
-        connection.want_acks(self._backlog)
-        self._heard_at, self._next_at = time.monotonic(), now + len(burst) / self._per_s
+        self._next_at = now + len(burst) / self._per_s
         for stored in burst:
-            self._in_flight[connection.publish(self._topic, record_payload(stored), qos=1)] = stored
+            if mid := connection.publish_confirmed(self._topic, record_payload(stored)):
+                self._in_flight[mid] = stored
+        if burst and not self._in_flight:  # All exceed the Maximum Packet Size.
+            self._next_at, self._held_back = now + self._max_wait_s, True
 
-    def _refused(self, reason: str, now: float) -> None:
-        if now >= self._next_at - 1:
-            self._refusal_wait_s = min(2 * self._refusal_wait_s or 2, self._longest_wait_s)
+    def _back_off(self, now: float) -> None:
+        self._probing = True
+        if now >= self._next_at - 1:  # Once for a whole burst.
+            self._refusal_wait_s = min(max(2, 2 * self._refusal_wait_s), self._max_wait_s)
             self._next_at = now + self._refusal_wait_s
-        self._faults.report(
-            "refused",
-            f'the broker refused a record on {self._topic} ("{reason}"). Let this user write '
-            "there in the broker's access list. Records wait in the store.",
-        )

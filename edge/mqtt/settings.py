@@ -35,6 +35,7 @@ class Broker:
     cert_file: Path | None = None
     key_file: Path | None = None
     keepalive_s: int = 60
+    client_id: str | None = None
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
@@ -48,8 +49,8 @@ class Broker:
             if not os.environ.get(self.password_env):
                 # The name is not quoted, in case the password itself was put there by mistake.
                 raise InputError(
-                    f"{where}: the variable that password_env names is not set. Set it, or use "
-                    "password_file."
+                    f"{where}: the variable that password_env names is not set. Set it and "
+                    "restart, or use password_file."
                 )
             return os.environ[self.password_env]
         if self.password_file is None:
@@ -68,7 +69,8 @@ class Broker:
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
             if self.cert_file:
-                files = f"cert_file {self.cert_file} or its key_file"
+                files = f"cert_file {self.cert_file}"
+                files += f" or key_file {self.key_file}" if self.key_file else ""
                 context.load_cert_chain(self.cert_file, self.key_file, password="")
         except OSError as error:
             raise InputError(
@@ -87,7 +89,7 @@ class MqttSettings:
     assessment_s: float
     health_s: float
     drain_per_s: float
-    longest_retry_s: float
+    max_retry_s: float
     low_data: bool
     resend_per_day: float
     """How many records a day are sent again on request; 0 for none."""
@@ -112,7 +114,10 @@ def read_broker(options: Options, keepalive_s: int = 60) -> Broker:
         cert_file=options.path("cert_file", None),
         key_file=options.path("key_file", None),
         keepalive_s=options.integer("keepalive_s", keepalive_s, minimum=1, maximum=65535),
+        client_id=options.text("client_id", None),
     )
+    if broker.client_id and not (broker.client_id.isprintable() and len(broker.client_id) <= 128):
+        options.fail("client_id must be at most 128 printable characters.")
     if broker.password_file and broker.password_env:
         options.fail("give password_file or password_env, not both.")
     if (broker.password_file or broker.password_env) and not broker.username:
@@ -148,7 +153,7 @@ def read_mqtt(options: Options) -> MqttSettings:
         assessment_s=options.number("assessment_s", 86400.0 if low_data else 0.0, minimum=0),
         health_s=options.number("health_s", 3600.0 if low_data else 60.0, minimum=0.1),
         drain_per_s=options.number("drain_per_s", 250.0, minimum=0.1),
-        longest_retry_s=1800 if low_data else 300,
+        max_retry_s=1800 if low_data else 300,
         low_data=low_data,
         resend_per_day=resend_per_day if options.boolean("resend", True) else 0,
         home_assistant=options.boolean("home_assistant", False),

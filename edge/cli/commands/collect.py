@@ -14,7 +14,7 @@ from edge.collector.session import Source
 from edge.collector.target import TargetDown
 from edge.mqtt.settings import read_broker, read_prefix
 
-_KEYS = re.compile(r"(?<= )(password_env|(password|ca|cert|key)_file)(?=[ ,]|\.?$)")
+_KEYS = re.compile(r"(?<= )(client_id|password_env|(password|ca|cert|key)_file)(?=[ ,]|\.?$)")
 
 
 @click.command("collect")
@@ -28,6 +28,7 @@ _KEYS = re.compile(r"(?<= )(password_env|(password|ca|cert|key)_file)(?=[ ,]|\.?
 )
 @click.option("--prefix", default="windmast", show_default=True, help="As the masts have it.")
 @click.option("--username", metavar="NAME", help="For the broker.")
+@click.option("--client-id", metavar="ID", help="For a broker that allows only certain ids.")
 @click.option("--password-file", metavar="FILE", help="Holds the broker's password.")
 @click.option("--password-env", metavar="NAME", help="The variable that holds it.")
 @click.option("--ca-file", metavar="FILE", help="The authority that signed the broker.")

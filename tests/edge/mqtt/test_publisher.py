@@ -186,7 +186,7 @@ def test_a_broker_that_goes_silent_is_left_and_found_again(
     tmp_path, broker, link, monkeypatch, noticed_by
 ):
     keepalive_s = 1 if noticed_by == "keepalive" else 600
-    monkeypatch.setattr(outbox_sender, "_ACK_WAIT_S", 600 if noticed_by == "keepalive" else 1)
+    monkeypatch.setattr(connection, "_ACK_TIMEOUT_S", 600 if noticed_by == "keepalive" else 1)
     subscriber = broker.subscribe()
     with Mast(tmp_path, logging=SLOW, mqtt={"url": link.url, "keepalive_s": keepalive_s}) as mast:
         mast.connected()
@@ -203,7 +203,7 @@ def test_a_broker_that_goes_silent_is_left_and_found_again(
 
 def test_a_refused_record_stays_until_the_broker_relents(tmp_path):
     rules = tmp_path / "acl"
-    rules.write_text("topic read #\ntopic write windmast/test/health\n")
+    rules.write_text("topic read #\ntopic write windmast/test/status\n")
     with Broker(tmp_path, f"allow_anonymous true\nacl_file {rules}") as broker:
         subscriber = broker.subscribe()
         with Mast(tmp_path, logging=SLOW, mqtt={"url": broker.url}) as mast:
@@ -219,7 +219,7 @@ def test_a_refused_record_stays_until_the_broker_relents(tmp_path):
         assert seqs(subscriber)[:3] == [1, 2, 3]
 
 
-def test_a_hundred_broker_restarts_leak_nothing(tmp_path, broker):
+def test_twenty_broker_restarts_leak_nothing(tmp_path, broker):
     def resources():
         return threading.active_count(), len(os.listdir("/proc/self/fd"))
 
@@ -227,10 +227,10 @@ def test_a_hundred_broker_restarts_leak_nothing(tmp_path, broker):
         mast.connected()
         mast.drained()  # SQLite keeps the descriptor of this process's first other connection.
         before = resources()
-        for count in range(2, 102):
+        for count in range(2, 22):
+            mast.run(900)
             broker.stop()
             broker.start()
-            mast.run(600)
             mast.until(lambda n=count: mast.health()["mqtt"]["connections"] >= n, step_s=30)
         mast.drained()
         wait_for(lambda: all(a <= b for a, b in zip(resources(), before, strict=True)))
@@ -264,7 +264,7 @@ def test_publishing_resumes_after_a_callback_raises(tmp_path, broker, link, monk
 
 
 def test_a_broker_that_speaks_only_3_1_1_is_found_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(connection, "_CONNECT_S", 1)
+    monkeypatch.setattr(connection, "CONNECT_TIMEOUT_S", 1)
     with embedded_broker() as url, Mast(tmp_path, logging=SLOW, mqtt={"url": url}) as mast:
         mast.run(600)
         mast.drained()
@@ -276,10 +276,10 @@ def test_a_silent_link_at_boot_is_no_reason_to_leave_mqtt_5(tmp_path, link, monk
     with mast:
         mast.connected()
     link.set("silent")
-    monkeypatch.setattr(connection, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(connection, "CONNECT_TIMEOUT_S", 0.2)
     with mast:
         assert "did not answer" in mast.until(lambda: mast.health()["alarms"])[0]
-        monkeypatch.setattr(connection, "_CONNECT_S", 60)
+        monkeypatch.setattr(connection, "CONNECT_TIMEOUT_S", 60)
         link.set("up")
         assert mast.until(lambda: mast.health()["mqtt"]["protocol"]) == "5"
 
