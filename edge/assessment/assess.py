@@ -1,17 +1,19 @@
-"""The assessment. The service, the command line and the report all call this, so they agree."""
+"""The assessment of a campaign. The service, the library and the pages all call `assess`."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from edge.assessment import tables
+from edge.assessment import result, tables
 from edge.assessment.distribution import Distribution, power_densities
 from edge.assessment.energy import Resource, Yields
+from edge.assessment.result import Assessment, brief
 from edge.assessment.site import Site, campaign_density, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
+from edge.doubts import Remark
 from edge.study.study import Study
 from edge.wind.calendar import DAY_S, MONTH_NAMES, iso
 from edge.wind.campaign import RECENT_S, Campaign
@@ -21,131 +23,150 @@ from edge.wind.shear import known_height, measured_alpha
 from edge.wind.summary import Summary
 from edge.wind.sums import RECORDS, SECONDS, counted
 
-Assessment = dict[str, Any]
+__all__ = ["assemble", "assess", "brief", "no_tables", "unknown_wind"]
 
-LONG_TABLES = (
-    *("histogram", "months", "years", "seasons", "hours", "sectors", "heights", "sensors"),
-    *("turbulence", "coverage", "power_curves", "towers"),
-)
 _RECENT = {"24h": DAY_S, "30d": RECENT_S}
 _MAX_MEAN_MS = 16
 _MAX_CALM = 0.3
 
 
-def assess(campaign: Campaign, study: Study) -> Assessment:
-    """Assess one sensor of a campaign. The result is plain JSON, with None for the unknown."""
+def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> Assessment:
+    """Assess one sensor of a campaign. `remarks` are those made while reading its records."""
     sensor = campaign.choose_sensor(study.sensor) or ""
-    span = campaign.spans.get(sensor)
-    height_m = span.height_m if span else None
+    span, period = campaign.spans.get(sensor), _period(campaign, sensor)
     density, alpha = campaign_density(campaign, sensor), measured_alpha(campaign, sensor)
-    site = describe_site(study, height_m, density, alpha)
-    result = blank(study, site, height_m) | {"sensor": sensor or None}
-    result["sensors"] = tables.sensors(campaign)
-    result["period"] |= _period(campaign, sensor)
-    if study.sensor and sensor and sensor != study.sensor:
-        result["warnings"].append(f'"{study.sensor}" has no records, so "{sensor}" is assessed.')
+    site = describe_site(study, span.height_m if span else None, density, alpha)
     if span is None or (sensor, "speeds") not in campaign.tally:
-        result["warnings"] = ["There are no usable records, so there is no fit and no yield."]
-        return finish(result, Yields(study, site, None))
+        text = "There are no usable records, so there is no fit and no yield."
+        return assemble(
+            {**unknown_wind(site), "sensor": sensor or None, "period": period},
+            {**no_tables(), "sensors": tables.sensors(campaign)},
+            Yields(study, site, None),
+            [*remarks, Remark(text, major=True)],
+        )
 
     whole = Distribution(Summary(campaign.tally[sensor, "speeds"]), study.method or "mlm", site)
     method, weibull = whole.chosen
     calendar = Calendar.of(campaign.tally[sensor, "months"])
     fits = fit_months(calendar, method)
     year = Distribution(calendar.year(), method, site)
-    recent = counted(campaign.recent.get(sensor) or Series.of(sensor, height_m, [], []))
-
-    result |= whole.in_full() | _long_tables(campaign, sensor, study, site)
-    result["period"] |= {
-        "provisional": bool(calendar.missing()),
-        "missing_months": calendar.missing(),
-    }
-    result["annual"] = year.outline()
-    result["months"] = tables.months(calendar, fits, site.density_kgm3)
-    result["seasons"] = tables.seasons(calendar, study.seasons, method, site.density_kgm3)
-    result["monthly_power_law"] = tables.power_law(result["months"])
-    for name, length_s in _RECENT.items():
-        rows = recent.start >= span.end - length_s
-        if rows.any():
-            summary = Summary.of(recent.mean_ms[rows], (recent.end - recent.start)[rows])
-            result["recent"][name] = Distribution(summary, method, site).outline()
-    result["warnings"] += [*_period_warnings(result["period"]), *whole.warnings()]
+    recent = counted(campaign.recent.get(sensor) or Series.of(sensor, span.height_m, [], []))
+    period["provisional"], period["missing_months"] = bool(calendar.missing()), calendar.missing()
 
     resource = None
     if weibull:
         climate = Climate.of(calendar, fits, fallback=year.chosen[1] or weibull)
         uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent)
-        resource = Resource(weibull, climate, uncertainty, year.summary)
+        calm_fraction = whole.summary.all.calm_fraction
+        resource = Resource(weibull, calm_fraction, climate, uncertainty, year.summary)
     yields = Yields(study, site, resource)
-    result["warnings"] += _nearer_sensor(campaign, sensor, yields)
-    return finish(result, yields)
+
+    dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
+    long_tables: result.WindTables = {
+        "histogram": whole.histogram(),
+        "months": tables.months(calendar, fits, density),
+        "years": tables.years(dates, density),
+        "seasons": tables.seasons(calendar, study.seasons, method, density),
+        "hours": tables.hours(campaign.tally.get((sensor, "hours")), density),
+        "sectors": tables.sectors(campaign.tally.get((sensor, "sectors")), density),
+        "sensors": tables.sensors(campaign),
+        "turbulence": tables.turbulence(campaign.tally.get((sensor, "turbulence"))),
+        "coverage": tables.coverage(dates, span, study.zone),
+    }
+    wind: result.Wind = {
+        "sensor": sensor,
+        "period": period,
+        **whole.outline(every_fit=True),
+        "gumbel": whole.gumbel(),
+        "annual": year.outline(),
+        "recent": {
+            name: _since(recent, span.end - length_s, method, site)
+            for name, length_s in _RECENT.items()
+        },
+        "monthly_power_law": tables.power_law(long_tables["months"]),
+    }
+    remarks = [
+        *remarks,
+        *site.remarks,
+        *_sensor_remarks(campaign, sensor, wind, yields),
+        *_period_remarks(period),
+        *whole.remarks(),
+    ]
+    return assemble(wind, long_tables, yields, remarks)
 
 
-def brief(assessment: Assessment) -> Assessment:
-    """The assessment without its long tables."""
-    return {key: value for key, value in assessment.items() if key not in LONG_TABLES}
-
-
-def blank(study: Study, site: Site, height_m: float | None) -> Assessment:
-    """Every key of an assessment, with all that depends on the wind unknown."""
-
-    def unknown_wind() -> Assessment:
-        return {
-            "speed": tables.speed_figures(None),
-            "weibull": None,
-            "power_density": power_densities(site, None, None, None),
-        }
-
-    period = ("start", "end", "step_s", "records", "days", "coverage", "provisional")
-    return {
+def assemble(
+    wind: result.Wind, long_tables: result.WindTables, yields: Yields, remarks: Iterable[Remark]
+) -> Assessment:
+    """Build the assessment from the wind and all that follows from it, as plain JSON values."""
+    study, site, resource = yields.study, yields.site, yields.resource
+    heights, atlas = [], None
+    if resource:
+        hubs_m = map(yields.hub_m, yields.candidates)
+        heights = tables.heights(site, resource.fit, resource.calm_fraction, hubs_m)
+        if study.atlas:
+            atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
+    is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
+    remarks = [*remarks, *_unit_doubts(wind), *yields.remarks()]
+    assessment: Assessment = {
         "site": study.site,
-        "sensor": None,
-        "height_m": known_height(height_m),
+        "height_m": site.height_m if site.height_is_known else None,
         "air_density_kgm3": site.density_kgm3,
-        "period": dict.fromkeys((*period, "missing_months")),
-        **unknown_wind(),
-        "gumbel": None,
-        "annual": unknown_wind(),
-        "turbines": [],
-        "recent": {name: unknown_wind() for name in _RECENT},
-        "monthly_power_law": None,
-        "atlas": None,
+        **wind,
+        "turbines": yields.ranked(),
+        "atlas": atlas,
         "assumptions": {
             "timezone": study.timezone,
             "air_density": site.density_source,
-            "shear": asdict(site.shear),
+            "shear": cast(result.ShearAssumption, asdict(site.shear)),
             "losses": study.losses,
             "example_turbines": not study.candidates,
-            "cost": None,
+            "cost": cast(result.CostAssumptions, asdict(study.finance)) if is_priced else None,
         },
-        **{name: [] for name in LONG_TABLES},
-        "warnings": list(site.warnings),
+        **long_tables,
+        "heights": heights,
+        "power_curves": yields.power_curves(),
+        "towers": yields.towers,
+        "warnings": [remark.text for remark in remarks],
+    }
+    return cast(Assessment, _plain(assessment))
+
+
+def unknown_wind(site: Site) -> result.Wind:
+    period = dict.fromkeys(result.Period.__annotations__)
+    return {
+        "sensor": None,
+        "period": cast(result.Period, period),
+        **_unknown_outline(site),
+        "gumbel": None,
+        "annual": _unknown_outline(site),
+        "recent": {name: _unknown_outline(site) for name in _RECENT},
+        "monthly_power_law": None,
     }
 
 
-def finish(result: Assessment, yields: Yields) -> Assessment:
-    """Add all that follows from the fit: other heights, the atlas and the turbines."""
-    study, site = yields.study, yields.site
-    if yields.resource:
-        wind, calm = yields.resource.fit, result["speed"]["calm_fraction"] or 0
-        result["heights"] = tables.heights(site, wind, calm, map(yields.hub_m, yields.candidates))
-        if study.atlas:
-            result["atlas"] = tables.against_atlas(study.atlas, site, wind, calm)
-    result["towers"] = yields.towers()
-    result["power_curves"] = yields.power_curves()
-    cheapest = {tower["model"]: tower["cheapest_hub_height_m"] for tower in result["towers"]}
-    result["turbines"] = [
-        row | {"cheapest_hub_height_m": cheapest.get(row["model"])} for row in yields.ranked()
-    ]
-    if any(study.price_of(candidate) is not None for candidate in yields.candidates):
-        result["assumptions"]["cost"] = asdict(study.finance)
-    result["warnings"] += _beyond_belief(result["speed"], result["period"]["days"])
-    result["warnings"] += yields.warnings()
-    return {key: _plain(value) for key, value in result.items()}
+def no_tables() -> result.WindTables:
+    return cast(result.WindTables, {name: [] for name in result.WindTables.__annotations__})
+
+
+def _unknown_outline(site: Site) -> result.Outline:
+    return {
+        "speed": tables.speed_figures(None),
+        "weibull": None,
+        "power_density": power_densities(site, None, None, None),
+    }
+
+
+def _since(records: Series, start: int, method: str, site: Site) -> result.Outline:
+    rows = records.start >= start
+    if not rows.any():
+        return _unknown_outline(site)
+    summary = Summary.of(records.mean_ms[rows], (records.end - records.start)[rows])
+    return Distribution(summary, method, site).outline()
 
 
 def _plain(value: Any) -> Any:
-    """Python's own types, with None for NaN and numbers cut to nine digits."""
+    """Convert to Python's own types, with None for NaN and numbers cut to nine digits."""
     if isinstance(value, float):
         return float(f"{value:.9g}") if math.isfinite(value) else None
     if isinstance(value, dict):
@@ -155,81 +176,89 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _period(campaign: Campaign, sensor: str) -> dict[str, Any]:
-    period: dict[str, Any] = {"records": 0, "days": 0.0, "provisional": True}
-    period["missing_months"] = list(range(1, 13))
-    if span := campaign.spans.get(sensor):
-        seconds = campaign.seconds(sensor)
-        period |= {"start": iso(span.start), "end": iso(span.end), "days": seconds / DAY_S}
-        dates = campaign.tally.get((sensor, "dates"))
-        typical = dates and tables.is_typical_year(dates, span)
-        period["coverage"] = min(
-            seconds / (365 * DAY_S if typical else max(span.end - span.start, 1)), 1.0
+def _period(campaign: Campaign, sensor: str) -> result.Period:
+    span, seconds = campaign.spans.get(sensor), campaign.seconds(sensor)
+    steps, dates = campaign.tally.get((sensor, "steps")), campaign.tally.get((sensor, "dates"))
+    coverage = None
+    if span:
+        is_typical = dates and tables.is_typical_year(dates, span)
+        coverage = min(
+            seconds / (365 * DAY_S if is_typical else max(span.end - span.start, 1)), 1.0
         )
-    if steps := campaign.tally.get((sensor, "steps")):
-        period["step_s"] = int(steps.keys[np.argmax(steps.sums[:, SECONDS])])
-        period["records"] = int(steps.sums[:, RECORDS].sum())
-    return period
-
-
-def _long_tables(campaign: Campaign, sensor: str, study: Study, site: Site) -> Assessment:
-    dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
-    found = {
-        "years": tables.years(dates, density),
-        "coverage": tables.coverage(dates, campaign.spans[sensor], study.zone),
+    return {
+        "start": iso(span.start) if span else None,
+        "end": iso(span.end) if span else None,
+        "step_s": int(steps.keys[np.argmax(steps.sums[:, SECONDS])]) if steps else None,
+        "records": int(steps.sums[:, RECORDS].sum()) if steps else 0,
+        "days": seconds / DAY_S,
+        "coverage": coverage,
+        "provisional": True,
+        "missing_months": list(range(1, 13)),
     }
-    if hours := campaign.tally.get((sensor, "hours")):
-        found["hours"] = tables.hours(hours, density)
-    if sectors := campaign.tally.get((sensor, "sectors")):
-        found["sectors"] = tables.sectors(sectors, density)
-    if turbulence := campaign.tally.get((sensor, "turbulence")):
-        found["turbulence"] = tables.turbulence(turbulence)
-    return found
 
 
-def _nearer_sensor(campaign: Campaign, sensor: str, yields: Yields) -> Iterator[str]:
-    """Point to an anemometer that needs less projection to the first hub than the one in use."""
+def _sensor_remarks(
+    campaign: Campaign, sensor: str, wind: result.Wind, yields: Yields
+) -> Iterator[Remark]:
+    """Gather what a campaign's sums show about its sensors. Add any new check of them here."""
+    wanted, calm = yields.study.sensor, wind["speed"]["calm_fraction"] or 0
+    if wanted and sensor != wanted:
+        yield Remark(f'"{wanted}" has no records, so "{sensor}" is assessed.', "sensor")
+    if campaign.seconds(sensor) >= 7 * DAY_S and calm > _MAX_CALM:
+        yield Remark(
+            f"{100 * calm:.0f} % of the time is calm, which lowers every figure. If the anemometer "
+            "was seized or iced, leave those days out with `windmast flag`.",
+            "sensor",
+        )
+    yield from _nearer_sensor(campaign, sensor, yields)
+
+
+def _nearer_sensor(campaign: Campaign, sensor: str, yields: Yields) -> Iterator[Remark]:
+    """Point to an anemometer that is nearer to the first hub than the one in use."""
     heights = {
         name: height_m
         for name, span in campaign.spans.items()
         if (height_m := known_height(span.height_m))
         and 2 * campaign.seconds(name) >= campaign.seconds(sensor)
     }
-    for hub_m in map(yields.hub_m, yields.study.candidates[:1]):
-        distance = {name: abs(math.log(height_m / hub_m)) for name, height_m in heights.items()}
-        nearest = min(distance, key=distance.__getitem__, default=sensor)
-        if sensor in distance and distance[nearest] < distance[sensor] - 0.1:
-            yield f'"{nearest}" is nearer to the {hub_m:g} m hub; --sensor chooses it.'
+    if sensor not in heights or not yields.study.candidates:
+        return
+    hub_m = yields.hub_m(yields.study.candidates[0])
+    distance = {name: abs(math.log(height_m / hub_m)) for name, height_m in heights.items()}
+    nearest = min(distance, key=lambda name: distance[name])
+    if distance[nearest] < distance[sensor] - 0.1:
+        text = f'"{nearest}" is nearer to the {hub_m:g} m hub; --sensor chooses it.'
+        yield Remark(text, major=True)
 
 
-def _beyond_belief(speed: dict[str, Any], days: float | None) -> Iterator[str]:
-    """Faults that no check on a record or a run can see. Summary figures have no `days`."""
-    mean_ms, calm = speed["mean_ms"] or 0, speed["calm_fraction"] or 0
-    if days is not None and days >= 7 and calm > _MAX_CALM:
-        yield (
-            f"{100 * calm:.0f} % of the time is calm, which lowers every figure. If the anemometer "
-            "was seized or iced, leave those days out with `windmast flag`."
-        )
+def _unit_doubts(wind: result.Wind) -> Iterator[Remark]:
+    mean_ms, days = wind["speed"]["mean_ms"] or 0, wind["period"]["days"]
     if (days is None or days >= 30) and mean_ms > _MAX_MEAN_MS:
-        yield (
+        yield Remark(
             f"A mean of {mean_ms:.1f} m/s is more than almost any site has; check the sensor's "
-            "calibration, or the unit."
+            "calibration, or the unit.",
+            "unit",
         )
 
 
-def _period_warnings(period: dict[str, Any]) -> Iterator[str]:
-    if period["provisional"]:
+def _period_remarks(period: result.Period) -> Iterator[Remark]:
+    coverage, step_s = period["coverage"] or 0, period["step_s"] or 0
+    if period["missing_months"]:
         names = ", ".join(MONTH_NAMES[month - 1] for month in period["missing_months"])
-        yield f"Annual figures are provisional: under {COVERED_DAYS} days of records in {names}."
-    if period["coverage"] < 0.9:
-        yield (
-            f"Usable records cover {100 * period['coverage']:.0f} % of the period; the rest is "
-            "taken to be like them."
+        yield Remark(
+            f"Annual figures are provisional: under {COVERED_DAYS} days of records in {names}."
         )
-    if period["step_s"] > 3600:
-        yield (
+    if coverage < 0.9:
+        yield Remark(
+            f"Usable records cover {100 * coverage:.0f} % of the period; the rest is taken to be "
+            "like them.",
+            major=True,
+        )
+    if step_s > 3600:
+        yield Remark(
             "The records are means over more than an hour, which hide the strongest winds: k is "
-            "too high, and power density and yield are usually too low."
+            "too high, and power density and yield are usually too low.",
+            major=True,
         )
-    elif period["step_s"] < 60:
-        yield f"The fits are of {period['step_s']} s records; power curves assume 10-minute means."
+    elif step_s < 60:
+        yield Remark(f"The fits are of {step_s} s records; power curves assume 10-minute means.")

@@ -3,23 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
+from edge.assessment import result
 from edge.assessment.site import Site
-from edge.assessment.tables import speed_figures, weibull_figures
+from edge.assessment.tables import speed_figures
+from edge.doubts import Remark
 from edge.wind.calendar import YEAR_H
-from edge.wind.fits import FITS, fit, fit_gumbel, measures_of_fit, observed_frequencies
+from edge.wind.fits import FITS, fit, fit_gumbel, goodness_of_fit, observed_frequencies
 from edge.wind.records import Floats
 from edge.wind.shear import wind_class
 from edge.wind.summary import MIN_RECORDS, Summary
 from edge.wind.weibull import Gumbel, Weibull
 
-Row = dict[str, Any]
-
 
 def power_densities(
     site: Site, mean_ms: float | None, measured_wm2: float | None, weibull_wm2: float | None
-) -> Row:
+) -> result.PowerDensity:
     """Energy and class follow the measured power density where there is one."""
     best = weibull_wm2 if measured_wm2 is None else measured_wm2
     return {
@@ -31,9 +30,19 @@ def power_densities(
     }
 
 
-def range_warning(method: str, weibull: Weibull) -> Iterator[str]:
-    if not 1 <= weibull.k <= 10:
-        yield f"The {method} fit has k = {weibull.k:.3g}, outside the 1 to 10 for which it holds."
+def weibull_figures(method: str, weibull: Weibull) -> result.WeibullFit:
+    return {
+        "method": method,
+        "k": weibull.k,
+        "c_ms": weibull.c_ms,
+        "most_probable_ms": weibull.most_probable_ms,
+        "max_energy_ms": weibull.max_energy_ms,
+    }
+
+
+def stdm_remarks(stdm: Weibull | None) -> Iterator[Remark]:
+    if stdm and not 1 <= stdm.k <= 10:
+        yield Remark(f"The stdm fit has k = {stdm.k:.3g}, outside the 1 to 10 for which it holds.")
 
 
 def _why_no_fit(summary: Summary) -> str:
@@ -47,7 +56,7 @@ def _why_no_fit(summary: Summary) -> str:
 
 @dataclass(frozen=True)
 class Distribution:
-    """A summary with at least one record, seen through the chosen method."""
+    """The fits and figures of a summary with at least one record."""
 
     summary: Summary
     wanted: str
@@ -71,62 +80,77 @@ class Distribution:
         non_calm = 1 - self.summary.all.calm_fraction
         return non_calm * fitted.power_density_wm2(self.site.density_kgm3)
 
-    def outline(self) -> Row:
-        """`speed`, `weibull` with only the chosen fit, and `power_density`."""
+    def outline(self, *, every_fit: bool = False) -> result.Outline:
         method, weibull = self.chosen
         wind, weibull_wm2 = self.summary.all, self.fitted_wm2(weibull) if weibull else None
+        figures = weibull_figures(method, weibull) if weibull else None
+        if figures and every_fit:
+            figures["fits"] = self._ranked_fits()
         return {
             "speed": speed_figures(wind),
-            "weibull": {"method": method} | weibull_figures(weibull) if weibull else None,
+            "weibull": figures,
             "power_density": power_densities(
                 self.site, wind.mean_ms, self.measured_wm2, weibull_wm2
             ),
         }
 
-    def in_full(self) -> Row:
-        """The outline with every fit, `gumbel` and the `histogram`."""
-        parts = self.outline()
-        if parts["weibull"]:
-            parts["weibull"]["fits"] = self._ranked_fits()
-        if gumbel := fit_gumbel(self.summary):
-            parts["gumbel"] = gumbel._asdict() | {"mean_ms": gumbel.mean_ms} | self._judged(gumbel)
-        parts["histogram"] = [
+    def gumbel(self) -> result.GumbelFit | None:
+        gumbel = fit_gumbel(self.summary)
+        if gumbel is None:
+            return None
+        return {
+            "location_ms": gumbel.location_ms,
+            "scale_ms": gumbel.scale_ms,
+            "mean_ms": gumbel.mean_ms,
+            **self._quality(gumbel),
+        }
+
+    def histogram(self) -> list[result.Bin]:
+        return [
             {"from_ms": speed, "to_ms": speed + 1, "frequency": frequency}
             for speed, frequency in enumerate(self.observed.tolist())
         ]
-        return parts
 
-    def warnings(self) -> Iterator[str]:
+    def remarks(self) -> Iterator[Remark]:
         method, weibull = self.chosen
         if weibull is None:
-            yield f"There is no Weibull fit, and so no yield: {_why_no_fit(self.summary)}."
+            text = f"There is no Weibull fit, and so no yield: {_why_no_fit(self.summary)}."
+            yield Remark(text, major=True)
             return
         if method != self.wanted:
-            yield f"The {self.wanted} method finds no fit to these speeds, so {method} is used."
-        if stdm := fit(self.summary, "stdm"):
-            yield from range_warning("stdm", stdm)
+            text = f"The {self.wanted} method finds no fit to these speeds, so {method} is used."
+            yield Remark(text, major=True)
+        yield from stdm_remarks(fit(self.summary, "stdm"))
         error = self.fitted_wm2(weibull) / self.measured_wm2 - 1
         if abs(error) > 0.1:
-            yield (
+            yield Remark(
                 f"The {method} fit misses the measured power density by {100 * error:+.0f} %; "
                 "the wasp method keeps it."
             )
 
-    def _judged(self, fitted: Weibull | Gumbel) -> Row:
-        power_density = self.fitted_wm2(fitted)
+    def _quality(self, fitted: Weibull | Gumbel) -> result.FitQuality:
+        power_density, goodness = self.fitted_wm2(fitted), goodness_of_fit(self.observed, fitted)
         return {
             "power_density_wm2": power_density,
             "power_density_error": round(power_density / self.measured_wm2 - 1, 5),
-        } | measures_of_fit(self.observed, fitted)
+            **goodness,
+        }
 
-    def _ranked_fits(self) -> dict[str, Row]:
+    def _ranked_fits(self) -> dict[str, result.RankedFit]:
         """In order of RMSE, which is also the order of R^2 and chi^2."""
         method, chosen = self.chosen
-        fits = {name: chosen if name == method else fit(self.summary, name) for name in FITS}
-        rows = {name: one._asdict() | self._judged(one) for name, one in fits.items() if one}
-        by_fit = sorted(rows, key=lambda name: rows[name]["rmse"])
-        by_power = sorted(rows, key=lambda name: abs(rows[name]["power_density_error"]))
+        tried = {name: chosen if name == method else fit(self.summary, name) for name in FITS}
+        fits = {name: one for name, one in tried.items() if one}
+        quality = {name: self._quality(one) for name, one in fits.items()}
+        by_fit = sorted(fits, key=lambda name: quality[name]["rmse"] or 0)
+        by_power = sorted(fits, key=lambda name: abs(quality[name]["power_density_error"] or 0))
         return {
-            name: rows[name] | {"rank": rank, "power_density_rank": by_power.index(name) + 1}
+            name: {
+                "k": fits[name].k,
+                "c_ms": fits[name].c_ms,
+                **quality[name],
+                "rank": rank,
+                "power_density_rank": by_power.index(name) + 1,
+            }
             for rank, name in enumerate(by_fit, 1)
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from edge.doubts import Remark
 from edge.study.study import Study
 from edge.wind.air import STANDARD_KGM3, density_at_elevation
 from edge.wind.campaign import Campaign
@@ -13,6 +14,7 @@ from edge.wind.shear import (
     known_height,
 )
 from edge.wind.sums import SECONDS
+from edge.wind.weibull import Weibull
 
 _PLAUSIBLE_ALPHA = (-0.2, 0.7)
 _MIN_AIR_SHARE = 0.1
@@ -26,7 +28,12 @@ class Site:
     density_kgm3: float
     density_source: str
     shear: Shear
-    warnings: tuple[str, ...]
+    height_is_known: bool
+    remarks: tuple[Remark, ...]
+
+    def at(self, height_m: float, wind: Weibull, rule: str | None = None) -> Weibull:
+        """Extrapolate a distribution from the anemometer to another height."""
+        return self.shear.extrapolate(wind, self.height_m, height_m, rule)
 
 
 def describe_site(
@@ -35,19 +42,22 @@ def describe_site(
     measured_density: float | None = None,
     measured_alpha: float | None = None,
 ) -> Site:
-    warnings = []
-    if known_height(height_m) is None:
-        warnings.append("The measuring height is not known, so 10 m is assumed; give --height.")
+    remarks = []
+    known_m = known_height(height_m)
+    if known_m is None:
+        text = "The measuring height is not known, so 10 m is assumed; give --height."
+        remarks.append(Remark(text, "height"))
     source, density = choose_density(study, measured_density)
     if source == "standard":
-        warnings.append(
-            "Air density is taken as 1.225 kg/m3, that of sea level; give the site's elevation."
-        )
-    shear, problems = choose_shear(study, measured_alpha)
-    height_m = known_height(height_m) or STANDARD_HEIGHT_M
+        text = "Air density is taken as 1.225 kg/m3, that of sea level; give the site's elevation."
+        remarks.append(Remark(text, major=True))
+    shear, shear_remarks = choose_shear(study, measured_alpha)
+    remarks += shear_remarks
+    height_m = known_m or STANDARD_HEIGHT_M
     if shear.rule == "log-law" and height_m < 2 * shear.roughness_m:
-        problems.append("The log law does not hold this near the roughness length; check both.")
-    return Site(height_m, density, source, shear, (*warnings, *problems))
+        text = "The log law does not hold this near the roughness length; check both."
+        remarks.append(Remark(text, "height"))
+    return Site(height_m, density, source, shear, known_m is not None, tuple(remarks))
 
 
 def campaign_density(campaign: Campaign, sensor: str) -> float | None:
@@ -58,32 +68,31 @@ def campaign_density(campaign: Campaign, sensor: str) -> float | None:
     return float(air.sums[0, -1] / air.sums[0, SECONDS])
 
 
-def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, list[str]]:
+def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, list[Remark]]:
     """The rule that is named, or implied by its parameter; else measured; else the power law."""
-    warnings = []
+    remarks = []
     minimum, maximum = _PLAUSIBLE_ALPHA
     if measured_alpha is not None and not minimum <= measured_alpha <= maximum:
-        warnings.append(
+        text = (
             f"The shear exponent between the mast's heights, {measured_alpha:.2f}, is not "
             "believable and is not used; check the heights, and for a sheltered or failing sensor."
         )
+        remarks.append(Remark(text, "height"))
         measured_alpha = None
-    possible = {
-        "power-law": study.alpha,
-        "log-law": study.roughness_m,
-        "measured": measured_alpha,
-    }
-    rule = study.shear or next((r for r in possible if possible[r] is not None), "power-law")
+    implied = {"power-law": study.alpha, "log-law": study.roughness_m, "measured": measured_alpha}
+    rule = study.shear or next((r for r in implied if implied[r] is not None), "power-law")
     if rule == "measured" and measured_alpha is None:
-        warnings.append(
+        text = (
             "Measured shear needs 10 records made at the same times at two heights, so the power "
             "law is used."
         )
+        remarks.append(Remark(text, major=True))
         rule = "power-law"
     if study.alpha is not None and rule != "power-law":
-        warnings.append(f"alpha belongs to the power law, so the {rule} rule does not use it.")
+        text = f"alpha belongs to the power law, so the {rule} rule does not use it."
+        remarks.append(Remark(text, major=True))
     alpha = DEFAULT_ALPHA if study.alpha is None else study.alpha
-    return Shear(rule, alpha, study.roughness_m or DEFAULT_ROUGHNESS_M, measured_alpha), warnings
+    return Shear(rule, alpha, study.roughness_m or DEFAULT_ROUGHNESS_M, measured_alpha), remarks
 
 
 def shear_assumption(study: Study, shear: Shear) -> str | None:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable
 from datetime import tzinfo
-from typing import Any
 
 import numpy as np
 
+from edge.assessment import result
 from edge.assessment.site import Site
 from edge.assessment.uncertainty import Z_90
 from edge.study.study import Atlas, Seasons
@@ -22,11 +22,9 @@ from edge.wind.campaign import Campaign, Span
 from edge.wind.climate import Calendar
 from edge.wind.fits import fit, fit_without_histogram, straight_line
 from edge.wind.shear import wind_class
-from edge.wind.summary import MIN_RECORDS, Moments, Summary
-from edge.wind.sums import BANDS_MS, SECONDS, SECTORS, V3, Cells
+from edge.wind.summary import Moments, Summary
+from edge.wind.sums import BANDS_MS, SECONDS, SECTORS, Cells
 from edge.wind.weibull import Weibull
-
-Row = dict[str, Any]
 
 _QUARTERS: Seasons = (
     ("Dec-Feb", (12, 1, 2)),
@@ -38,62 +36,65 @@ _PROFILE_M = (10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 80.0, 100.0)
 _MAX_MONTHS = 1200
 
 
-def speed_figures(wind: Moments | None) -> Row:
+def speed_figures(wind: Moments | None) -> result.Speed:
     if wind is None or not wind.records:
-        return dict.fromkeys(("mean_ms", "sd_ms", "calm_fraction"))
+        return {"mean_ms": None, "sd_ms": None, "calm_fraction": None}
     return {"mean_ms": wind.mean_ms, "sd_ms": wind.sd_ms, "calm_fraction": wind.calm_fraction}
 
 
-def weibull_figures(weibull: Weibull | None) -> Row:
-    names = ("k", "c_ms", "most_probable_ms", "max_energy_ms")
-    return {name: getattr(weibull, name) if weibull else None for name in names}
-
-
-def _row(wind: Moments, weibull: Weibull | None, density: float) -> Row:
+def _row(wind: Moments, weibull: Weibull | None, density: float) -> result.WindRow:
     return {
         "records": int(wind.records),
-        **speed_figures(wind),
+        "mean_ms": wind.mean_ms,
+        "sd_ms": wind.sd_ms,
+        "calm_fraction": wind.calm_fraction,
         "k": weibull.k if weibull else None,
         "c_ms": weibull.c_ms if weibull else None,
-        "power_density_wm2": 0.5 * density * wind.mean_cube if wind.records else None,
+        "power_density_wm2": 0.5 * density * wind.mean_cube,
     }
 
 
-def _moments_row(wind: Moments, density: float) -> Row:
-    enough = wind.records >= MIN_RECORDS
-    return _row(wind, fit_without_histogram(wind) if enough else None, density)
-
-
-def months(calendar: Calendar, fits: dict[int, Weibull | None], density: float) -> list[Row]:
+def months(
+    calendar: Calendar, fits: dict[int, Weibull | None], density: float
+) -> list[result.Month]:
     """The calendar months that have records."""
-    rows = []
+    rows: list[result.Month] = []
     for month, summary in calendar.months.items():
-        row = _row(summary.all, fits[month], density) | weibull_figures(fits[month])
-        row["energy_kwh_m2"] = row["power_density_wm2"] * MONTH_DAYS[month] * 24 / 1000
-        label = {"month": month + 1, "name": MONTH_NAMES[month]}
-        rows.append(label | {"days": calendar.days[month], "weight": calendar.weights[month]} | row)
+        weibull = fits[month]
+        row = _row(summary.all, weibull, density)
+        rows.append(
+            {
+                "month": month + 1,
+                "name": MONTH_NAMES[month],
+                "days": calendar.days[month],
+                "weight": calendar.weights[month],
+                **row,
+                "most_probable_ms": weibull.most_probable_ms if weibull else None,
+                "max_energy_ms": weibull.max_energy_ms if weibull else None,
+                "energy_kwh_m2": row["power_density_wm2"] * MONTH_DAYS[month] * 24 / 1000,
+            }
+        )
     return rows
 
 
-def seasons(calendar: Calendar, named: Seasons, method: str, density: float) -> list[Row]:
+def seasons(calendar: Calendar, named: Seasons, method: str, density: float) -> list[result.Season]:
     """The user's seasons, or else the four quarters. Months have their weights in the year."""
-    rows = []
+    rows: list[result.Season] = []
     for name, numbers in named or _QUARTERS:
         if seen := [number - 1 for number in numbers if number - 1 in calendar.months]:
             parts = [calendar.months[month] for month in seen]
             summary = Summary.pooled(parts, [calendar.weights[month] for month in seen])
             row = _row(summary.all, fit(summary, method), density)
-            rows.append({"name": name, "months": list(numbers)} | row)
+            rows.append({"name": name, "months": list(numbers), **row})
     return rows
 
 
-def years(dates: Cells, density: float) -> list[Row]:
-    rows = []
+def years(dates: Cells, density: float) -> list[result.Year]:
+    rows: list[result.Year] = []
     for year in sorted(set((dates.keys // 12).tolist())):
         wind = Moments.of(dates.sums[dates.keys // 12 == year])
-        rows.append(
-            {"year": 1970 + year, "days": wind.seconds / DAY_S} | _moments_row(wind, density)
-        )
+        row = _row(wind, fit_without_histogram(wind), density)
+        rows.append({"year": 1970 + year, "days": wind.seconds / DAY_S, **row})
     return rows
 
 
@@ -105,12 +106,12 @@ def is_typical_year(dates: Cells, span: Span) -> bool:
     return whole == list(range(12)) and float(days.sum()) < 367 and span_days > 2 * 365
 
 
-def coverage(dates: Cells, span: Span, zone: tzinfo) -> list[Row]:
+def coverage(dates: Cells, span: Span, zone: tzinfo) -> list[result.Coverage]:
     """Every month from the first record to the last, with the share of it that is usable."""
     first, last = month_number(local_seconds(np.array([span.start, span.end - 1]), zone)).tolist()
     numbers = np.arange(max(first, last - _MAX_MONTHS), last + 2)
     lengths = np.diff(month_start(numbers)).tolist()
-    seen = dict(zip(dates.keys.tolist(), map(Moments._make, dates.sums.tolist()), strict=True))
+    seen = _moments_by_key(dates)
     gaps_count = not is_typical_year(dates, span)
     return [
         {
@@ -124,36 +125,54 @@ def coverage(dates: Cells, span: Span, zone: tzinfo) -> list[Row]:
     ]
 
 
-def hours(cells: Cells, density: float) -> list[Row]:
+def hours(cells: Cells | None, density: float) -> list[result.Hour]:
     return [
-        {"hour": hour} | _moments_row(Moments(*sums), density)
-        for hour, sums in zip(cells.keys.tolist(), cells.sums.tolist(), strict=True)
+        {"hour": hour, **_row(wind, fit_without_histogram(wind), density)}
+        for hour, wind in _moments_by_key(cells).items()
     ]
 
 
-def sectors(cells: Cells, density: float) -> list[Row]:
-    """All twelve. Shares are of the time that had both a wind and a direction."""
+def _moments_by_key(cells: Cells | None) -> dict[int, Moments]:
+    if cells is None:
+        return {}
+    return dict(zip(cells.keys.tolist(), map(Moments._make, cells.sums.tolist()), strict=True))
+
+
+def sectors(cells: Cells | None, density: float) -> list[result.Sector]:
+    """All twelve, or none. Shares are of the time that had both a wind and a direction."""
+    if cells is None:
+        return []
     sums = np.zeros((SECTORS * len(BANDS_MS), cells.sums.shape[1]))
     sums[cells.keys] = cells.sums
     total = Moments.of(sums)
-    return [
-        {
-            "direction_deg": sector * 360 / SECTORS,
-            "frequency": bands[:, SECONDS].sum() / total.seconds,
-            "energy_share": bands[:, V3].sum() / total.v3,
-            "bands": [
-                {"from_ms": from_ms, "frequency": seconds / total.seconds}
-                for from_ms, seconds in zip(BANDS_MS, bands[:, SECONDS].tolist(), strict=True)
-            ],
-        }
-        | _moments_row(Moments.of(bands), density)
-        for sector, bands in enumerate(sums.reshape(SECTORS, len(BANDS_MS), -1))
-    ]
+    rows: list[result.Sector] = []
+    for sector, bands in enumerate(sums.reshape(SECTORS, len(BANDS_MS), -1)):
+        wind = Moments.of(bands)
+        weibull = fit_without_histogram(wind)
+        rows.append(
+            {
+                "direction_deg": sector * 360 / SECTORS,
+                "frequency": wind.seconds / total.seconds,
+                "energy_share": wind.v3 / total.v3,
+                "bands": [
+                    {"from_ms": from_ms, "frequency": seconds / total.seconds}
+                    for from_ms, seconds in zip(BANDS_MS, bands[:, SECONDS].tolist(), strict=True)
+                ],
+                "records": int(wind.records),
+                **speed_figures(wind),
+                "k": weibull.k if weibull else None,
+                "c_ms": weibull.c_ms if weibull else None,
+                "power_density_wm2": 0.5 * density * wind.mean_cube if wind.records else None,
+            }
+        )
+    return rows
 
 
-def turbulence(cells: Cells) -> list[Row]:
+def turbulence(cells: Cells | None) -> list[result.Turbulence]:
     """Intensity, sd over mean, by speed; beside it the limit of IEC 61400-1 category A."""
-    rows = []
+    if cells is None:
+        return []
+    rows: list[result.Turbulence] = []
     for speed, (records, seconds, first, second) in zip(
         cells.keys.tolist(), cells.sums.tolist(), strict=True
     ):
@@ -171,50 +190,56 @@ def turbulence(cells: Cells) -> list[Row]:
     return rows
 
 
-def sensors(campaign: Campaign) -> list[Row]:
+def sensors(campaign: Campaign) -> list[result.Sensor]:
     """Every anemometer, over its own records."""
-    rows = []
+    rows: list[result.Sensor] = []
     for name, span in sorted(campaign.spans.items()):
         dates = campaign.tally.get((name, "dates"))
         wind = Moments.of(dates.sums) if dates else None
-        label = {"sensor": name, "height_m": span.height_m}
-        rows.append(label | {"records": int(wind.records) if wind else 0} | speed_figures(wind))
+        records = int(wind.records) if wind else 0
+        rows.append(
+            {"sensor": name, "height_m": span.height_m, "records": records, **speed_figures(wind)}
+        )
     return rows
 
 
-def _at_height(wind: Weibull, calm: float, density: float) -> Row:
-    return wind._asdict() | {
+def _projected(wind: Weibull, calm: float, density: float) -> result.Projected:
+    return {
+        "k": wind.k,
+        "c_ms": wind.c_ms,
         "mean_ms": (1 - calm) * wind.mean_ms,
         "power_density_wm2": (1 - calm) * wind.power_density_wm2(density),
     }
 
 
-def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> list[Row]:
-    """The fit carried up the tower by the chosen rule, and the mean speed by every rule."""
-    rows = []
+def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> list[result.Height]:
+    """The fit at each height by the chosen rule, and the mean speed by every rule."""
+    rows: list[result.Height] = []
     for height_m in sorted({*_PROFILE_M, site.height_m, *hubs_m}):
-        by_rule = {
-            r: site.shear.extrapolate(wind, site.height_m, height_m, r) for r in site.shear.rules()
-        }
-        row: Row = {"height_m": height_m}
-        row |= _at_height(by_rule[site.shear.rule], calm, site.density_kgm3)
-        row["wind_class"] = wind_class(row["power_density_wm2"], height_m)
-        row["mean_ms_by_rule"] = {rule: (1 - calm) * w.mean_ms for rule, w in by_rule.items()}
-        rows.append(row)
+        by_rule = {rule: site.at(height_m, wind, rule) for rule in site.shear.rules()}
+        row = _projected(by_rule[site.shear.rule], calm, site.density_kgm3)
+        rows.append(
+            {
+                "height_m": height_m,
+                **row,
+                "wind_class": wind_class(row["power_density_wm2"], height_m),
+                "mean_ms_by_rule": {rule: (1 - calm) * w.mean_ms for rule, w in by_rule.items()},
+            }
+        )
     return rows
 
 
-def against_atlas(atlas: Atlas, site: Site, wind: Weibull, calm: float) -> Row:
+def against_atlas(atlas: Atlas, site: Site, wind: Weibull, calm: float) -> result.AtlasComparison:
     """The site at the atlas's height. Differences are fractions of the atlas's figures."""
-    ours = _at_height(
-        site.shear.extrapolate(wind, site.height_m, atlas.height_m), calm, site.density_kgm3
-    )
-    theirs = _at_height(Weibull(atlas.k, atlas.c_ms), 0, site.density_kgm3)
-    difference = {name: ours[name] / theirs[name] - 1 for name in ours}
+    ours = _projected(site.at(atlas.height_m, wind), calm, site.density_kgm3)
+    theirs = _projected(Weibull(atlas.k, atlas.c_ms), 0, site.density_kgm3)
+    difference = ours.copy()
+    for key in ("k", "c_ms", "mean_ms", "power_density_wm2"):
+        difference[key] = ours[key] / theirs[key] - 1
     return {"height_m": atlas.height_m, "site": ours, "atlas": theirs, "difference": difference}
 
 
-def power_law(monthly: list[Row]) -> Row | None:
+def power_law(monthly: list[result.Month]) -> result.PowerLaw | None:
     """Monthly power density = coefficient * mean speed ^ exponent (Ohunakin and others 2011)."""
     points = [(row["mean_ms"], row["power_density_wm2"]) for row in monthly if row["mean_ms"] > 0]
     if len(points) < 3:

@@ -1,8 +1,8 @@
 """The answer in plain words. It needs only the brief assessment, so any receiver can word it."""
 
 import math
-from typing import Any
 
+from edge.assessment.result import Brief, Period
 from edge.wind.calendar import MONTH_NAMES
 
 CLASS_WORDS = ("poor", "marginal", "fair", "good", "excellent", "outstanding", "superb")
@@ -28,13 +28,14 @@ def duration(days: float) -> str:
     return f"1 {name}" if amount == "1" else f"{amount} {name}s"
 
 
-def money(amount: float | None, assessment: dict[str, Any]) -> str:
+def money(amount: float | None, assessment: Brief) -> str:
     """An amount, with the currency if the user named one."""
-    currency = (assessment["assumptions"]["cost"] or {}).get("currency")
+    cost = assessment["assumptions"]["cost"]
+    currency = cost["currency"] if cost else None
     return f"{figure(amount)} {currency}" if currency and amount is not None else figure(amount)
 
 
-def verdict(assessment: dict[str, Any]) -> list[str]:
+def verdict(assessment: Brief) -> list[str]:
     """Sentences on the wind, the best turbine and tower, its cost, and how sure all that is.
 
     They hold the user's own words, such as a turbine's name: escape them for a page.
@@ -44,20 +45,20 @@ def verdict(assessment: dict[str, Any]) -> list[str]:
     return [_wind(assessment), *_turbine(assessment), _certainty(assessment)]
 
 
-def _wind(assessment: dict[str, Any]) -> str:
+def _wind(assessment: Brief) -> str:
     year, height_m = assessment["annual"], assessment["height_m"]
     power = year["power_density"]
     density = power["weibull_wm2"] if power["measured_wm2"] is None else power["measured_wm2"]
     so_far = " so far" if assessment["period"]["provisional"] else ""
     at = f"{height_m:.3g} m" if height_m else "an assumed 10 m"
     return (
-        f"The wind{so_far} is {CLASS_WORDS[power['wind_class'] - 1]}: class "
+        f"The wind{so_far} is {CLASS_WORDS[(power['wind_class'] or 1) - 1]}: class "
         f"{power['wind_class']} of 7, with a mean of {year['speed']['mean_ms']:.1f} m/s and "
         f"{density:,.0f} W/m2 at {at}."
     )
 
 
-def _turbine(assessment: dict[str, Any]) -> list[str]:
+def _turbine(assessment: Brief) -> list[str]:
     turbines = assessment["turbines"]
     if not turbines:
         return []
@@ -90,12 +91,12 @@ def _turbine(assessment: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def is_coarse(assessment: dict[str, Any]) -> bool:
+def is_coarse(assessment: Brief) -> bool:
     """Whether the records are means of a day or more."""
     return bool((assessment["period"]["step_s"] or 0) >= 23 * 3600)
 
 
-def _certainty(assessment: dict[str, Any]) -> str:
+def _certainty(assessment: Brief) -> str:
     basis = _coverage(assessment["period"])
     if not is_coarse(assessment):
         return basis
@@ -105,13 +106,13 @@ def _certainty(assessment: dict[str, Any]) -> str:
     )
 
 
-def _coverage(period: dict[str, Any]) -> str:
+def _coverage(period: Period) -> str:
     if period["provisional"] is None:
         return "This rests on summary figures, which are taken to cover a whole year."
-    length = duration(period["days"])
+    length = duration(period["days"] or 0)
     if not period["provisional"]:
         return f"This rests on {length} of records that cover all twelve months."
-    missing = [MONTH_NAMES[month - 1] for month in period["missing_months"]]
+    missing = [MONTH_NAMES[month - 1] for month in period["missing_months"] or []]
     gap = (
         "no month has enough of them yet"
         if len(missing) == 12

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from edge.assessment.assess import Assessment
+from edge.assessment.result import Assessment
 from edge.study.study import Study
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series
@@ -24,4 +24,5 @@ class Findings(NamedTuple):
     @property
     def recent(self) -> Series | None:
         """The assessed sensor's last 30 days."""
-        return self.campaign.recent.get(self.assessment["sensor"]) if self.campaign else None
+        sensor = self.assessment["sensor"]
+        return self.campaign.recent.get(sensor) if self.campaign and sensor else None

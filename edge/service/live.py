@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from edge.assessment.result import LiveTurbine
 from edge.assessment.site import describe_site, site_density
 from edge.config import Config
 from edge.service.recorder import Recorder
@@ -39,7 +40,7 @@ class Projection:
     shear: Shear
     hubs: tuple[_Hub, ...]
 
-    def turbines(self, speed_ms: float | None, air_density_kgm3: float) -> list[dict[str, Any]]:
+    def turbines(self, speed_ms: float | None, air_density_kgm3: float) -> list[LiveTurbine]:
         return [
             {
                 "model": hub.turbine.name,
@@ -88,7 +89,7 @@ class LiveView:
         """The highest sensor that has given a speed lately."""
         self._highest_at = float("-inf")
         self._projections: dict[str, Projection] = {}
-        self._turbines: dict[str, Callable[[float | None, float], list[dict[str, Any]]]] = {}
+        self._turbines: dict[str, Callable[[float | None, float], list[LiveTurbine]]] = {}
         self.project(Campaign({}, {}, {}))
 
     def project(self, campaign: Campaign) -> None:

@@ -1,6 +1,7 @@
 """The wind of a typical year, from a campaign that saw some months more than others."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,7 +12,8 @@ from edge.wind.fits import fit
 from edge.wind.records import Floats
 from edge.wind.summary import Summary
 from edge.wind.sums import COARSE_MS, MONTH_STRIDE, Cells
-from edge.wind.weibull import Weibull
+from edge.wind.turbine import Turbine, mean_power_kw
+from edge.wind.weibull import Weibull, exceedance
 
 COVERED_DAYS = 14
 """A calendar month is covered once it has this many days of records."""
@@ -91,6 +93,20 @@ class Climate:
         months = calendar.months
         shares = [calendar.weights[m] * (1 - months[m].all.calm_fraction) for m in months]
         return cls(tuple(fits[month] or fallback for month in months), np.array(shares))
+
+    def transformed(self, change: Callable[[Weibull], Weibull]) -> "Climate":
+        """Return the climate after a change of distribution, such as a height rule."""
+        return Climate(tuple(map(change, self.winds)), self.shares)
+
+    @property
+    def mean_ms(self) -> float:
+        return float(self.shares @ [wind.mean_ms for wind in self.winds])
+
+    def exceedance(self, speed_ms: float) -> float:
+        return float(self.shares @ exceedance(speed_ms, *np.array(self.winds).T))
+
+    def mean_power_kw(self, turbine: Turbine, curve: str, density_kgm3: float) -> float:
+        return float(self.shares @ mean_power_kw(turbine, curve, self.winds, density_kgm3))
 
 
 def fit_months(calendar: Calendar, method: str) -> dict[int, Weibull | None]:

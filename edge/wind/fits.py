@@ -5,7 +5,7 @@ All use the speeds that are not calm. A new estimator is a function and a line i
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -142,7 +142,7 @@ def fit(summary: Summary, method: str) -> Weibull | None:
 def fit_without_histogram(sums: Moments) -> Weibull | None:
     """`stdm`, for the tables that keep only moments."""
     wind = sums.without_calms()
-    if wind.seconds <= 0 or not wind.sd_ms:
+    if wind.records < MIN_RECORDS or wind.seconds <= 0 or not wind.sd_ms:
         return None
     return _attempt(fit_standard_deviation, wind.mean_ms, wind.sd_ms)
 
@@ -199,13 +199,17 @@ def observed_frequencies(summary: Summary) -> Floats:
     return np.asarray(np.bincount(whole, seconds)[:_MAX_BINS] / seconds.sum(), np.float64)
 
 
-def measures_of_fit(observed: Floats | None, fitted: Weibull | Gumbel) -> dict[str, float | None]:
+class Goodness(TypedDict):
+    rmse: float | None
+    r2: float | None
+    chi2: float | None
+    r: float | None
+
+
+def goodness_of_fit(observed: Floats, fitted: Weibull | Gumbel) -> Goodness:
     """RMSE, R^2 (which is the Nash-Sutcliffe efficiency), chi^2 and Pearson's r."""
-    if observed is None:
-        return dict.fromkeys(("rmse", "r2", "chi2", "r"))
     bins = len(observed)
-    above = fitted.exceedance(np.arange(bins + 1.0))
-    expected = above[:-1] - above[1:]
+    expected = -np.diff(fitted.exceedance(np.arange(bins + 1.0)))
     residual = float((observed - expected) @ (observed - expected))
     x, y = observed - observed.mean(), expected - expected.mean()
     total = float(x @ x)

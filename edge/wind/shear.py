@@ -49,10 +49,6 @@ class Shear:
         )
 
 
-def _scaled(wind: Weibull, factor: float) -> Weibull:
-    return Weibull(wind.k, wind.c_ms * factor)
-
-
 def _height_term(height_m: float) -> float:
     return 1 - 0.088 * math.log(height_m / 10)
 
@@ -64,23 +60,23 @@ def _exponent(speed_ms: float, height_m: float) -> float:
 def measured(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """The power law, with the exponent found between the mast's heights."""
     assert shear.measured_alpha is not None
-    return _scaled(wind, (to_m / from_m) ** shear.measured_alpha)
+    return wind.scaled((to_m / from_m) ** shear.measured_alpha)
 
 
 def power_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """c times (h/h0)^alpha."""
-    return _scaled(wind, (to_m / from_m) ** shear.alpha)
+    return wind.scaled((to_m / from_m) ** shear.alpha)
 
 
 def log_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """c times ln(h/z0) / ln(h0/z0). The law fails near z0, so speed is constant below 2 z0."""
     lower, upper = (math.log(max(height / shear.roughness_m, 2)) for height in (from_m, to_m))
-    return _scaled(wind, upper / lower)
+    return wind.scaled(upper / lower)
 
 
 def speed_dependent(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
     """The power law, with an exponent that falls as the mean speed rises (Omirinde 2015)."""
-    return _scaled(wind, (to_m / from_m) ** _exponent(wind.mean_ms, from_m))
+    return wind.scaled((to_m / from_m) ** _exponent(wind.mean_ms, from_m))
 
 
 def _justus(wind: Weibull, from_m: float, to_m: float, exponent: float) -> Weibull:

@@ -39,6 +39,10 @@ class Weibull(NamedTuple):
         """The speed that carries the most energy."""
         return self.c_ms * math.pow((self.k + 2) / self.k, 1 / self.k)
 
+    def scaled(self, factor: float) -> "Weibull":
+        """The distribution with every speed multiplied by `factor`."""
+        return Weibull(self.k, self.c_ms * factor)
+
     def exceedance(self, speed_ms: Any) -> Floats:
         """The chance of a wind above `speed_ms`, which may be an array."""
         return exceedance(speed_ms, self.k, self.c_ms)

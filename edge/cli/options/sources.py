@@ -10,8 +10,9 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.options import suggest
-from edge.assessment.assess import Assessment, assess
+from edge.assessment.assess import assess
 from edge.assessment.published import assess_frequencies, assess_mean_and_sd, assess_weibull
+from edge.assessment.result import Assessment
 from edge.cli.options.files import file_options, take_file_options
 from edge.cli.options.study import STUDY_OPTIONS, Number, amended
 from edge.files.options import FileOptions
@@ -174,9 +175,7 @@ def _files(paths: Sequence[Path], options: FileOptions, params: Params, study: S
     if table := dataset.frequencies:
         _refuse_selection(params, f"{paths[0]}: a frequency table has")
         assessment = assess_frequencies(
-            np.reshape(table.speeds_ms, (-1, 1)),
-            table.directions_deg,
-            table.weights,
+            (np.reshape(table.speeds_ms, (-1, 1)), table.directions_deg, table.weights),
             params["height"] or table.height_m,
             study,
         )

@@ -1,8 +1,12 @@
 """Which charts there are. A new one is a function that paints it and a line in `CHARTS`."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from matplotlib.figure import Figure
+
+from edge.assessment.result import Turbine
 from edge.report.charts import time_charts, turbine_charts, wind_charts
 from edge.report.charts.canvas import Chart, Painter, draw
 from edge.report.findings import Findings
@@ -24,7 +28,7 @@ MAX_MODELS = 12
 class Model(NamedTuple):
     """A turbine on its best tower, and its charts."""
 
-    turbine: dict[str, Any]
+    turbine: Turbine
     charts: list[Chart]
 
 
@@ -34,15 +38,15 @@ def charts(findings: Findings, *names: str) -> list[Chart]:
 
 def models(findings: Findings) -> list[Model]:
     """Best first. With several towers and no price, energy is drawn in place of cost."""
-    best: dict[str, dict[str, Any]] = {}
+    best: dict[str, Turbine] = {}
     for turbine in findings.assessment["turbines"]:
         if turbine["rank"]:
             best.setdefault(turbine["model"], turbine)
     return [_model(turbine, findings) for turbine in list(best.values())[:MAX_MODELS]]
 
 
-def _model(turbine: dict[str, Any], findings: Findings) -> Model:
-    def one(title: str, painter: Any) -> Chart:
+def _model(turbine: Turbine, findings: Findings) -> Model:
+    def one(title: str, painter: Callable[[Turbine, Figure, Findings], str]) -> Chart:
         return draw(title, partial(painter, turbine), findings, turbine["model"])
 
     drawn = [

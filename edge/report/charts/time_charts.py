@@ -12,7 +12,7 @@ from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError, label, leg
 from edge.report.charts.wind_charts import require_records
 from edge.report.filters import minute, percent
 from edge.report.findings import Findings
-from edge.wind.calendar import DAY_S, MONTH_NAMES, local_seconds, moment
+from edge.wind.calendar import DAY_S, MONTH_NAMES, iso, local_seconds, moment
 from edge.wind.campaign import RECENT_S, Span
 from edge.wind.records import Floats, Series
 from edge.wind.sums import counted
@@ -27,7 +27,7 @@ def last_day(figure: Figure, findings: Findings) -> str:
     if recent is None or not len(recent):
         raise UnsupportedError("There are no records yet. The first comes when its period ends.")
     end = int(recent.end.max())
-    until = minute(findings.assessment["period"]["end"], zone)
+    until = minute(iso(end), zone)
     day = recent.take(recent.start >= end - DAY_S)
     usable = counted(day)
     if not len(usable):
@@ -77,10 +77,10 @@ def coverage(figure: Figure, findings: Findings) -> str:
     """By day for a campaign of up to 30 days, and by month for a longer one."""
     a, campaign = findings.assessment, findings.campaign
     require_records(a)
-    if campaign is None or not a["coverage"]:
+    if campaign is None or a["sensor"] is None or not a["coverage"]:
         raise UnsupportedError("There are no usable records.")
     span = campaign.spans[a["sensor"]]
-    if span.end - span.start <= RECENT_S and a["period"]["step_s"] <= DAY_S:
+    if span.end - span.start <= RECENT_S and (a["period"]["step_s"] or 0) <= DAY_S:
         unit, shares = "day", _by_day(campaign.recent[a["sensor"]], span, findings.study.zone)
     else:
         unit = "month"

@@ -1,28 +1,30 @@
 """Charts of one turbine. Its name stays in the page's text, where it can wrap."""
 
+import math
 from typing import Any
 
 from matplotlib.figure import Figure
 
+from edge.assessment.result import Towers, Turbine
 from edge.assessment.verdict import figure as rounded
 from edge.assessment.verdict import money
 from edge.report.charts.canvas import BLUE, INK, ORANGE, PALE, UnsupportedError, label, legend
-from edge.report.charts.wind_charts import axis_limit_ms, column, density
+from edge.report.charts.wind_charts import axis_limit_ms, density
 from edge.report.filters import percent
 from edge.report.findings import Findings
 from edge.wind.weibull import Weibull
 
-Row = dict[str, Any]
-
 _MAX_LABELS = 7
 
 
-def _of_model(table: list[Row], turbine: Row) -> Row:
-    return next(row for row in table if row["model"] == turbine["model"])
+def _towers(turbine: Turbine, findings: Findings) -> Towers:
+    return next(row for row in findings.assessment["towers"] if row["model"] == turbine["model"])
 
 
-def power_curve(turbine: Row, figure: Figure, findings: Findings) -> str:
-    curve = _of_model(findings.assessment["power_curves"], turbine)
+def power_curve(turbine: Turbine, figure: Figure, findings: Findings) -> str:
+    [curve] = (c for c in findings.assessment["power_curves"] if c["model"] == turbine["model"])
+    if turbine["k"] is None or turbine["c_ms"] is None:
+        raise UnsupportedError("It takes a Weibull fit.")
     wind, hub_m = Weibull(turbine["k"], turbine["c_ms"]), turbine["hub_height_m"]
     top_ms = min(max(axis_limit_ms(wind), curve["cut_out_ms"] + 1), curve["speeds_ms"][-1])
     shown = sum(speed <= top_ms for speed in curve["speeds_ms"])
@@ -50,63 +52,66 @@ def power_curve(turbine: Row, figure: Figure, findings: Findings) -> str:
     )
 
 
-def cost_by_height(turbine: Row, figure: Figure, findings: Findings) -> str:
-    a = findings.assessment
-    tower = _of_model(a["towers"], turbine)
-    rows = [row for row in tower["heights"] if row["cost_per_kwh"] is not None]
-    if len(rows) < 2:
+def cost_by_height(turbine: Turbine, figure: Figure, findings: Findings) -> str:
+    a, towers = findings.assessment, _towers(turbine, findings)
+    cost, cheapest_m = a["assumptions"]["cost"], towers["cheapest_hub_height_m"]
+    rows = {row["hub_height_m"]: row for row in towers["heights"]}
+    points = [
+        (m, row["cost_per_kwh"]) for m, row in rows.items() if row["cost_per_kwh"] is not None
+    ]
+    if cost is None or len(points) < 2:
         raise UnsupportedError("It takes the turbine's price, some output and a choice of towers.")
-    currency = a["assumptions"]["cost"]["currency"]
-    name = f"Cost of energy ({currency} per kWh)" if currency else "Cost of energy (per kWh)"
-    _against_height(figure, rows, "cost_per_kwh", name, turbine)
-    best = min(rows, key=lambda row: row["cost_per_kwh"])
-    if tower["cheapest_hub_height_m"] is None:
+    unit = f"{cost['currency']} per kWh" if cost["currency"] else "per kWh"
+    _against_height(figure, points, f"Cost of energy ({unit})", turbine["hub_height_m"])
+    if cheapest_m is None:
         return (
             "A taller tower is taken to cost no more, which flatters it: this shows only what the "
             "extra wind is worth."
         )
     return (
-        f"Of these towers, {best['hub_height_m']:g} m gives the cheapest energy: "
-        f"{money(best['cost_per_kwh'], a)} per kWh, for an investment of "
-        f"{money(best['investment'], a)}."
+        f"Of these towers, {cheapest_m:g} m gives the cheapest energy: "
+        f"{money(rows[cheapest_m]['cost_per_kwh'], a)} per kWh, for an investment of "
+        f"{money(rows[cheapest_m]['investment'], a)}."
     )
 
 
-def has_towers(turbine: Row, findings: Findings) -> bool:
-    return len(_of_model(findings.assessment["towers"], turbine)["heights"]) > 1
+def has_towers(turbine: Turbine, findings: Findings) -> bool:
+    return len(_towers(turbine, findings)["heights"]) > 1
 
 
-def energy_by_height(turbine: Row, figure: Figure, findings: Findings) -> str:
-    rows = _of_model(findings.assessment["towers"], turbine)["heights"]
-    key, kind = ("annual_energy_kwh", "Bound") if turbine["p50_kwh"] is None else ("p50_kwh", "P50")
-    _against_height(figure, rows, key, f"{kind} (kWh a year)", turbine)
-    low, high = rows[0], rows[-1]
+def energy_by_height(turbine: Turbine, figure: Figure, findings: Findings) -> str:
+    points = [
+        (
+            row["hub_height_m"],
+            row["annual_energy_kwh"] if row["p50_kwh"] is None else row["p50_kwh"],
+        )
+        for row in _towers(turbine, findings)["heights"]
+    ]
+    kind = "Bound" if turbine["p50_kwh"] is None else "P50"
+    _against_height(figure, points, f"{kind} (kWh a year)", turbine["hub_height_m"])
+    (low_m, low_kwh), (high_m, high_kwh) = points[0], points[-1]
     return (
-        f"From a {low['hub_height_m']:g} m tower to a {high['hub_height_m']:g} m one, the year's "
-        f"energy goes from {rounded(low[key])} to {rounded(high[key])} kWh."
+        f"From a {low_m:g} m tower to a {high_m:g} m one, the year's energy goes from "
+        f"{rounded(low_kwh)} to {rounded(high_kwh)} kWh."
     )
 
 
-def _against_height(figure: Figure, rows: list[Row], key: str, name: str, turbine: Row) -> None:
-    axes, hub_m = figure.subplots(), turbine["hub_height_m"]
-    axes.plot(column(rows, "hub_height_m"), column(rows, key), "o-", color=BLUE, label="Each tower")
-    if (value := turbine[key]) is not None:
+def _against_height(
+    figure: Figure, points: list[tuple[float, float]], name: str, hub_m: float
+) -> None:
+    axes, (heights_m, values) = figure.subplots(), zip(*points, strict=True)
+    axes.plot(heights_m, values, "o-", color=BLUE, label="Each tower")
+    if (value := dict(points).get(hub_m)) is not None:
         axes.plot(hub_m, value, "D", color=ORANGE, mec=INK, ms=8, label=f"As assessed, {hub_m:g} m")
-    for row in _spaced(rows):
-        place = row["hub_height_m"], row[key]
-        text = axes.annotate(rounded(row[key]), place, (0, 8), textcoords="offset points")
-        text.set(horizontalalignment="center", fontsize=10)
-    axes.set_ylim(0, 1.2 * column(rows, key).max() or 1)
+    spacing_m, labelled_m = (heights_m[-1] - heights_m[0]) / _MAX_LABELS, -math.inf
+    for height_m, value in points:
+        if height_m - labelled_m >= spacing_m:
+            text = axes.annotate(
+                rounded(value), (height_m, value), (0, 8), textcoords="offset points"
+            )
+            text.set(horizontalalignment="center", fontsize=10)
+            labelled_m = height_m
+    axes.set_ylim(0, 1.2 * max(values) or 1)
     axes.margins(x=0.08)
     label(axes, "Hub height (m)", name)
     legend(figure)
-
-
-def _spaced(rows: list[Row]) -> list[Row]:
-    """The towers that are far enough apart for each to bear its figure."""
-    room_m = (rows[-1]["hub_height_m"] - rows[0]["hub_height_m"]) / _MAX_LABELS
-    kept = rows[:1]
-    for row in rows[1:]:
-        if row["hub_height_m"] - kept[-1]["hub_height_m"] >= room_m:
-            kept.append(row)
-    return kept

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from edge.assessment.assess import Assessment
+from edge.assessment.result import Assessment
 from edge.assessment.verdict import duration
 from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, UnsupportedError, label, legend
 from edge.report.filters import compass, named, percent
@@ -20,11 +20,6 @@ from edge.wind.weibull import Gumbel, Weibull
 _MIN_HOURS = 8
 _MIN_IN_BIN = 10
 _ROSE_SHADES = ("#e4eff6", "#a9cde2", "#5f9fc6", "#1d6a99", "#0a2f47")
-
-
-def column(rows: list[dict[str, Any]], key: str) -> Floats:
-    """One key of a long table, with NaN for None."""
-    return np.array([row[key] for row in rows], np.float64)
 
 
 def require_fit(a: Assessment) -> Weibull:
@@ -52,7 +47,7 @@ def density(wind: Weibull | Gumbel, top_ms: float) -> tuple[Floats, Floats]:
 def histogram(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
     wind, axes = require_fit(a), figure.subplots()
-    shares = 100 * column(a["histogram"], "frequency")
+    shares = 100 * np.array([row["frequency"] for row in a["histogram"]])
     top_ms = max(axis_limit_ms(wind), int(np.searchsorted(shares.cumsum(), 99.9)) + 1)
     speeds, fitted = density(wind, top_ms)
     if len(shares):
@@ -82,11 +77,14 @@ def months(figure: Figure, findings: Findings) -> str:
     rows = [row for row in findings.assessment["months"] if row["days"] >= 1]
     if len(rows) < 2:
         raise UnsupportedError("It takes a day or more of records in each of two months.")
-    partial = column(rows, "days") < COVERED_DAYS
-    panels = {"mean_ms": "Mean speed (m/s)", "power_density_wm2": "Power density (W/m²)"}
-    for axes, (key, name) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
+    partial = np.array([row["days"] for row in rows]) < COVERED_DAYS
+    panels = {
+        "Mean speed (m/s)": [row["mean_ms"] for row in rows],
+        "Power density (W/m²)": [row["power_density_wm2"] for row in rows],
+    }
+    for axes, (name, values) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
         fill = np.where(partial, "white", BLUE)
-        axes.bar(column(rows, "month"), column(rows, key), 0.7, color=fill, edgecolor=BLUE)
+        axes.bar([row["month"] for row in rows], values, 0.7, color=fill, edgecolor=BLUE)
         axes.set_xticks(range(1, 13), [month[0] for month in MONTH_NAMES])
         axes.set(xlim=(0.4, 12.6), ylim=(0, None))
         label(axes, None, name)
@@ -102,11 +100,11 @@ def months(figure: Figure, findings: Findings) -> str:
 def hours(figure: Figure, findings: Findings) -> str:
     a = findings.assessment
     require_records(a)
-    rows, days = a["hours"], a["period"]["days"]
+    rows, days = a["hours"], a["period"]["days"] or 0
     if len(rows) < _MIN_HOURS or days < 1:
         raise UnsupportedError("It takes a whole day of records, at most three hours apart.")
-    axes, hour, mean = figure.subplots(), column(rows, "hour") + 0.5, column(rows, "mean_ms")
-    spread = column(rows, "sd_ms")
+    axes = figure.subplots()
+    hour, mean, spread = np.array([(r["hour"] + 0.5, r["mean_ms"], r["sd_ms"]) for r in rows]).T
     low, high = np.maximum(mean - spread, 0), mean + spread
     axes.plot(hour, mean, "o-", color=BLUE, markersize=3.5, label="Mean")
     axes.fill_between(hour, low, high, color=PALE, linewidth=0, label="± 1 standard deviation")
@@ -130,11 +128,11 @@ def rose(figure: Figure, findings: Findings) -> str:
     require_fit(findings.assessment)
     axes: Any = figure.add_subplot(projection="polar")
     axes.set(theta_zero_location="N", theta_direction=-1)
-    angles, base = np.radians(column(rows, "direction_deg")), np.zeros(len(rows))
+    angles, base = np.radians([row["direction_deg"] for row in rows]), np.zeros(len(rows))
     limits = [band["from_ms"] for band in rows[0]["bands"]]
     names = [*map("{} to {}".format, limits, limits[1:]), f"over {limits[-1]}"]
     for band, (name, shade) in enumerate(zip(names, _ROSE_SHADES, strict=True)):
-        share = 100 * column([row["bands"][band] for row in rows], "frequency")
+        share = 100 * np.array([row["bands"][band]["frequency"] for row in rows])
         width = 0.88 * math.tau / len(rows)
         axes.bar(angles, share, width, base, color=shade, edgecolor=INK, lw=0.3, label=name)
         base += share
@@ -165,17 +163,16 @@ def heights(figure: Figure, findings: Findings) -> str:
     require_fit(a)
     measured = [one for one in a["sensors"] if known_height(one["height_m"]) and one["mean_ms"]]
     hubs = [one["hub_height_m"] for one in a["turbines"]]
-    top_m = max([50, a["height_m"] or 0, *hubs, *column(measured, "height_m")])
+    top_m = max([50, a["height_m"] or 0, *hubs, *(row["height_m"] or 0 for row in measured)])
     rows = [row for row in a["heights"] if row["height_m"] <= 1.25 * top_m]
-    rule, height = a["assumptions"]["shear"]["rule"], column(rows, "height_m")
-    rules = [row["mean_ms_by_rule"] for row in rows]
-    by_rule = np.array([column(rules, name) for name in rules[0]]).T
+    rule, height = a["assumptions"]["shear"]["rule"], np.array([row["height_m"] for row in rows])
+    by_rule = np.array([list(row["mean_ms_by_rule"].values()) for row in rows])
     axes = figure.subplots()
-    axes.plot(column(rows, "mean_ms"), height, color=BLUE, zorder=3, label="Rule used")
+    axes.plot([row["mean_ms"] for row in rows], height, color=BLUE, zorder=3, label="Rule used")
     axes.fill_betweenx(height, by_rule.min(1), by_rule.max(1), color=PALE, linewidth=0)
     axes.plot(by_rule, height, "--", color=GREY, linewidth=0.8)[0].set_label("Other rules")
     if measured:
-        points = column(measured, "mean_ms"), column(measured, "height_m")
+        points = np.array([(row["mean_ms"], row["height_m"]) for row in measured]).T
         axes.plot(*points, "o", color=INK, mfc="white", ms=6, zorder=4, label="Measured")
     axes.set_ylim(0, 1.04 * height[-1])
     label(axes, "Mean wind speed (m/s)", "Height above ground (m)")
@@ -202,8 +199,10 @@ def turbulence(figure: Figure, findings: Findings) -> str:
         raise UnsupportedError(
             f"It takes {_MIN_IN_BIN} records at each of two speeds of 3 m/s or more."
         )
-    axes, speed = figure.subplots(), column(rows, "speed_ms")
-    mean, high, limit = (100 * column(rows, k) for k in ("intensity", "intensity_p90", "iec_a"))
+    axes, speed = figure.subplots(), [row["speed_ms"] for row in rows]
+    mean, high, limit = (
+        100 * np.array([(r["intensity"], r["intensity_p90"], r["iec_a"]) for r in rows]).T
+    )
     axes.plot(speed, mean, "o-", color=BLUE, markersize=3.5, label="Mean")
     axes.plot(speed, high, "^-", color=GREY, linewidth=1, label="90th percentile")
     axes.plot(speed, limit, "--", color=ORANGE, linewidth=1.4, label="IEC limit")

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from edge.assessment.assess import LONG_TABLES, assess, brief
+from edge.assessment.assess import assess
+from edge.assessment.result import brief
 from edge.assessment.verdict import figure, verdict
 from edge.cli.assessment_text import as_text
 from edge.study.catalogue import from_catalogue
@@ -373,7 +374,7 @@ def test_the_cheapest_tower_needs_a_price_for_height():
 
 def test_the_brief_form_is_small_and_does_not_grow():
     result = assessed(series(YEAR, direction_deg=YEAR * 10, sd_ms=YEAR / 8))
-    assert all(result[table] for table in LONG_TABLES)
+    assert all(result[table] for table in result.keys() - brief(result).keys())
     assert not set(brief(result)) & {"months", "seasons", "hours", "sectors", "heights"}
     assert len(json.dumps(brief(result), separators=(",", ":"))) < 5000
 

@@ -1,0 +1,337 @@
+"""The types of the assessment and of the live payload.
+
+docs/assessment.md describes each key. Units are in the keys, and None is unknown.
+"""
+
+from typing import Any, NotRequired, TypedDict, cast
+
+
+class Period(TypedDict):
+    """All None for published statistics and frequency tables."""
+
+    start: str | None
+    end: str | None
+    step_s: int | None
+    records: int | None
+    days: float | None
+    coverage: float | None
+    provisional: bool | None
+    missing_months: list[int] | None
+
+
+class Speed(TypedDict):
+    mean_ms: float | None
+    sd_ms: float | None
+    calm_fraction: float | None
+
+
+class FitQuality(TypedDict):
+    power_density_wm2: float
+    power_density_error: float | None
+    rmse: float | None
+    r2: float | None
+    chi2: float | None
+    r: float | None
+
+
+class RankedFit(FitQuality):
+    k: float
+    c_ms: float
+    rank: int | None
+    power_density_rank: int | None
+
+
+class GumbelFit(FitQuality):
+    location_ms: float
+    scale_ms: float
+    mean_ms: float
+
+
+class WeibullFit(TypedDict):
+    method: str
+    k: float
+    c_ms: float
+    most_probable_ms: float
+    max_energy_ms: float
+    fits: NotRequired[dict[str, RankedFit]]
+    """By method. Only the whole campaign's fit has these."""
+
+
+class PowerDensity(TypedDict):
+    measured_wm2: float | None
+    weibull_wm2: float | None
+    mean_speed_wm2: float | None
+    energy_kwh_m2_yr: float | None
+    wind_class: int | None
+
+
+class Outline(TypedDict):
+    """The main figures of any set of speeds."""
+
+    speed: Speed
+    weibull: WeibullFit | None
+    power_density: PowerDensity
+
+
+class PowerLaw(TypedDict):
+    coefficient: float | None
+    exponent: float
+    r2: float
+
+
+class Wind(Outline):
+    """The wind at the anemometer."""
+
+    sensor: str | None
+    period: Period
+    gumbel: GumbelFit | None
+    annual: Outline
+    recent: dict[str, Outline]
+    monthly_power_law: PowerLaw | None
+
+
+class Turbine(TypedDict):
+    """One turbine on one tower. The figures are None until there is a fit."""
+
+    rank: int | None
+    model: str
+    hub_height_m: float
+    rated_kw: float
+    shear: str
+    curve: str
+    k: float | None
+    c_ms: float | None
+    mean_ms: float | None
+    above_cut_in: float | None
+    mean_power_kw: float | None
+    capacity_factor: float | None
+    annual_energy_kwh: float | None
+    p50_kwh: float | None
+    p90_kwh: float | None
+    uncertainty: dict[str, float] | None
+    """By cause, and then `total`."""
+    cost_per_kwh: float | None
+    co2_avoided_kg: float | None
+    cheapest_hub_height_m: float | None
+
+
+class Projected(TypedDict):
+    k: float
+    c_ms: float
+    mean_ms: float
+    power_density_wm2: float
+
+
+class AtlasComparison(TypedDict):
+    height_m: float
+    site: Projected
+    atlas: Projected
+    difference: Projected
+
+
+class ShearAssumption(TypedDict):
+    rule: str
+    alpha: float
+    roughness_m: float
+    measured_alpha: float | None
+
+
+class CostAssumptions(TypedDict):
+    """The `[cost]` table, with its defaults."""
+
+    model: str
+    currency: str | None
+    price_per_kw: float | None
+    tower_per_m: float
+    civil: float
+    civil_per_m: float
+    upkeep: float
+    scrap: float
+    inflation: float
+    discount: float
+    lifetime_years: int
+    co2_kg_per_kwh: float
+
+
+class Assumptions(TypedDict):
+    timezone: str
+    air_density: str
+    shear: ShearAssumption
+    losses: float
+    example_turbines: bool
+    cost: CostAssumptions | None
+
+
+class Brief(Wind):
+    """The assessment without its long tables: the payload of the `assessment` topic."""
+
+    site: str | None
+    height_m: float | None
+    air_density_kgm3: float
+    turbines: list[Turbine]
+    atlas: AtlasComparison | None
+    assumptions: Assumptions
+    warnings: list[str]
+
+
+class Bin(TypedDict):
+    from_ms: int
+    to_ms: int
+    frequency: float
+
+
+class WindRow(TypedDict):
+    """The wind in a group of at least one record."""
+
+    records: int
+    mean_ms: float
+    sd_ms: float
+    calm_fraction: float
+    k: float | None
+    c_ms: float | None
+    power_density_wm2: float
+
+
+class Month(WindRow):
+    month: int
+    name: str
+    days: float
+    weight: float
+    most_probable_ms: float | None
+    max_energy_ms: float | None
+    energy_kwh_m2: float
+
+
+class Season(WindRow):
+    name: str
+    months: list[int]
+
+
+class Year(WindRow):
+    year: int
+    days: float
+
+
+class Hour(WindRow):
+    hour: int
+
+
+class Band(TypedDict):
+    from_ms: int
+    frequency: float
+
+
+class Sector(Speed):
+    direction_deg: float
+    frequency: float
+    energy_share: float
+    bands: list[Band]
+    records: int | None
+    k: float | None
+    c_ms: float | None
+    power_density_wm2: float | None
+
+
+class Sensor(Speed):
+    sensor: str
+    height_m: float | None
+    records: int
+
+
+class Turbulence(TypedDict):
+    speed_ms: int
+    records: int
+    intensity: float
+    intensity_p90: float
+    iec_a: float
+
+
+class Coverage(TypedDict):
+    year: int
+    month: int
+    coverage: float
+    mean_ms: float | None
+
+
+class WindTables(TypedDict):
+    histogram: list[Bin]
+    months: list[Month]
+    years: list[Year]
+    seasons: list[Season]
+    hours: list[Hour]
+    sectors: list[Sector]
+    sensors: list[Sensor]
+    turbulence: list[Turbulence]
+    coverage: list[Coverage]
+
+
+class Height(Projected):
+    height_m: float
+    wind_class: int
+    mean_ms_by_rule: dict[str, float]
+
+
+class PowerCurve(TypedDict):
+    model: str
+    curve: str
+    rated_kw: float
+    cut_in_ms: float
+    cut_out_ms: float
+    source: str | None
+    speeds_ms: list[float]
+    power_kw: list[float]
+
+
+class ModelCost(TypedDict):
+    total: float
+    per_kwh: float
+
+
+class Tower(TypedDict):
+    hub_height_m: float
+    annual_energy_kwh: float
+    p50_kwh: float | None
+    cost_per_kwh: float | None
+    investment: float | None
+    costs: dict[str, ModelCost] | None
+
+
+class Towers(TypedDict):
+    model: str
+    cheapest_hub_height_m: float | None
+    heights: list[Tower]
+
+
+class Assessment(Brief, WindTables):
+    """The whole assessment."""
+
+    heights: list[Height]
+    power_curves: list[PowerCurve]
+    towers: list[Towers]
+
+
+class LiveTurbine(TypedDict):
+    model: str
+    hub_height_m: float
+    power_kw: float | None
+
+
+class Live(TypedDict):
+    """One sample and the open record's statistics: the payload of the `live` topic."""
+
+    time: str
+    sensor: str
+    speed_ms: float | None
+    direction_deg: float | None
+    gust_ms: float | None
+    mean_ms: float | None
+    sd_ms: float | None
+    power_density_wm2: float | None
+    turbines: list[LiveTurbine]
+    flags: list[str]
+
+
+def brief(assessment: Assessment) -> Brief:
+    """Return the assessment without its long tables."""
+    short: dict[str, Any] = {k: v for k, v in assessment.items() if k in Brief.__required_keys__}
+    return cast(Brief, short)
