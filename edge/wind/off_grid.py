@@ -1,0 +1,294 @@
+"""The energy balance of a load that is fed by wind, solar panels, a battery and a generator.
+
+    steps = Steps.of(start, end, zone, irradiance_wm2)
+    flows = balance(system, steps, wind_kw)
+    year = yearly_totals(system, steps, flows)
+
+docs/off-grid.md gives the method, its sources and its limits.
+"""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.wind.calendar import DAY_S, YEAR_H, local_seconds, month_number
+from edge.wind.long_term import Correction, Reference, period_means, spread_exponent, variation
+from edge.wind.records import Floats, Integers, Series
+from edge.wind.resample import HOUR_S, Grid, resample, year_shares
+from edge.wind.sums import counted
+
+PROFILES = {
+    "flat": (1.0,) * 24,
+    "village": (*[1.3] * 4, 1.9, 3.5, *[4.4] * 10, 4.9, 5.3, 7.1, 8.9, 7.8, 5.5, 3.5, 2.0),
+}
+"""Shares of a day's load by local hour. The village's is the tier 3 curve of OnSSET."""
+LONGEST_STEP_S = 3 * HOUR_S
+"""Longer means hide the lulls that a battery must bridge."""
+LULL_KW = 0.1
+CO2_KG_PER_L = 2.7
+
+_SOLAR_DERATING = 0.8
+_IDLE_L_PER_KWH = 0.08145
+_OUTPUT_L_PER_KWH = 0.246
+_LIFT_M4_PER_KWH = 367
+_WEEK_S = 7 * DAY_S
+_SIMILAR_DAYS = 5
+
+
+class Battery(NamedTuple):
+    """It starts half full, and moves at most its capacity in an hour."""
+
+    kwh: float = 0.0
+    min_charge: float = 0.2
+    efficiency: float = 0.905
+    """Of the round trip."""
+
+
+class System(NamedTuple):
+    """All but the turbine. A part whose size is 0 is absent."""
+
+    kwh_per_day: float
+    profile: tuple[float, ...] = PROFILES["flat"]
+    """The load in each of 24 local hours, on any scale."""
+    battery: Battery = Battery()
+    generator_kw: float = 0.0
+    solar_kwp: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The periods of a balance, in order. There may be gaps between them."""
+
+    start: Integers
+    end: Integers
+    hours: Floats
+    local_start: Integers
+    month: Integers
+    """From 0 for January."""
+    year_hours: Floats
+    """The hours of a typical year that each step stands for: every month weighs its days."""
+    irradiance_wm2: Floats | None
+
+    @classmethod
+    def of(
+        cls, start: Integers, end: Integers, zone: tzinfo, irradiance_wm2: Floats | None = None
+    ) -> "Steps":
+        """There must be at least one, none over `LONGEST_STEP_S`, and no NaN in the irradiance."""
+        seconds = (end - start).astype(np.float64)
+        if not len(start) or seconds.min() <= 0 or seconds.max() > LONGEST_STEP_S:
+            raise ValueError("a balance needs steps of three hours or less")
+        local = local_seconds(start, zone)
+        middle = local + (end - start) // 2
+        month, year_hours = month_number(middle) % 12, YEAR_H * year_shares(middle, seconds)
+        return cls(start, end, seconds / HOUR_S, local, month, year_hours, irradiance_wm2)
+
+
+class Flows(NamedTuple):
+    """Mean kW in each step: wind + solar + battery + generator + unserved = load + spilled."""
+
+    load: Floats
+    wind: Floats
+    solar: Floats
+    battery: Floats
+    """Positive on discharge."""
+    generator: Floats
+    unserved: Floats
+    spilled: Floats
+    charge_kwh: Floats
+    """In the battery as the step begins."""
+
+
+class Year(NamedTuple):
+    """The totals of a typical year."""
+
+    load_kwh: float
+    wind_kwh: float
+    solar_kwh: float
+    generator_kwh: float
+    unserved_kwh: float
+    spilled_kwh: float
+    generator_h: float
+    fuel_l: float
+
+    @property
+    def served_share(self) -> float:
+        return 1 - self.unserved_kwh / self.load_kwh if self.load_kwh else 1.0
+
+    @property
+    def renewable_share(self) -> float:
+        """The share of the load that is served without the generator."""
+        return self.served_share - self.generator_kwh / self.load_kwh if self.load_kwh else 1.0
+
+
+class Gain(NamedTuple):
+    """What a turbine adds in a year to the same system without it."""
+
+    wind_used_kwh: float
+    """Its output, less the spill that it adds."""
+    useful_kwh: float
+    """The load that it takes from the generator or newly serves: net of the battery's losses."""
+    fuel_saved_l: float
+
+    @classmethod
+    def of(cls, year: Year, without: Year) -> "Gain":
+        return cls(
+            wind_used_kwh=year.wind_kwh - (year.spilled_kwh - without.spilled_kwh),
+            useful_kwh=(year.renewable_share - without.renewable_share) * year.load_kwh,
+            fuel_saved_l=without.fuel_l - year.fuel_l,
+        )
+
+
+def balance(system: System, steps: Steps, wind_kw: Floats) -> Flows:
+    """Meet each deficit from the battery and then the generator; store or spill each surplus."""
+    load = _load_kw(system, steps)
+    solar = np.zeros(len(load))
+    if system.solar_kwp:
+        if steps.irradiance_wm2 is None:
+            raise ValueError("solar panels need the irradiance")
+        solar = _SOLAR_DERATING * system.solar_kwp * np.maximum(steps.irradiance_wm2, 0) / 1000
+    net = load - wind_kw - solar
+    if not np.isfinite(net).all():
+        raise ValueError("steps with no wind or irradiance must be left out of a balance")
+    battery, charge_kwh = _dispatch_battery(system.battery, net, steps.hours)
+    deficit, spilled = np.maximum(net - battery, 0), np.maximum(battery - net, 0)
+    generator = np.minimum(deficit, system.generator_kw)
+    return Flows(load, wind_kw, solar, battery, generator, deficit - generator, spilled, charge_kwh)
+
+
+def _load_kw(system: System, steps: Steps) -> Floats:
+    """The profile's mean over each step, which may span several of its hours."""
+    hourly_kw = np.tile(system.profile, 2) * system.kwh_per_day / sum(system.profile)
+    opens, hour = steps.local_start % DAY_S, np.arange(48) * HOUR_S
+    return resample(hour, hour + HOUR_S, hourly_kw, opens, opens + steps.end - steps.start)
+
+
+def _dispatch_battery(battery: Battery, net_kw: Floats, hours: Floats) -> tuple[Floats, Floats]:
+    """Its power P and charge E in each step, where E' = E - (P + loss |P|) dt."""
+    loss = (1 - battery.efficiency) / (1 + battery.efficiency)
+    empty, full = battery.min_charge * battery.kwh, battery.kwh
+    wanted = np.clip(net_kw, -battery.kwh, battery.kwh)
+    charge, charges = max(full / 2, empty), []
+    for drawn in ((wanted + loss * np.abs(wanted)) * hours).tolist():
+        charges.append(charge)
+        charge -= drawn
+        if charge < empty:
+            charge = empty
+        elif charge > full:
+            charge = full
+    charge_kwh = np.array(charges)
+    most_in = (full - charge_kwh) / ((1 - loss) * hours)
+    most_out = (charge_kwh - empty) / ((1 + loss) * hours)
+    return np.clip(wanted, -most_in, most_out), charge_kwh
+
+
+def yearly_totals(system: System, steps: Steps, flows: Flows) -> Year:
+    def total(rate: Floats) -> float:
+        return float(rate @ steps.year_hours)
+
+    # Rounding can leave a trace of a deficit, for which no generator would start.
+    generator_h = float(steps.year_hours[flows.generator > 1e-9].sum())
+    idle_l = _IDLE_L_PER_KWH * system.generator_kw * generator_h
+    return Year(
+        load_kwh=total(flows.load),
+        wind_kwh=total(flows.wind),
+        solar_kwh=total(flows.solar),
+        generator_kwh=total(flows.generator),
+        unserved_kwh=total(flows.unserved),
+        spilled_kwh=total(flows.spilled),
+        generator_h=generator_h,
+        fuel_l=idle_l + _OUTPUT_L_PER_KWH * total(flows.generator),
+    )
+
+
+def by_battery_size(system: System, steps: Steps, wind_kw: Floats) -> dict[float, Year]:
+    """The year with the system's own battery, and with others of up to four days' load."""
+    sizes = {days * system.kwh_per_day for days in (0, 0.125, 0.25, 0.5, 1, 2, 4)}
+    years = {}
+    for kwh in sorted(sizes | {system.battery.kwh}):
+        sized = system._replace(battery=system.battery._replace(kwh=kwh))
+        years[kwh] = yearly_totals(sized, steps, balance(sized, steps, wind_kw))
+    return years
+
+
+def supply_kw(flows: Flows) -> dict[str, Floats]:
+    """The load by what meets it. Solar counts first, so that wind shows what it adds."""
+    solar = np.minimum(flows.solar, flows.load)
+    return {
+        "solar": solar,
+        "wind": np.minimum(flows.wind, flows.load - solar),
+        "battery": np.maximum(flows.battery, 0),
+        "generator": flows.generator,
+        "unserved": flows.unserved,
+    }
+
+
+def kwh_per_day_by_month(steps: Steps, power_kw: Floats) -> Floats:
+    """Twelve values from January; NaN for a month with no steps."""
+    energy = np.bincount(steps.month, power_kw * steps.hours, 12)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(24 * energy / np.bincount(steps.month, steps.hours, 12))
+
+
+def water_m3_per_day(steps: Steps, flows: Flows, head_m: float, efficiency: float) -> Floats:
+    """By month, from a pump that takes all that would be spilled. With no load, that is all."""
+    return _LIFT_M4_PER_KWH * efficiency / head_m * kwh_per_day_by_month(steps, flows.spilled)
+
+
+def longest_lull_h(steps: Steps, wind_kw: Floats) -> float:
+    """The most recorded hours in a row under `LULL_KW`. A gap of over an hour ends a lull."""
+    still = wind_kw < LULL_KW
+    after_gap = np.r_[False, steps.start[1:] - steps.end[:-1] > HOUR_S]
+    return float(np.bincount(np.cumsum(~still | after_gap), steps.hours * still).max())
+
+
+def worst_week(steps: Steps, flows: Flows) -> tuple[Integers, Flows]:
+    """The start of each hour, and its flows, in the week that most needs a generator.
+
+    If none does, it is the week that draws most on the battery. Hours in a gap are NaN.
+    """
+    need = flows.generator + flows.unserved
+    if not need.any():
+        need = np.maximum(flows.battery, 0)
+    total = np.r_[0, np.cumsum(need * steps.hours)]
+    in_week = total[steps.start.searchsorted(steps.start + _WEEK_S)] - total[:-1]
+    first = max(min(steps.start[in_week.argmax()], steps.end[-1] - _WEEK_S), steps.start[0])
+    hour = np.arange(first, min(first + _WEEK_S, steps.end[-1]), HOUR_S)
+    hourly = (resample(steps.start, steps.end, values, hour, hour + HOUR_S) for values in flows)
+    return hour, Flows(*hourly)
+
+
+def long_series(site: Series, reference: Reference, correction: Correction) -> Series | None:
+    """The site's hourly wind on every day that a reference holds, from an applied correction.
+
+    The reference gives each day's mean, stretched to the spread of the site's daily means. The
+    hours are those of a measured day of about that mean. None if too few days are complete.
+    """
+    grid = Grid(DAY_S, reference.grid.offset_s)
+    measured = _complete_days(counted(site), grid)
+    if len(measured) < _SIMILAR_DAYS:
+        return None
+    days = grid.starts(reference.start, reference.start + reference.grid.period_s)
+    means = reference.speeds_from(days, DAY_S)
+    days, means = days[np.isfinite(means)], means[np.isfinite(means)]
+    daily = correction.daily
+    means **= spread_exponent(variation(daily.site_ms), daily.reference_ms)
+    means *= correction.mean_ms / means.mean()
+
+    # Days of about the right mean take turns, so that no one day's pattern prevails.
+    measured_means = measured.mean(axis=1)
+    nearest = measured_means.searchsorted(means) - _SIMILAR_DAYS // 2
+    chosen = nearest.clip(0, len(measured) - _SIMILAR_DAYS) + np.arange(len(days)) % _SIMILAR_DAYS
+    speeds = (measured[chosen] * (means / measured_means[chosen])[:, None]).ravel()
+    start = (days[:, None] + HOUR_S * np.arange(24)).ravel()
+    speeds = correction.rescale(speeds, year_shares(start, np.full(len(start), float(HOUR_S))))
+    return Series.of(site.sensor, site.height_m, start, start + HOUR_S, mean_ms=speeds)
+
+
+def _complete_days(site: Series, grid: Grid) -> Floats:
+    """A row of 24 hourly means for each day that has them all and some wind, calmest first."""
+    hour = (period_means(site, grid)[0][:, None] + HOUR_S * np.arange(24)).ravel()
+    days = resample(site.start, site.end, site.mean_ms, hour, hour + HOUR_S).reshape(-1, 24)
+    days = days[days.mean(axis=1) > 0]
+    return np.asarray(days[days.mean(axis=1).argsort()])
