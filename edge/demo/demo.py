@@ -12,7 +12,7 @@ from pathlib import Path
 
 from drivers.modbus.simulator import ModbusSimulator
 from drivers.options import Options
-from drivers.wind_model import WindModel
+from drivers.simulated import WindModel
 from edge.config import Config, load_config
 from edge.demo import history
 from edge.demo.broker import embedded_broker, free_port

@@ -8,16 +8,15 @@ from edge.mqtt.settings import MqttSettings
 def report_limits(
     connection: Connection, base: str, settings: MqttSettings, faults: Faults
 ) -> None:
-    """Raise or clear two faults. "broker limits" costs no record, and is a warning."""
-    for key, sentences in (
-        ("broker refusals", _alarms(connection, base)),
-        ("broker limits", _warnings(connection, base, settings)),
+    """Raise or clear an alarm for messages that are not sent, and a warning for lesser limits."""
+    for key, sentences, warning in (
+        ("broker refusals", _alarms(connection, base), False),
+        ("broker limits", _warnings(connection, base, settings), True),
     ):
-        message = f"broker {settings.broker}: {' '.join(sentences)}"
-        if not sentences:
+        if sentences:
+            faults.report(key, f"broker {settings.broker}: {' '.join(sentences)}", warning=warning)
+        else:
             faults.clear(key, f"{key}: none remain.")
-        elif message != faults.present.get(key):
-            faults.report(key, message)
 
 
 def _alarms(connection: Connection, base: str) -> list[str]:

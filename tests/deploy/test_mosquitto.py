@@ -10,6 +10,8 @@ import pytest
 
 from tests.support.broker import Broker
 from tests.support.logger_process import LoggerProcess
+from tests.support.mast import Mast
+from tests.support.publishing import PublishingMast, run, run_until
 from tests.support.tools import free_port, need, wait_for
 
 EXAMPLE = Path(__file__).parents[2] / "deploy/mosquitto"
@@ -75,6 +77,12 @@ class ExampleBroker(Broker):
         lines = "".join(f'{key} = "{value}"\n' for key, value in keys.items() if value)
         toml = CONFIG.format(site=site, host=host, port=port) + lines
         return LoggerProcess(folder, toml, **environment or {})
+
+    def keys(self, user):
+        """The [mqtt] table of a mast that logs in with a password."""
+        url, ca_file = f"mqtts://localhost:{self.port}", str(self.files / "ca.crt")
+        login = {key: str(value) for key, value in self.login(user).items()}
+        return {"url": url, "protocol": "5", "ca_file": ca_file} | login
 
     def login(self, user):
         return {"username": user, "password_file": self.files / user}
@@ -148,6 +156,47 @@ def test_a_mast_under_anothers_id_is_refused_and_loses_no_record(example, tmp_pa
     held = {seq for (seq,) in mast.query("SELECT seq FROM records")}
     with example.mast(tmp_path, "kano-1", **example.login("kano-1")):
         wait_for(lambda: held <= {record["seq"] for record in office.payloads("record")}, "them")
+
+
+@pytest.mark.parametrize("client_id", ["windmast-kano-1", "kano-1"])
+def test_a_mast_under_anothers_id_cannot_disturb_it(example, tmp_path, client_id):
+    office = example.log_in("office")
+    with PublishingMast(tmp_path / "a", site="kano-1", **example.keys("kano-1")) as rightful:
+        run_until(lambda: office.on("status"), rightful)
+        keys = example.keys("jos-2") | {"client_id": client_id}
+        with PublishingMast(tmp_path / "b", records=1, site="kano-1", **keys) as other:
+            run_until(lambda: "refused a record" in other.faults, rightful, other)
+        run(60, rightful)
+        assert (rightful.connections, rightful.faults) == (1, "")
+        assert [message.payload for message in office.on("status")] == [b"online"]
+
+
+def test_two_masts_with_one_login_both_name_the_duplicate(example, tmp_path):
+    keys = example.keys("kano-1") | {"site": "kano-1", "records": 3}
+    with PublishingMast(tmp_path / "a", **keys) as a, PublishingMast(tmp_path / "b", **keys) as b:
+        run_until(lambda: all('site id "kano-1"' in m.faults for m in (a, b)), a, b)
+        run_until(lambda: a.unsent() == b.unsent() == 0, a, b)
+
+
+@pytest.mark.parametrize(
+    ("key", "damage"),
+    [("password_file", None), ("password_file", ""), ("ca_file", ""), ("key_file", None)],
+)
+def test_a_bad_secret_is_an_alarm_and_is_read_again(example, files, tmp_path, key, damage):
+    keys, secret = example.keys("kano-1"), tmp_path / "secret"
+    if key == "key_file":
+        keys["url"] = f"mqtts://localhost:{example.certificate_port}"
+        keys |= {"cert_file": str(files / "kano-1.crt"), "key_file": str(files / "kano-1.key")}
+    if damage is not None:
+        secret.write_text(damage)
+    tables = {"site": {"id": "kano-1"}, "logging": {"sample_s": 300}}
+    with Mast(tmp_path, mqtt=keys | {key: str(secret)}, **tables) as mast:
+        mast.until(lambda: str(secret) in str(mast.health()["alarms"]))
+        mast.run(1200)
+        assert len(mast.query("SELECT * FROM outbox")) == 2
+        shutil.copy(keys[key], secret)
+        mast.drained(step_s=10)
+        mast.until(lambda: mast.health()["ok"])
 
 
 def test_the_office_writes_only_requests_and_a_mast_reads_only_its_own(example):

@@ -75,6 +75,9 @@ class Link:
             self.bytes += len(data)
             self.packets += -(-len(data) // 1400)
             if self.mode == "up" or (self.mode, way) == ("deaf", "out"):
-                other.sendall(data)
+                self.carry(end, other, way, data)
         except ConnectionError:
             self._hang_up(end)
+
+    def carry(self, end, other, way, data):
+        other.sendall(data)
