@@ -35,6 +35,8 @@ class Problem(NamedTuple):
     kind: Literal["port", "timeout", "bad_frame", "late_reply", "refused"]
     message: str
     """The cause and the cure, without the sensor's name."""
+    locked: bool = False
+    """True if another program holds the port's lock, as a running windmast does."""
 
 
 class Line(Protocol):
@@ -75,6 +77,8 @@ class Sensor:
     warnings: tuple[str, ...] = ()
     full_scale_ms: float = math.inf
     """The fastest wind that it can measure."""
+    timeout_s: float = 0.0
+    """The longest that it may be silent in normal operation, apart from `sample_s`."""
 
 
 class Attachment(NamedTuple):
@@ -89,6 +93,7 @@ class Attachment(NamedTuple):
     """The values that it reads. Two sensors with a common claim on one port get a warning."""
     framing: str = ""
     """The serial settings, such as "4800 8N1", if every sensor on the port must share them."""
+    timeout_s: float = 0.0
 
 
 Driver = Callable[[Options], Attachment]

@@ -6,16 +6,24 @@ import re
 import select
 import socket
 import termios
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import serial
 
+from drivers.base import Problem
 from drivers.options import Options
 
 STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
+DEAF_S = 32.0
+"""The silence after which a port is reopened. It divides no usual interval between messages, so
+that reopening does not cut a slow sensor's line each time."""
 _CONNECT_S = 3.0
+_BUILT_IN = re.compile(r"(serial|ttyAMA|ttyS)\d+")
 _CHUNK = 4096
 _BARE_HOST = re.compile(r"[\w.-]+:\d+|\d+(\.\d+){3}")
 _PARITIES = {"N": "N", "E": "E", "O": "O", "none": "N", "even": "E", "odd": "O"}
@@ -25,8 +33,16 @@ _MISSING = (
     "`windmast probe --list` shows the ports."
 )
 _FORBIDDEN = (
-    "no permission to open {port}. Add the user to the port's group, usually with "
-    "`sudo usermod -aG dialout $USER`, and log in again."
+    "no permission to open {port}.{console} Unless the user is in the port's group, add them, "
+    "usually with `sudo usermod -aG dialout $USER`, and log in again."
+)
+_CONSOLE = (
+    "A Pi's built-in port is the login console by default, which no group gives access to: in "
+    "`sudo raspi-config`, under Interface Options, Serial Port, turn the login shell off and the "
+    "port on, and reboot."
+)
+RS485_ADVICE = (
+    "An RS-485 adapter must switch direction by itself; windmast drives no DE or RTS pin."
 )
 IN_USE = (
     "{port} is in use by another program. If that is the windmast service, `windmast status` "
@@ -46,6 +62,10 @@ _OPEN_FAILURES = {
 
 class PortError(Exception):
     """The port cannot be opened, or was lost. The message names the cause and the cure."""
+
+    def __init__(self, message: str, *, locked: bool = False) -> None:
+        super().__init__(message)
+        self.problem = Problem("port", message, locked)
 
 
 class PortSettings(NamedTuple):
@@ -68,6 +88,12 @@ class PortSettings(NamedTuple):
     @property
     def character_s(self) -> float:
         return (1 + self.data_bits + (self.parity != "N") + self.stop_bits) / self.baud
+
+    @property
+    def console_advice(self) -> str:
+        """A sentence to append to a message about a built-in port; empty for any other."""
+        names = (os.path.basename(path) for path in (self.address, os.path.realpath(self.address)))
+        return f" {_CONSOLE}" if any(map(_BUILT_IN.fullmatch, names)) else ""
 
     def __str__(self) -> str:
         return self.address if self.networked else f"{self.address} at {self.framing}"
@@ -121,8 +147,12 @@ def stable_name(path: str) -> str:
 class Port:
     """Every method opens the port if need be, and closes it before raising PortError."""
 
-    def __init__(self, settings: PortSettings) -> None:
+    def __init__(
+        self, settings: PortSettings, monotonic: Callable[[], float] = time.monotonic
+    ) -> None:
         self.settings = settings
+        self._monotonic = monotonic
+        self._silent_since = 0.0
         self._device: serial.Serial | socket.socket | None = None
         self._poller = select.poll()
         self._alias = settings.address
@@ -148,6 +178,7 @@ class Port:
             raise self._lost(error) from error
         if not data:
             raise self._lost(None)
+        self._silent_since = self._monotonic()
         return data
 
     def use(self, settings: PortSettings) -> None:
@@ -165,7 +196,7 @@ class Port:
                 self.close()  # Opening it again will name the cause.
 
     def refresh(self) -> None:
-        """After a silence, let go of what may be stale: a connection, or a replaced device."""
+        """After a timeout, close a connection, or a device that its path no longer leads to."""
         if isinstance(self._device, serial.Serial):
             try:
                 if os.path.samestat(os.stat(self._path()), os.fstat(self._device.fileno())):
@@ -174,16 +205,32 @@ class Port:
                 pass
         self.close()
 
+    def reopen_if_deaf(self, limit_s: float = DEAF_S) -> None:
+        """Reopen a port on which no byte has arrived for `limit_s`.
+
+        Linux stops reading a USB adapter after a stall, until it is reopened. Call this after a
+        failed poll, not before the next: opening resets an Arduino, which needs time to start.
+        """
+        if self.is_open and self._monotonic() - self._silent_since >= limit_s:
+            self.close()
+            with suppress(PortError):  # The next read tries again, and reports the cause.
+                self._descriptor()
+
     def close(self) -> None:
         device, self._device = self._device, None
-        if device is not None:
-            self._poller.unregister(device.fileno())
-            device.close()
+        if device is None:
+            return
+        self._poller.unregister(device.fileno())
+        if isinstance(device, serial.Serial):
+            with suppress(OSError, termios.error):  # Closing would wait 30 s for stuck output.
+                device.reset_output_buffer()
+        device.close()
 
     def _descriptor(self) -> int:
         if self._device is None:
             self._device = self._connect() if self.settings.networked else self._open()
             self._poller.register(self._device.fileno(), select.POLLIN)
+            self._silent_since = self._monotonic()
         return self._device.fileno()
 
     def _path(self) -> str:
@@ -201,7 +248,10 @@ class Port:
         except (OSError, termios.error, ValueError) as error:
             code = next(iter((error.__context__ or error).args), 0)
             if code in _OPEN_FAILURES:
-                raise PortError(_OPEN_FAILURES[code].format(port=address)) from error
+                message = _OPEN_FAILURES[code].format(
+                    port=address, console=self.settings.console_advice
+                )
+                raise PortError(message, locked=code == errno.EAGAIN) from error
             raise PortError(
                 f"cannot open {self.settings} ({error}). Check that the adapter is plugged in "
                 "and supports these settings."

@@ -55,6 +55,7 @@ def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list
             attachment.connect,
             warnings,
             full_scale_ms,
+            attachment.timeout_s,
         )
         known.append((sensor, attachment))
     return [sensor for sensor, _ in known]

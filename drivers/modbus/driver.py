@@ -9,7 +9,7 @@ from drivers.base import Attachment, Problem, Reading, Sensor, Timing
 from drivers.modbus.master import Master, Request
 from drivers.modbus.register_map import Blocks, apply_profile, decode, read_blocks
 from drivers.options import Options
-from drivers.port import PortError, PortSettings, read_port
+from drivers.port import Port, PortError, PortSettings, read_port
 
 SCHEMES = ("tcp", "rtu+tcp")
 _MAX_BACKOFF_S = 5.0
@@ -57,7 +57,7 @@ def attach_modbus(options: Options) -> Attachment:
         for request, registers in device.blocks.items()
         for register in registers
     )
-    return Attachment(port.address, False, device, ModbusLine, claims)
+    return Attachment(port.address, False, device, ModbusLine, claims, timeout_s=device.timeout_s)
 
 
 @dataclass
@@ -77,7 +77,7 @@ class ModbusLine:
 
     def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
         self._stations = [_Station(sensor.name, sensor.device) for sensor in sensors]
-        self._master = Master(self._stations[0].device.port)
+        self._master = Master(Port(self._stations[0].device.port, timing.monotonic))
         self._gap_s = max(station.device.gap_s for station in self._stations)
         self._timing = timing
 
@@ -90,12 +90,13 @@ class ModbusLine:
             try:
                 outcomes = [lost] if lost else self._poll_reconnecting(station, round_end)
             except PortError as error:
-                lost = Problem("port", str(error))
+                lost = error.problem
                 outcomes = [lost]
             if self._master.late_units:
                 yield from self._late_replies()
             for outcome in outcomes:
                 yield station.name, outcome
+        self._master.port.reopen_if_deaf()
 
     def close(self) -> None:
         self._master.port.close()

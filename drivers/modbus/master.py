@@ -15,7 +15,7 @@ from pymodbus.pdu import DecodePDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from drivers.base import Problem
-from drivers.port import Port, PortSettings
+from drivers.port import RS485_ADVICE, Port
 from drivers.text.stream import is_garbled
 
 _READS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
@@ -103,11 +103,11 @@ def _encode(framer: FramerRTU | FramerSocket, request: Request) -> bytes:
 class Master:
     """The Modbus master of one bus. Its methods raise PortError when the port fails."""
 
-    def __init__(self, settings: PortSettings) -> None:
-        self.port = Port(settings)
+    def __init__(self, port: Port) -> None:
+        self.port = port
         self.late_units: set[int] = set()
         """Units whose late replies were discarded, until the caller clears this."""
-        self._framing = TcpFraming() if settings.address.startswith("tcp:") else RtuFraming()
+        self._framing = TcpFraming() if port.settings.address.startswith("tcp:") else RtuFraming()
         self._transaction = 0
         self._idle_since = 0.0
         self._overdue: dict[int, float] = {}
@@ -217,7 +217,8 @@ class Master:
             return Problem(
                 "timeout",
                 f"no reply from {who}. Check the sensor's power, its wiring (try swapping A and "
-                "B), the unit and the baud rate; `windmast probe` finds the settings.",
+                "B), the unit and the baud rate; `windmast probe` finds the settings. "
+                f"{RS485_ADVICE}{self.port.settings.console_advice}",
             )
         elif len(heard) > 16 and not is_garbled(heard):
             cause = "text arrived, so this may not be Modbus; `windmast probe` finds the driver."

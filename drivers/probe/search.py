@@ -14,7 +14,7 @@ from drivers.base import Reading, Timing
 from drivers.errors import InputError
 from drivers.modbus.master import Master
 from drivers.options import Options
-from drivers.port import IN_USE, Port, PortError, PortSettings, endpoint, stable_name
+from drivers.port import IN_USE, RS485_ADVICE, Port, PortError, PortSettings, endpoint, stable_name
 from drivers.probe.modbus import ModbusScan
 from drivers.probe.result import Finding
 from drivers.registry import DRIVERS
@@ -123,7 +123,7 @@ def probe(address: str, search: Search) -> list[Finding]:
         settings = [PortSettings(address)]
     else:
         settings = [PortSettings(address, baud) for baud in search.bauds or BAUDS]
-    master = Master(settings[0])
+    master = Master(Port(settings[0]))
     try:
         return _Probe(master, settings, search).run()
     except PortError as error:
@@ -165,7 +165,8 @@ class _Probe:
             else "Check the sensor's power, swap A and B on RS-485, or try another --baud"
         )
         raise InputError(
-            f"no reply on {self._tried()}. {cure}. `--unit 1-247` tries every Modbus unit id."
+            f"no reply on {self._tried()}. {cure}. `--unit 1-247` tries every Modbus unit id. "
+            f"{RS485_ADVICE}{self._settings[0].console_advice}"
         )
 
     def _find_stream(self, settings: Sequence[PortSettings]) -> Finding:

@@ -12,7 +12,7 @@ from operator import xor
 
 from drivers.base import Attachment, Problem, Reading, Sensor, Timing
 from drivers.options import Options
-from drivers.port import Port, PortError, PortSettings, read_port
+from drivers.port import DEAF_S, Port, PortError, PortSettings, read_port
 
 MAX_LINE = 1024
 _WAIT_S = 0.25
@@ -58,7 +58,9 @@ def attach_text(
     device = TextDevice(port, make_decoder, expects, timeout_s, request, marks_start)
     connect = PolledTextLine if polled else StreamLine
     framing = "" if polled else port.framing
-    return Attachment(port.address, not polled, device, connect, frozenset([identity]), framing)
+    return Attachment(
+        port.address, not polled, device, connect, frozenset([identity]), framing, timeout_s
+    )
 
 
 def xor_checksum(data: bytes) -> int:
@@ -124,9 +126,8 @@ class _Listener:
             last = max(_LINE_END.split(heard)[-3:], key=len)
             cause = f"Other text arrived, such as {quoted(last)}; check the driver and its keys."
         device = self.device
-        return Problem(
-            "timeout", f"no {device.expects} from {device.port} in {device.timeout_s:g} s. {cause}"
-        )
+        what = f"no {device.expects} from {device.port} in {device.timeout_s:g} s"
+        return Problem("timeout", f"{what}. {cause}{device.port.console_advice}")
 
 
 class StreamLine:
@@ -134,8 +135,9 @@ class StreamLine:
 
     def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
         self._listeners = [_Listener(sensor, timing) for sensor in sensors]
-        self._port = Port(self._listeners[0].device.port)
+        self._port = Port(self._listeners[0].device.port, timing.monotonic)
         self._sample_s = timing.sample_s
+        self._deaf_s = max(DEAF_S, 3.2 * timing.sample_s, *(each.timeout_s for each in sensors))
         self._buffer = LineBuffer()
         self._heard = b""
         self._heard_at = time.monotonic()
@@ -150,7 +152,7 @@ class StreamLine:
         except PortError as error:
             for listener in self._listeners:
                 listener.deadline = time.monotonic() + listener.device.timeout_s
-                yield listener.name, Problem("port", str(error))
+                yield listener.name, error.problem
             return
         now = time.monotonic()
         if data:
@@ -165,6 +167,7 @@ class StreamLine:
         for listener in self._listeners:
             if now >= listener.deadline:
                 yield listener.name, self._time_out(listener, now)
+        self._port.reopen_if_deaf(self._deaf_s)
 
     def close(self) -> None:
         self._port.close()
@@ -215,7 +218,7 @@ class PolledTextLine:
 
     def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
         self._listeners = [_Listener(sensor, timing) for sensor in sensors]
-        self._port = Port(self._listeners[0].device.port)
+        self._port = Port(self._listeners[0].device.port, timing.monotonic)
         self._late: _Listener | None = None
         """The sensor whose answer may still be on its way."""
         self._quiet_until = 0.0
@@ -229,11 +232,12 @@ class PolledTextLine:
                     yield late.name, Problem("late_reply", message)
                 outcome = self._ask(listener)
             except PortError as error:
-                outcome = Problem("port", str(error))
+                outcome = error.problem
             answered = answered or isinstance(outcome, Reading)
             yield listener.name, outcome
         if not answered:
             self._port.refresh()
+            self._port.reopen_if_deaf()
 
     def close(self) -> None:
         self._port.close()

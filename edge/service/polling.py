@@ -1,5 +1,6 @@
 """One thread for each port, and the bounded queue from them to the main loop."""
 
+import os
 import threading
 import time
 from collections import deque
@@ -57,18 +58,23 @@ class Poller:
         self._wakeup = clock.wakeup()
         self._stopping = False
         self._reading_since: float | None = None
+        self._hung_s = _HUNG_S + 4 * sum(sensor.timeout_s for sensor in sensors)
         self._thread: threading.Thread | None = None
 
     def supervise(self) -> None:
-        """Start the thread, or start it again. Raises StalledError if it hangs."""
+        """Start or restart the thread. If it hangs, raise StalledError for systemd to restart us."""
         if self._thread is None or not self._thread.is_alive():
             if self._thread is not None:
                 self._report("its thread stopped, and was started again")
             self._thread = threading.Thread(target=self._run, name="poller", daemon=True)
             self._thread.start()
         since = self._reading_since
-        if since is not None and time.monotonic() - since > _HUNG_S:
-            raise StalledError(f"a read of {self._sensors[0].port} has hung for {_HUNG_S} s")
+        if since is not None and time.monotonic() - since > self._hung_s:
+            hang = f"a read of {self._sensors[0].port} has hung for over {_HUNG_S} s"
+            if "NOTIFY_SOCKET" in os.environ:
+                raise StalledError(hang)
+            # Nothing would start the service again, so the other ports carry on.
+            self._report(f"{hang}; restart windmast")
 
     def stop(self) -> None:
         self._stopping = True

@@ -4,7 +4,6 @@ from collections import Counter
 from typing import Any
 
 from drivers.base import Problem, Reading, Sensor
-from drivers.port import IN_USE
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.times import iso
@@ -21,8 +20,10 @@ class SensorWatch:
         self.state = "starting"
         self.gives_speed = False
         self.shut_out: str | None = None
-        """The message, if another program held its port when the service started."""
-        self.patience_s = max(3 * config.sample_s, 15 if sensor.streaming else 3)
+        """The message, while the port has been locked by another program ever since the start."""
+        self.patience_s = max(
+            3 * config.sample_s, max(15, sensor.timeout_s) if sensor.streaming else 3
+        )
         self._sensor = sensor
         self._where = f'{config.path.name}, sensor "{sensor.name}"'
         self._key = f"sensor {sensor.name}"
@@ -39,11 +40,11 @@ class SensorWatch:
         self._air: dict[str, float] = {}
 
     def note(self, outcome: Reading | Problem, now: float) -> None:
+        if not (isinstance(outcome, Problem) and outcome.locked):
+            self.shut_out = None
         if isinstance(outcome, Problem):
             self._fail(outcome.kind, outcome.message)
-            if self.state == "starting" and outcome.message == IN_USE.format(
-                port=self._sensor.port
-            ):
+            if self.state == "starting" and outcome.locked:
                 self.shut_out = f"{self._where}: {outcome.message}"
             never_answered = self.state == "starting" and outcome.kind in ("timeout", "refused")
             if outcome.kind == "port" or never_answered:
