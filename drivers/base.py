@@ -23,6 +23,8 @@ class Reading(NamedTuple):
     """Why a value is invalid, and the cure. That value is None; the others are valid."""
     supply_v: float | None = None
     """The mast's supply voltage, for its health."""
+    warning: str | None = None
+    """A fault that the sensor reports while its values remain valid, and the cure."""
 
     @property
     def air(self) -> tuple[float | None, float | None, float | None]:
@@ -65,6 +67,7 @@ class Sensor:
 
     name: str
     height_m: float
+    """0 for a device that only measures the supply voltage, unless it is given one."""
     driver: str
     port: str
     """Sensors with the same port share one line."""
@@ -94,6 +97,8 @@ class Attachment(NamedTuple):
     framing: str = ""
     """The serial settings, such as "4800 8N1", if every sensor on the port must share them."""
     timeout_s: float = 0.0
+    supply_only: bool = False
+    """True if it measures nothing but the supply voltage, and so needs no height."""
 
 
 Driver = Callable[[Options], Attachment]

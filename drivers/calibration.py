@@ -117,7 +117,7 @@ def read_north_offset(options: Options) -> float:
 
 
 def bearing(angle_deg: float, north_offset_deg: float) -> float:
-    """Degrees from true north, from 0 up to 360. Raises InvalidValueError for no angle at all."""
-    if not 0 <= angle_deg <= 360:
-        raise InvalidValueError(f"a direction of {angle_deg:g} is outside 0 to 360 degrees")
+    """Degrees from true north, from 0 up to 360. A signed angle of -45 is 315."""
+    if not -180 <= angle_deg <= 360:
+        raise InvalidValueError(f"a direction of {angle_deg:g} is outside -180 to 360 degrees")
     return round(angle_deg + north_offset_deg, 9) % 360

@@ -1,4 +1,4 @@
-"""The five things a sensor can measure, and how a raw number becomes one of them."""
+"""The quantities that a sensor can measure, and how a raw number becomes one of them."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -20,6 +20,9 @@ from drivers.options import Options
 KNOT_MS = 1852 / 3600
 KMH_MS = 1 / 3.6
 MPH_MS = 0.44704
+FPM_MS = 0.3048 / 60
+_MAX_SUPPLY_V = 100
+"""Above any 48 V battery, and below a 12 V one that is read at ten times its scale."""
 
 Convert = Callable[[float], float]
 """May raise InvalidValueError."""
@@ -61,6 +64,7 @@ QUANTITIES = {
         },
     ),
     "humidity": Quantity("humidity", {"percent": Unit(0.01), "fraction": Unit(1)}),
+    "supply": Quantity("supply_v", {"V": Unit(1), "mV": Unit(0.001)}),
 }
 _POSITIONS = {name: Reading._fields.index(each.field) for name, each in QUANTITIES.items()}
 
@@ -95,7 +99,7 @@ class Conversion:
     steps: tuple[Convert, ...]
 
     def __call__(self, raw: float) -> float:
-        if raw in self.error_values or not math.isfinite(raw):
+        if raw in self.error_values or math.isinf(raw):
             raise InvalidValueError(f"the sensor sent the error value {raw:.10g}")
         value = raw
         for step in self.steps:
@@ -131,10 +135,20 @@ def read_conversion(
         steps.append(unit.to_si)
     if quantity == "direction":
         steps.append(partial(bearing, north_offset_deg=north_offset_deg))
+    if quantity == "supply":
+        steps.append(check_supply)
     errors = options.raw("error_values", list(error_values))
     if not isinstance(errors, list) or not all(type(value) in (int, float) for value in errors):
         options.fail("error_values must be a list of numbers, such as error_values = [65535].")
     return Conversion(quantity, frozenset(errors), tuple(steps))
+
+
+def check_supply(volts: float) -> float:
+    if not 0 <= volts <= _MAX_SUPPLY_V:
+        raise InvalidValueError(
+            f"{volts:g} V is outside 0 to {_MAX_SUPPLY_V} V; check scale and units"
+        )
+    return round(volts, 6)
 
 
 def _read_transmitter(options: Options) -> Convert:
@@ -158,9 +172,15 @@ def _read_transmitter(options: Options) -> Convert:
 
 
 def make_reading(values: Iterable[tuple[str, Convert, float]], fault: str | None = None) -> Reading:
-    """Convert each (quantity, conversion, raw number). An invalid one costs only itself."""
+    """Convert each (quantity, conversion, raw number). An invalid one costs only itself.
+
+    A raw NaN stands for a field that could not be parsed.
+    """
     fields: list[Any] = [None] * len(Reading._fields)
     for quantity, convert, raw in values:
+        if math.isnan(raw):
+            fault = fault or f"{quantity}: the sensor sent no valid number"
+            continue
         try:
             value = convert(raw)
         except InvalidValueError as error:
@@ -178,11 +198,18 @@ class WindCorrection:
     """The calibration and north offset of a sensor whose protocol states its own units."""
 
     def __init__(self, options: Options) -> None:
-        self._speed: Convert = read_calibration(options).speed_ms
-        self._direction: Convert = partial(bearing, north_offset_deg=read_north_offset(options))
+        self._conversions: dict[str, Convert] = dict.fromkeys(QUANTITIES, float) | {
+            "speed": read_calibration(options).speed_ms,
+            "direction": partial(bearing, north_offset_deg=read_north_offset(options)),
+            "supply": check_supply,
+        }
 
-    def reading(
-        self, speed_ms: float | None, angle_deg: float | None, fault: str | None = None
-    ) -> Reading:
-        values = [("speed", self._speed, speed_ms), ("direction", self._direction, angle_deg)]
-        return make_reading(((q, fix, raw) for q, fix, raw in values if raw is not None), fault)
+    def apply(self, raw: Reading) -> Reading:
+        """Correct a reading. A value that is invalid or NaN becomes None, with a fault."""
+        values = (
+            (quantity, convert, float(value))
+            for quantity, convert in self._conversions.items()
+            if (value := getattr(raw, QUANTITIES[quantity].field)) is not None
+        )
+        reading = make_reading(values, raw.fault)
+        return reading._replace(warning=raw.warning) if raw.warning else reading

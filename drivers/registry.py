@@ -24,21 +24,25 @@ DRIVERS: dict[str, Driver] = {
 
 _NUMBERED_PORT = re.compile(r"/dev/tty(USB|ACM)\d+")
 _MAX_NAME = 64
+_PLACEHOLDER = {"name": "cups", "port": "/dev/serial/by-id/usb-adapter", "profile": "renke-rs-fsjt"}
+"""The sensor in the file that `windmast init` writes. No real adapter has that name."""
 
 _Neighbours = list[tuple[Sensor, Attachment]]
 
 
 def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list[Sensor]:
     """Check every `[[sensor]]` table, alone and against those on the same port."""
-    tables = root.tables("sensor")
+    tables = _without_placeholder(root.tables("sensor"))
     if not tables:
         root.fail("there is no [[sensor]] table; add one. `windmast probe` prints it for you.")
     known: _Neighbours = []
     for options in tables:
         name = _read_name(options, [sensor.name for sensor, _ in known])
-        height_m: float = options.number("height_m", minimum=0.1, maximum=500)
+        height_m = options.number("height_m", 0.0, minimum=0.1, maximum=500)
         driver: str = options.text("driver", choices=drivers)
         attachment = drivers[driver](options)
+        if not (height_m or attachment.supply_only):
+            options.number("height_m")  # Fails, naming a misspelt key if there is one.
         full_scale_ms = options.number("full_scale_ms", math.inf, minimum=1)
         options.finish()
         port = attachment.port
@@ -67,6 +71,18 @@ def open_lines(sensors: Sequence[Sensor], timing: Timing) -> list[tuple[Line, li
     for sensor in sensors:
         by_port.setdefault(sensor.port, []).append(sensor)
     return [(group[0].connect(group, timing), group) for group in by_port.values()]
+
+
+def is_placeholder(table: Options) -> bool:
+    """Whether this is the sample configuration's sensor, with its port not yet filled in."""
+    return table.values.items() >= _PLACEHOLDER.items()
+
+
+def _without_placeholder(tables: list[Options]) -> list[Options]:
+    """Drop the placeholder once sensors on real ports are added, as `probe >>` adds them."""
+    others = [table for table in tables if not is_placeholder(table)]
+    ports = [table.values.get("port") for table in others]
+    return others if others and _PLACEHOLDER["port"] not in ports else tables
 
 
 def _read_name(options: Options, taken: list[str]) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from drivers.base import Problem, Reading
 from drivers.calibration import InvalidValueError, bearing
-from drivers.quantities import Convert, make_reading
+from drivers.quantities import Convert, check_supply, make_reading
 from drivers.text.stream import quoted
 from firmware_bridge.protocol import (
     ADC_STEPS,
@@ -133,7 +133,6 @@ class Decoder:
         wiring = self._wiring
         fault = self._reference_fault(report.bandgap)
         values: list[tuple[str, Convert, float]] = []
-        supply_v = None
         if wiring.pulse:
             values.append(("speed", wiring.calibration.speed_ms, rate.per_second))
         elif not fault:
@@ -141,9 +140,9 @@ class Decoder:
         if wiring.vane and not fault:
             convert = partial(bearing, north_offset_deg=wiring.vane.north_offset_deg)
             values.append(("direction", convert, report.vane / ADC_STEPS * wiring.vane.span_deg))
-        if wiring.supply_divider and not fault and report.supply < _FULL_SCALE:
-            supply_v = self._volts(report.supply) * wiring.supply_divider
-        return make_reading(values, fault)._replace(span_s=rate.span_s, supply_v=supply_v)
+        if wiring.supply_divider and not fault:
+            values.append(("supply", partial(self._supply_v, wiring.supply_divider), report.supply))
+        return make_reading(values, fault)._replace(span_s=rate.span_s)
 
     def _volts(self, counts: float) -> float:
         return counts / ADC_STEPS * self._wiring.reference_v
@@ -152,6 +151,11 @@ class Decoder:
         if counts > _FULL_SCALE - 1:
             raise InvalidValueError("A0 is at the top of its range; fit a larger divider")
         return self._wiring.calibration.speed_ms(self._volts(counts) * self._wiring.divider)
+
+    def _supply_v(self, divider: float, counts: float) -> float:
+        if counts >= _FULL_SCALE:
+            raise InvalidValueError("A2 is at the top of its range; fit a larger divider")
+        return check_supply(self._volts(counts) * divider)
 
     def _reference_fault(self, bandgap: int) -> str | None:
         reference_v = self._wiring.reference_v

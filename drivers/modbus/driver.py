@@ -57,7 +57,16 @@ def attach_modbus(options: Options) -> Attachment:
         for request, registers in device.blocks.items()
         for register in registers
     )
-    return Attachment(port.address, False, device, ModbusLine, claims, timeout_s=device.timeout_s)
+    quantities = [each.conversion.quantity for block in device.blocks.values() for each in block]
+    return Attachment(
+        port.address,
+        False,
+        device,
+        ModbusLine,
+        claims,
+        timeout_s=device.timeout_s,
+        supply_only=quantities == ["supply"],
+    )
 
 
 @dataclass

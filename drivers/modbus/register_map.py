@@ -128,6 +128,8 @@ def read_blocks(options: Options, unit: int) -> Blocks:
             groups[-1].append(register)
         else:
             groups.append([register])
+    # A unit that ignores the first request is not sent the others, so the speed's goes first.
+    groups.sort(key=lambda group: all(each.conversion.quantity != "speed" for each in group))
     return {_request(unit, group): group for group in groups}
 
 

@@ -9,7 +9,7 @@ from drivers.modbus.master import Master, Request
 from drivers.modbus.register_map import decode, profile_names
 from drivers.options import Options
 from drivers.port import PortError, PortSettings
-from drivers.probe.result import Finding, describe
+from drivers.probe.result import BATTERY, Finding, describe
 
 _SHORT_TIMEOUT_S = 0.15
 _LONG_TIMEOUT_S = 1.0
@@ -20,6 +20,7 @@ _FACTORY_SETTINGS = ((4800, 1), (9600, 2))
 """Baud and unit of the Renke and the DFRobot sensors."""
 _MAX_UNITS = 8
 _MAX_SPEED_MS = 75
+_MIN_SUPPLY_V = 5
 _GALE_MS = 33
 """A higher speed is unlikely while somebody works at the mast."""
 _SECTOR_VANE = "renke-rs-fxjt"
@@ -113,8 +114,11 @@ class ModbusScan:
             span = f" with range = {fit.keys['range']}" if "range" in fit.keys else ""
             alike.setdefault(describe(fit.reading) + span, []).append(fit.keys["profile"])
         notes += [f"As {' or '.join(names)}: {reading}." for reading, names in alike.items()]
-        name = "vane" if best.reading.speed_ms is None else "cups"
-        return Finding(name, "modbus", setting, best.keys | {"unit": unit}, tuple(notes))
+        if best.reading.speed_ms == 0:
+            notes.append("A vane at north reads the same: turn the sensor, and probe again.")
+        return Finding(
+            _name(best.reading), "modbus", setting, best.keys | {"unit": unit}, tuple(notes)
+        )
 
     def _fit(self, profile: str, unit: int, replies: dict[Request, bytes | None]) -> _Fit | None:
         setting = self._master.port.settings
@@ -137,18 +141,34 @@ class ModbusScan:
         reading = decode(device.blocks, data)
         if reading.fault or (reading.speed_ms or 0) > _MAX_SPEED_MS:
             return None
+        if reading.supply_v is not None and reading.supply_v < _MIN_SUPPLY_V:
+            return None
         keys = {"profile": profile} | ({"range": _TRANSMITTER_RANGE} if "signal" in options else {})
         other_baud = not setting.networked and device.port.baud != setting.baud
         penalty = int((reading.speed_ms or 0) > _GALE_MS)
-        if profile == _SECTOR_VANE and (sector := registers(Request(unit, 4, 0, 1))):
-            agree = 45 * int.from_bytes(sector) == reading.direction_deg
-            penalty = -bool(reading.direction_deg) if agree else 1
+        if profile == _SECTOR_VANE and (sector := registers(Request(unit, 3, 0, 1))):
+            penalty = _sector_penalty(int.from_bytes(sector), reading.direction_deg or 0)
         return _Fit(keys, reading, other_baud + (device.unit != unit), penalty)
 
 
+def _name(reading: Reading) -> str:
+    if reading.speed_ms is not None:
+        return "cups"
+    return BATTERY if reading.direction_deg is None else "vane"
+
+
+def _sector_penalty(sector: int, direction_deg: float) -> int:
+    """Whether a direction is in its sector. Two zeros prove nothing: calm cups give them too."""
+    apart_deg = abs((direction_deg - 45 * sector + 180) % 360 - 180)
+    if sector > 7 or apart_deg >= 45:
+        return 1
+    return -1 if direction_deg else 0
+
+
 def _rank(fit: _Fit) -> tuple[object, ...]:
-    """By the registers, then factory settings, cups before stations before vanes, and make."""
+    """By the registers, then factory settings, kind (cups, station, vane, battery) and make."""
     renke = fit.keys["profile"].startswith("renke")
     transmitter = "range" in fit.keys
-    kind = fit.reading.speed_ms is None, fit.reading.direction_deg is not None
+    reading = fit.reading
+    kind = reading.supply_v is not None, reading.speed_ms is None, reading.direction_deg is not None
     return fit.penalty, transmitter, fit.differences, kind, not renke

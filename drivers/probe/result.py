@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from drivers.base import Reading
 from drivers.port import PortSettings, stable_name
 
+BATTERY = "battery"
+"""The name given to a device that measures only the supply, and so has no height."""
 _READING_FORMATS: dict[str, Callable[[Any], str]] = {
     "speed_ms": lambda value: f"{value:.2f} m/s",
     "direction_deg": lambda value: f"from {value:.0f} deg",
@@ -15,6 +17,7 @@ _READING_FORMATS: dict[str, Callable[[Any], str]] = {
     "humidity": lambda value: f"{value:.0%} humidity",
     "supply_v": lambda value: f"supply {value:.1f} V",
     "fault": lambda value: f"invalid: {value}",
+    "warning": lambda value: f"warning: {value}",
 }
 
 
@@ -29,6 +32,8 @@ class Finding(NamedTuple):
     def table(self) -> dict[str, Any]:
         port = self.port
         table = {"name": self.name, "height_m": 10, "driver": self.driver}
+        if self.name.startswith(BATTERY):
+            del table["height_m"]
         if port.networked:
             return table | {"port": port.address} | dict(self.keys)
         table |= {"port": stable_name(port.address), "baud": port.baud}

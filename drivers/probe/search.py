@@ -16,7 +16,7 @@ from drivers.modbus.master import Master
 from drivers.options import Options
 from drivers.port import IN_USE, RS485_ADVICE, Port, PortError, PortSettings, endpoint, stable_name
 from drivers.probe.modbus import ModbusScan
-from drivers.probe.result import Finding
+from drivers.probe.result import BATTERY, Finding
 from drivers.registry import DRIVERS
 from drivers.text.stream import LineBuffer, TextDevice, is_garbled, quoted
 
@@ -30,6 +30,7 @@ _TEXT_WAIT_FACTOR = 3
 """Readable text extends the wait by this factor, since wind may be its rarest line."""
 _NOISE_BYTES = 8
 _ANSWER_S = 0.3
+_VE_DIRECT = r"^V\t(?P<supply>\d{4,5})$"
 _VAISALA_REQUEST = b"0R1\r\n"
 
 
@@ -84,6 +85,7 @@ class Signature(NamedTuple):
     recognises: Callable[[bytes], bool]
     keys: Mapping[str, Any] = {}
     notes: tuple[str, ...] = ()
+    name: str = "wind"
 
 
 def _decoded_by(driver: str, **keys: Any) -> Signature:
@@ -100,6 +102,7 @@ SIGNATURES = (
     _decoded_by("nmea", checksum=False),
     _decoded_by("gill"),
     _decoded_by("vaisala"),
+    _decoded_by("text", pattern=_VE_DIRECT, units="mV")._replace(name=BATTERY),
 )
 _FALLBACKS = (_decoded_by("nmea", sentence="MWV-T"),)
 """Tried only when the wait has ended with no other match."""
@@ -225,5 +228,5 @@ def _recognise(
         if any(map(signature.recognises, lines)):
             # Only Modbus tells the two kinds of TCP apart.
             port = setting._replace(address=setting.address.removeprefix("rtu+"))
-            return Finding("wind", signature.driver, port, signature.keys, signature.notes)
+            return Finding(signature.name, signature.driver, port, signature.keys, signature.notes)
     return None

@@ -1,13 +1,22 @@
 """Parsing the fields of a line, and joining air values from other lines to the wind."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from drivers.base import Reading
-from drivers.quantities import KMH_MS, KNOT_MS, MPH_MS, QUANTITIES, Unit
+from drivers.quantities import FPM_MS, KMH_MS, KNOT_MS, MPH_MS, QUANTITIES, Unit
 
-SPEED_UNITS = {"M": Unit(1), "N": Unit(KNOT_MS), "K": Unit(KMH_MS), "S": Unit(MPH_MS)}
+SPEED_UNITS = {
+    "M": Unit(1),
+    "N": Unit(KNOT_MS),
+    "K": Unit(KMH_MS),
+    "S": Unit(MPH_MS),
+    "P": Unit(MPH_MS),
+    "F": Unit(FPM_MS),
+}
+"""By letter. Miles an hour are S for Vaisala and Lufft, and P for Gill."""
 DEGREES = {"T": Unit(1), "D": Unit(1)}
 _PRESSURE = QUANTITIES["pressure"].units
 PRESSURE_UNITS = {
@@ -21,6 +30,7 @@ AIR_UNITS = {
     "temperature_c": QUANTITIES["temperature"].units,
     "pressure_pa": PRESSURE_UNITS,
     "humidity": {"P": Unit(0.01)},
+    "supply_v": {"V": Unit(1)},
 }
 _NUMBER = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)", re.ASCII)
 _FRESH_S = 120.0
@@ -45,8 +55,21 @@ def measure(units: Mapping[str, Unit], *pairs: list[str]) -> float | None:
     return None
 
 
+def side_value(units: Mapping[str, Unit], *pairs: list[str]) -> float | None:
+    """Like `measure`, but a malformed value is NaN, so that the line's speed is kept."""
+    try:
+        return measure(units, *pairs)
+    except ValueError:
+        return math.nan
+
+
+def angle(text: str) -> float | None:
+    """An angle in degrees that has no unit letter; NaN if it is malformed."""
+    return side_value(DEGREES, [text, "D"])
+
+
 class AirMemory:
-    """The latest temperature, pressure and humidity, by their names in a Reading."""
+    """The latest air values and supply voltage, by their names in a Reading."""
 
     def __init__(self, monotonic: Callable[[], float]) -> None:
         self._monotonic = monotonic
@@ -67,5 +90,9 @@ class AirMemory:
             return None
         fresh: dict[str, Any] = {
             field: value for field, (value, at) in self._values.items() if now - at < _FRESH_S
+        }
+        # A malformed value is reported once.
+        self._values = {
+            field: self._values[field] for field in fresh if not math.isnan(fresh[field])
         }
         return (wind or Reading())._replace(**fresh)

@@ -5,25 +5,32 @@ from functools import partial
 
 from drivers.base import Attachment, Problem, Reading
 from drivers.options import Options
-from drivers.quantities import KMH_MS, KNOT_MS, MPH_MS, WindCorrection
-from drivers.text.stream import attach_text, quoted, xor_checksum
+from drivers.quantities import WindCorrection
+from drivers.text.fields import SPEED_UNITS, angle, measure
+from drivers.text.stream import attach_text, has_noise, quoted, xor_checksum
 
 _FRAME = re.compile(rb"\x02(?P<body>[^\x02\x03]*)(\x03(?P<checksum>..))?[^\x02]*$")
-# Signs are not allowed: the UV format has the same fields, but signed. A WindObserver may put the
-# speed of sound and the sonic temperature, which is not the air's, before the status.
+# The UV format has two signed numbers in place of the angle and speed, and the tunnel format a
+# single digit in place of the speed: neither may match. A WindObserver may put the speed of sound
+# and the sonic temperature, which is not the air's, before the status.
 _POLAR = re.compile(
-    rb"(?P<node>[A-Z]),(?P<angle>\d{1,3}(\.\d+)?)?,(?P<speed>\d{1,5}(\.\d+)?)?,(?P<unit>[MNPKF]),"
-    rb"([+-]?[\d.]*,){0,2}(?P<status>[0-9A-F]{2}),"
+    r"[A-Z],(?![+-]\d*\.\d*,)(?P<angle>[^,]*),(?P<speed>\+?(\d{1,5}\.\d+|\d{2,5}))?,"
+    r"(?P<unit>[MNPKF]),([^,]*,){0,2}(?P<status>[0-9A-F]{2}),",
+    re.ASCII,
 )
-_UNITS_MS = {b"M": 1.0, b"N": KNOT_MS, b"P": MPH_MS, b"K": KMH_MS, b"F": 0.3048 / 60}
-_GOOD = (b"00", b"51", b"60")
+_GOOD = ("00", "51", "60")
 """On a WindObserver, 51 is an average that is still filling and 60 is the heater enabled."""
+_HEATER_FAULTS = {
+    "62": "its heating current has tripped",
+    "63": "its heater's thermistor is open circuit",
+    "65": "its heating element is open circuit",
+}
 _FAULTS = {
-    b"01": "one axis is blocked",
-    b"02": "one axis is blocked",
-    b"04": "both axes are blocked",
-    b"08": "its memory has failed",
-    b"09": "its memory has failed",
+    "01": "one axis is blocked",
+    "02": "one axis is blocked",
+    "04": "both axes are blocked",
+    "08": "its memory has failed",
+    "09": "its memory has failed",
 }
 
 
@@ -42,16 +49,29 @@ def _decode(
     frame = _FRAME.search(line)
     if not frame or node not in (None, frame["body"][:1]):
         return None
-    if (frame["checksum"] or b"").upper() != b"%02X" % xor_checksum(frame["body"]):
+    if (frame["checksum"] or b"").upper() != b"%02X" % xor_checksum(frame["body"]) or has_noise(
+        frame["body"]
+    ):
         cause = "its checksum is wrong; check the cable and the baud rate"
         return Problem("bad_frame", f"{quoted(frame[0])} was dropped: {cause}.")
-    polar = _POLAR.fullmatch(frame["body"])
+    polar = _POLAR.fullmatch(frame["body"].decode("latin-1"))
     if not polar:
         cause = "set the sensor to its polar, continuous format"
         return Problem("bad_frame", f"{quoted(frame[0])} is not polar wind; {cause}.")
-    if polar["status"] not in _GOOD or polar["speed"] is None:
-        meaning = _FAULTS.get(polar["status"], "it has no valid wind")
-        return Reading(fault=f"the sensor reports status {polar['status'].decode()}: {meaning}")
-    # In a near calm the direction is empty and the speed stands.
-    angle_deg = float(polar["angle"]) if polar["angle"] else None
-    return correction.reading(float(polar["speed"]) * _UNITS_MS[polar["unit"]], angle_deg)
+    speed_ms = measure(SPEED_UNITS, [polar["speed"] or "", polar["unit"]])
+    # In a near calm the direction is empty and the speed is valid.
+    wind = Reading(speed_ms, angle(polar["angle"]))
+    return correction.apply(apply_status(wind, polar["status"]))
+
+
+def apply_status(wind: Reading, status: str) -> Reading:
+    """Keep or drop the wind, as Gill's status code says (WindObserver 65 manual, appendix K)."""
+    if wind.speed_ms is not None and status in _GOOD:
+        return wind
+    reports = f"the sensor reports status {status}"
+    if wind.speed_ms is not None and status in _HEATER_FAULTS:
+        return wind._replace(
+            warning=f"{reports}: {_HEATER_FAULTS[status]}. Its wind is valid and is kept, but it "
+            "may ice up; check the heater and its supply"
+        )
+    return Reading(fault=f"{reports}: {_FAULTS.get(status, 'it has no valid wind')}")

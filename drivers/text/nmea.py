@@ -5,6 +5,7 @@ name, and raises ValueError if they are malformed.
 """
 
 import logging
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -20,30 +21,38 @@ from drivers.text.fields import (
     PRESSURE_UNITS,
     SPEED_UNITS,
     AirMemory,
+    angle,
     measure,
-    number,
+    side_value,
 )
-from drivers.text.stream import attach_text, quoted, xor_checksum
+from drivers.text.gill import apply_status
+from drivers.text.stream import attach_text, has_noise, quoted, xor_checksum
 
-_XDR_AIR = {"C": "temperature_c", "P": "pressure_pa", "H": "humidity"}
+_GILL_STATUS = re.compile(r"[0-9][0-9A-F]")
+_SIDES = {"L": -1, "R": 1}
 # Transducers of these types also measure engines, water and the sensor's own heater.
-_XDR_AIR_NAME = re.compile(r"0?|.*(AIR|BARO|OUTSIDE|HUMID).*|TEMP|PRESS?|RH", re.IGNORECASE)
-log = logging.getLogger(__name__)
+_AIR_NAME = re.compile(r"0?|.*(AIR|BARO|OUTSIDE|HUMID).*|TEMP|PRESS?|RH", re.IGNORECASE)
+_XDR_AIR = {
+    "C": ("temperature_c", _AIR_NAME),
+    "P": ("pressure_pa", _AIR_NAME),
+    "H": ("humidity", _AIR_NAME),
+    "U": ("supply_v", re.compile(r".*(BATT|SUPPLY).*", re.IGNORECASE)),
+}
 
 _TAKE_OVER_SENTENCES = 5
 _TAKE_OVER_S = 10.0
+
+_log = logging.getLogger(__name__)
 
 
 class Wind(NamedTuple):
     source: str
     """The kind of sentence: an entry in SOURCES."""
-    speed_ms: float | None
-    angle_deg: float | None
-    fault: str | None = None
+    reading: Reading
 
 
 Content = tuple[Wind | None, Mapping[str, float | None]]
-"""A sentence's wind, and its air values by their names in a Reading."""
+"""A sentence's wind, and its air and supply values by their names in a Reading."""
 
 SOURCES = ("MWV", "MWD", "MDA", "VWR", "XDR", "MWV-T")
 """Best first. Only MWV can say that its wind is invalid."""
@@ -56,63 +65,72 @@ def _require_fields(fields: list[str], count: int) -> None:
 
 def _mwv(fields: list[str]) -> Content:
     _require_fields(fields, 4)
-    angle, reference, speed = fields[:3]
+    reference, speed = fields[1:3]
     status = fields[4] if len(fields) > 4 else "A"  # Early versions have no status field.
     source = "MWV-T" if reference == "T" else "MWV"
     if status == "V":
-        return Wind(source, None, None, "the sensor marks its wind invalid (status V)"), {}
-    if (angle or speed) and (reference not in ("R", "T") or status not in ("A", "")):
+        return Wind(source, Reading(fault="the sensor marks its wind invalid (status V)")), {}
+    has_gill_status = _GILL_STATUS.fullmatch(status)
+    known_status = status in ("A", "") or has_gill_status
+    if (fields[0] or speed) and not (reference in ("R", "T") and known_status):
         raise ValueError("its reference is not R or T, or its status is not A or V")
-    return Wind(source, measure(SPEED_UNITS, fields[2:4]), number(angle)), {}
+    wind = Reading(measure(SPEED_UNITS, fields[2:4]), angle(fields[0]))
+    return Wind(source, apply_status(wind, status) if has_gill_status else wind), {}
 
 
 def _mwd(fields: list[str]) -> Content:
     _require_fields(fields, 8)
     speed_ms = measure(SPEED_UNITS, fields[6:8], fields[4:6])
-    return Wind("MWD", speed_ms, measure(DEGREES, fields[0:2])), {}
+    return Wind("MWD", Reading(speed_ms, side_value(DEGREES, fields[0:2]))), {}
 
 
 def _mda(fields: list[str]) -> Content:
     _require_fields(fields, 20)
     air = {
-        "pressure_pa": measure(PRESSURE_UNITS, fields[2:4], fields[0:2]),
-        "temperature_c": measure(AIR_UNITS["temperature_c"], fields[4:6]),
-        "humidity": measure(AIR_UNITS["humidity"], [fields[8], "P"]),
+        "pressure_pa": side_value(PRESSURE_UNITS, fields[2:4], fields[0:2]),
+        "temperature_c": side_value(AIR_UNITS["temperature_c"], fields[4:6]),
+        "humidity": side_value(AIR_UNITS["humidity"], [fields[8], "P"]),
     }
     speed_ms = measure(SPEED_UNITS, fields[18:20], fields[16:18])
-    return Wind("MDA", speed_ms, measure(DEGREES, fields[12:14])), air
+    return Wind("MDA", Reading(speed_ms, side_value(DEGREES, fields[12:14]))), air
 
 
 def _vwr(fields: list[str]) -> Content:
+    """The angle is from 0 to 180 degrees, to the left or the right."""
     _require_fields(fields, 8)
-    angle = number(fields[0])
-    if angle is not None and not (0 <= angle <= 180 and fields[1] in ("L", "R")):
-        raise ValueError("its angle is not 0 to 180 degrees, L or R")
-    if angle and fields[1] == "L":
-        angle = 360 - angle
-    return Wind("VWR", measure(SPEED_UNITS, fields[4:6], fields[2:4], fields[6:8]), angle), {}
+    angle_deg = angle(fields[0])
+    if angle_deg is not None:
+        angle_deg *= _SIDES.get(fields[1], math.nan) if 0 <= angle_deg <= 180 else math.nan
+    speed_ms = measure(SPEED_UNITS, fields[4:6], fields[2:4], fields[6:8])
+    return Wind("VWR", Reading(speed_ms, angle_deg)), {}
 
 
 def _xdr(fields: list[str]) -> Content:
     """Groups of type, value, unit and name. Wind is the middle of minimum, mean and maximum."""
     groups = [fields[start : start + 4] for start in range(0, len(fields) - 3, 4)]
+    # A WXT numbers its air transducers with its address, which the hygrometer's number shows.
+    addresses = [name for kind, _, _, name in groups if kind == "H" and name.isdigit()]
     air: dict[str, float | None] = {}
     for kind, text, letter, name in groups:
-        if kind in _XDR_AIR and _XDR_AIR_NAME.fullmatch(name):
-            field = _XDR_AIR[kind]
-            if letter in AIR_UNITS[field]:
-                air.setdefault(field, measure(AIR_UNITS[field], [text, letter]))
-    speed, angle = _xdr_mean(groups, "S"), _xdr_mean(groups, "A")
+        if kind in _XDR_AIR:
+            field, names = _XDR_AIR[kind]
+            is_wanted = names.fullmatch(name) or (kind != "U" and name in addresses[:1])
+            if is_wanted and letter in AIR_UNITS[field]:
+                air.setdefault(field, side_value(AIR_UNITS[field], [text, letter]))
+    # A WXT's supply comes between its heating and reference voltages.
+    if (supply := _xdr_middle(groups, "U")) and supply[1] == "V":
+        air.setdefault("supply_v", side_value(AIR_UNITS["supply_v"], supply))
+    speed, direction = _xdr_middle(groups, "S"), _xdr_middle(groups, "A")
     if speed is None:
         return None, air
     if speed[1] == "#":
-        return Wind("XDR", None, None, "the sensor marks its wind invalid (#)"), air
-    angle_deg = measure(DEGREES, angle) if angle and angle[1] != "#" else None
-    return Wind("XDR", measure(SPEED_UNITS, speed), angle_deg), air
+        return Wind("XDR", Reading(fault="the sensor marks its wind invalid (#)")), air
+    angle_deg = side_value(DEGREES, direction) if direction and direction[1] != "#" else None
+    return Wind("XDR", Reading(measure(SPEED_UNITS, speed), angle_deg)), air
 
 
-def _xdr_mean(groups: list[list[str]], kind: str) -> list[str] | None:
-    """Value and unit of the mean: the second of three numbered transducers, or number 1."""
+def _xdr_middle(groups: list[list[str]], kind: str) -> list[str] | None:
+    """Value and unit of the second of three numbered transducers, or else of number 1."""
     numbered = [group for group in groups if group[0] == kind and group[3].isdigit()]
     if len(numbered) == 3:
         return numbered[1][1:3]
@@ -159,7 +177,7 @@ class _SourceChoice:
         if wind.source == self._source:
             self._follow(wind.source)
             return True
-        if wind.speed_ms is None and wind.source != "MWV":
+        if wind.reading.speed_ms is None and wind.source != "MWV":
             return False
         if self._source and SOURCES.index(wind.source) < SOURCES.index(self._source):
             self._follow(wind.source)
@@ -206,14 +224,18 @@ class _Decoder:
             wind, air = PARSERS[match["kind"].decode()](fields)
         except ValueError as error:
             return Problem("bad_frame", f"{quoted(match[0])} was dropped: {error}.")
-        if wind is None or not self._wanted(wind):
-            return self._air.join(None, air)
-        self._note_talker(match["talker"].decode())
-        empty = wind.speed_ms is None and wind.angle_deg is None
-        fault = wind.fault or ("the sentence's wind fields are empty" if empty else None)
-        return self._air.join(self._correction.reading(wind.speed_ms, wind.angle_deg, fault), air)
+        reading = None
+        if wind is not None and self._wanted(wind):
+            self._note_talker(match["talker"].decode())
+            reading = wind.reading
+            if reading == Reading():
+                reading = Reading(fault="the sentence's wind fields are empty")
+        joined = self._air.join(reading, air)
+        return joined and self._correction.apply(joined)
 
     def _verify(self, body: bytes, end: bytes | None) -> None:
+        if has_noise(body):  # One burst of noise in 256 leaves the checksum right.
+            raise ValueError("it holds bytes that are not text; check the cable and its shield")
         if end is None:
             if self._needs_checksum:
                 raise ValueError("it has no checksum; if none has one, set checksum = false")
@@ -225,7 +247,7 @@ class _Decoder:
 
     def _note_talker(self, talker: str) -> None:
         if len(self._talkers) == 1 and talker not in self._talkers:
-            log.warning(
+            _log.warning(
                 "NMEA talkers %s and %s both send wind on one port, and are logged as one sensor. "
                 "If they are two, give each a [[sensor]] with its own talker.",
                 *self._talkers,

@@ -1,5 +1,6 @@
 """The `text` driver: any line that the user can describe with a regular expression."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,11 +30,21 @@ class _Decoder:
             _verify(line, groups)
             if self.status_ok is not None and groups["status"] != self.status_ok:
                 return Reading(fault=f"the sensor reports status {groups['status'][:20]!a}")
-            raws = {quantity: number(groups[quantity]) for quantity in self.conversions}
+            raws = {quantity: _parse(quantity, groups[quantity]) for quantity in self.conversions}
         except ValueError as error:
             return Problem("bad_frame", f"{quoted(line)} was dropped: {error}.")
         values = [(q, self.conversions[q], raw) for q, raw in raws.items() if raw is not None]
         return make_reading(values, None if values else "the line's fields are empty")
+
+
+def _parse(quantity: str, text: str) -> float | None:
+    """A malformed speed raises ValueError. Any other malformed value becomes NaN."""
+    try:
+        return number(text)
+    except ValueError:
+        if quantity == "speed":
+            raise
+        return math.nan
 
 
 def _verify(line: bytes, groups: Mapping[str, str]) -> None:
@@ -54,7 +65,7 @@ def attach_text_pattern(options: Options) -> Attachment:
         options.fail(r'poll must be the ASCII text that asks for a line, such as poll = "M0!\r".')
     if re.search(r"\\[rn]", request):
         options.fail(r'poll needs "double quotes", or its \r and \n are sent as two characters.')
-    return attach_text(
+    attachment = attach_text(
         options,
         lambda _: decoder,
         baud=9600,
@@ -64,6 +75,7 @@ def attach_text_pattern(options: Options) -> Attachment:
         marks_start=False,
         identity=(pattern.pattern, request),
     )
+    return attachment._replace(supply_only=list(decoder.conversions) == ["supply"])
 
 
 def _read_pattern(options: Options) -> re.Pattern[str]:

@@ -5,15 +5,18 @@ from functools import partial
 
 from drivers.base import Attachment, Problem, Reading, Timing
 from drivers.options import Options
-from drivers.quantities import Unit, WindCorrection
-from drivers.text.fields import AIR_UNITS, SPEED_UNITS, AirMemory, measure
-from drivers.text.stream import attach_text, quoted
+from drivers.quantities import WindCorrection
+from drivers.text.fields import AIR_UNITS, DEGREES, SPEED_UNITS, AirMemory, measure, side_value
+from drivers.text.stream import attach_text, has_noise, quoted
 
-_MESSAGE = re.compile(rb"(?:^|\s)(?P<all>(?P<address>[0-9A-Za-z])(?P<kind>[Rr][012]),.*?)\s*$")
+_MESSAGE = re.compile(rb"(?:^|\s)(?P<all>(?P<address>[0-9A-Za-z])(?P<kind>[Rr][0125]),.*?)\s*$")
 # Without a checksum, a field's exact shape is all that tells damage from data.
-_FIELD = re.compile(r"(D[nmx])=(\d{3})(\D)|([A-CE-Z][a-z])=(-?\d+(?:\.\d+)?)(\D)|Id=\w*", re.ASCII)
-_AIR_FIELDS = {"Ta": "temperature_c", "Pa": "pressure_pa", "Ua": "humidity"}
+_NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)([A-Za-z#])", re.ASCII)
+_ANGLE = re.compile(r"(\d{3}|-\d{2,3})([A-Za-z#])", re.ASCII)
+_FIELD = re.compile(r"([A-Z][a-z])=([^=]*)")
+_AIR_FIELDS = {"Ta": "temperature_c", "Pa": "pressure_pa", "Ua": "humidity", "Vs": "supply_v"}
 _INVALID = "#"
+_MISSING = ["", ""]
 
 
 def attach_vaisala(options: Options) -> Attachment:
@@ -45,23 +48,26 @@ def crc_characters(data: bytes) -> bytes:
 
 
 def _split(message: bytes) -> dict[str, list[str]]:
-    """Each field's [value, unit letter]. Raises ValueError for damage."""
+    """The [value, unit letter] of each field. Raises ValueError if the message is damaged."""
     if message[1:2].islower():
         message, crc = message[:-3], message[-3:]
         if crc != crc_characters(message):
             raise ValueError("its CRC is wrong")
+    if has_noise(message):
+        raise ValueError("it holds bytes that are not text")
     fields: dict[str, list[str]] = {}
     for text in message.decode("latin-1").split(",")[1:]:
         field = _FIELD.fullmatch(text)
-        if not field or text[:2] in fields:
+        if not field or field[1] in fields:
             raise ValueError(f"{text[:20]!a} is malformed or repeated")
-        fields[text[:2]] = [part for part in field.groups() if part][1:]
+        value = (_ANGLE if field[1] == "Dm" else _NUMBER).fullmatch(field[2])
+        if value is None:
+            fields[field[1]] = [text, ""]  # Not a number, which matters only if it is used.
+        elif value[2] == _INVALID:
+            fields[field[1]] = _MISSING  # It still holds a number, which must not be used.
+        else:
+            fields[field[1]] = [value[1], value[2]]
     return fields
-
-
-def _value(field: list[str] | None, units: dict[str, Unit]) -> float | None:
-    """A field that is marked invalid still holds a number, which must not be used."""
-    return None if field is None or field[1] == _INVALID else measure(units, field)
 
 
 class _Decoder:
@@ -78,23 +84,25 @@ class _Decoder:
         try:
             fields = _split(match["all"])
             air = {
-                name: _value(fields.get(key), AIR_UNITS[name]) for key, name in _AIR_FIELDS.items()
+                name: side_value(AIR_UNITS[name], fields.get(key, _MISSING))
+                for key, name in _AIR_FIELDS.items()
             }
             wind = self._wind(match["kind"].upper(), fields)
         except ValueError as error:
             return Problem("bad_frame", f"{quoted(match['all'])} was dropped: {error}.")
-        return self._air.join(wind, air)
+        joined = self._air.join(wind, air)
+        return joined and self._correction.apply(joined)
 
     def _wind(self, kind: bytes, fields: dict[str, list[str]]) -> Reading | None:
         if "Sm" not in fields:
             if kind == b"R1":
                 raise ValueError("it lacks the mean speed, Sm; enable that field in the sensor")
             return None
-        speed_ms = _value(fields["Sm"], SPEED_UNITS)
-        angle_deg = _value(fields.get("Dm"), {"D": Unit(1)})
+        speed_ms = measure(SPEED_UNITS, fields["Sm"])
+        angle_deg = side_value(DEGREES, fields.get("Dm", _MISSING))
         if self._wind_kind not in (None, kind):  # The composite message, R0, may repeat R1.
             self._wind_kind = None
             return None
         self._wind_kind = kind
         fault = "the sensor marks its wind invalid (#)" if speed_ms is None else None
-        return self._correction.reading(speed_ms, angle_deg, fault)
+        return Reading(speed_ms, angle_deg, fault=fault)

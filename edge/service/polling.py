@@ -62,7 +62,7 @@ class Poller:
         self._thread: threading.Thread | None = None
 
     def supervise(self) -> None:
-        """Start or restart the thread. If it hangs, raise StalledError for systemd to restart us."""
+        """Start or restart the thread. Under systemd, raise StalledError if it hangs."""
         if self._thread is None or not self._thread.is_alive():
             if self._thread is not None:
                 self._report("its thread stopped, and was started again")

@@ -1,5 +1,6 @@
 """Whether each sensor is alive, and how often it has failed."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -10,7 +11,13 @@ from edge.times import iso
 from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air
 
 _SILENT = "no valid reading has come. Check its cable and power; `windmast probe` looks for it."
-_USUAL_CURE = "; if this lasts, check the sensor for dirt, ice or damage, and its supply and cable"
+_USUAL_CURE = "If this lasts, check the sensor for dirt, ice or damage, and its supply and cable."
+_LASTING_S = 60
+"""A channel that fails in every reading for this long raises an alarm."""
+_WARNING_S = 600
+"""A sensor's warning is held this long, so that one that flickers is not sent again and again."""
+_SUPPLY_FRESH_S = 120
+_CALM_MS = 0.5
 
 
 class SensorWatch:
@@ -36,39 +43,19 @@ class SensorWatch:
         self._last_error: str | None = None
         self._cause: str | None = None
         self._supply_v: float | None = None
+        self._supply_at = self._warned_at = -math.inf
+        self._channel_error: str | None = None
+        """Why a value has been lost since the last reading."""
+        self._incomplete_since: float | None = None
         self._last = Reading()
         self._air: dict[str, float] = {}
 
     def note(self, outcome: Reading | Problem, now: float) -> None:
-        if not (isinstance(outcome, Problem) and outcome.locked):
-            self.shut_out = None
         if isinstance(outcome, Problem):
-            self._fail(outcome.kind, outcome.message)
-            if self.state == "starting" and outcome.locked:
-                self.shut_out = f"{self._where}: {outcome.message}"
-            never_answered = self.state == "starting" and outcome.kind in ("timeout", "refused")
-            if outcome.kind == "port" or never_answered:
-                self._down()
-            return
-        if outcome.supply_v is not None:
-            self._supply_v = outcome.supply_v
-        if outcome.fault is not None:
-            cure = "" if ";" in outcome.fault else _USUAL_CURE
-            self._fail("sensor_error", f"{outcome.fault.rstrip('.')}{cure}.")
-        if (air := outcome.air) != NO_AIR:
-            self._note_air(outcome, impossible_air(air))
-        if outcome.speed_ms is not None:
-            self.gives_speed = True
-            if outcome.speed_ms >= self._sensor.full_scale_ms:
-                self._note_full_scale()
-        elif self.gives_speed or not has_values(outcome._replace(fault=None)):
-            return
-        self._readings += 1
-        self._last = outcome
-        self._heard_at, self._cause = now, None
-        if self.state != "ok":
-            self.state = "ok"
-            self._faults.clear(self._key, f"{self._where}: reading again.")
+            self._note_problem(outcome)
+        else:
+            self.shut_out = None
+            self._note_reading(outcome, now)
 
     def never_gives_speed(self, now: float) -> bool:
         return self.state == "ok" and not self.gives_speed and now - self._began_at > 30
@@ -76,6 +63,10 @@ class SensorWatch:
     def check(self, now: float) -> None:
         if now - self._heard_at > self.patience_s:
             self._down()
+        if now - self._supply_at > max(self.patience_s, _SUPPLY_FRESH_S):
+            self._supply_v = None
+        if now - self._warned_at > max(self.patience_s, _WARNING_S):
+            self._faults.clear(f"warning {self._key}", f"{self._where}: its warning has ended.")
 
     def health(self, offset_s: float) -> dict[str, Any]:
         return {
@@ -91,27 +82,83 @@ class SensorWatch:
             "values": self._values() if self.state == "ok" else {},
         }
 
+    def _note_problem(self, problem: Problem) -> None:
+        self._fail(problem.kind, problem.message)
+        if not problem.locked:
+            self.shut_out = None
+        elif self.state == "starting":
+            self.shut_out = f"{self._where}: {problem.message}"
+        unanswered = problem.kind in ("timeout", "refused")
+        if unanswered and not self._sensor.streaming:
+            self._channel_error = problem.message
+        if problem.kind == "port" or (unanswered and self.state == "starting"):
+            self._down()
+
+    def _note_reading(self, reading: Reading, now: float) -> None:
+        if reading.supply_v is not None:
+            self._supply_v, self._supply_at = reading.supply_v, now
+        if reading.warning is not None:
+            self._warned_at = now
+            self._faults.report(
+                f"warning {self._key}", f"{self._where}: {reading.warning}.", warning=True
+            )
+        if reading.fault is not None:
+            self._channel_error = f"{reading.fault.rstrip('.')}. {_USUAL_CURE}"
+            self._fail("sensor_error", self._channel_error)
+        if reading.air != NO_AIR:
+            self._note_air(reading)
+        if reading.speed_ms is not None:
+            self.gives_speed = True
+            if reading.speed_ms >= self._sensor.full_scale_ms:
+                self._note_full_scale()
+        elif self.gives_speed or not (_measures_weather(reading) or reading.supply_v is not None):
+            return
+        self._check_channels(reading, now)
+        self._readings += 1
+        self._last = reading
+        self._heard_at, self._cause = now, None
+        if self.state != "ok":
+            self.state = "ok"
+            self._faults.clear(self._key, f"{self._where}: reading again.")
+
+    def _check_channels(self, reading: Reading, now: float) -> None:
+        """Raise an alarm for a sensor that keeps answering without one of its values."""
+        error, self._channel_error = self._channel_error, None
+        key = f"channel of {self._key}"
+        if error is None:
+            if self._incomplete_since is not None:
+                self._faults.clear(key, f"{self._where}: gives all of its values again.")
+            self._incomplete_since = None
+        elif reading.speed_ms is not None and reading.speed_ms < _CALM_MS:
+            return  # An ultrasonic sensor may call its direction invalid in a calm.
+        elif self._incomplete_since is None:
+            self._incomplete_since = now
+        elif now - self._incomplete_since >= _LASTING_S:
+            self._faults.report(key, f"{self._where}: every reading lacks a value: {error}")
+
     def _values(self) -> dict[str, float]:
         """The latest air values, and a vane's direction: those that no live message gives."""
         direction_deg = None if self.gives_speed else self._last.direction_deg
         values = self._air | ({} if direction_deg is None else {"direction_deg": direction_deg})
         return {name: round(value, 2) for name, value in values.items()}
 
-    def _note_air(self, reading: Reading, impossible: list[str]) -> None:
+    def _note_air(self, reading: Reading) -> None:
         given = {
             name: value for name in AIR_LIMITS if (value := getattr(reading, name)) is not None
         }
         self._air |= given
         key = f"{self._key} air"
-        if impossible:
+        if impossible := impossible_air(reading.air):
+            name = impossible[0]
+            minimum, maximum = AIR_LIMITS[name]
             message = (
-                f"{impossible[0]} is {given[impossible[0]]:g}, which no air has, so it is left "
-                "out; check its units and scale."
+                f"{name} = {given[name]:g} is outside {minimum:g} to {maximum:g} and was ignored; "
+                "check its units and scale."
             )
             self._fail("bad_air", message)
             self._faults.report(key, f"{self._where}: {message}")
         elif not impossible_air([self._air.get(name) for name in AIR_LIMITS]):
-            self._faults.clear(key, f"{self._where}: its air is believable again.")
+            self._faults.clear(key, f"{self._where}: its air values are within range again.")
 
     def _fail(self, kind: str, message: str) -> None:
         self._errors[kind] += 1
@@ -129,12 +176,16 @@ class SensorWatch:
     def _down(self) -> None:
         if self.state != "down":
             self._outages += 1
-        self.state = "down"
+        self.state, self._supply_v = "down", None
         self._faults.report(self._key, f"{self._where}: {self._cause or _SILENT}")
 
 
 def has_values(reading: Reading) -> bool:
-    """Whether a reading is worth a sample."""
-    return reading.fault is not None or any(
-        value is not None for value in (reading.speed_ms, reading.direction_deg, *reading.air)
+    """Whether a reading is stored as a sample. A supply voltage alone is not."""
+    return reading.fault is not None or _measures_weather(reading)
+
+
+def _measures_weather(reading: Reading) -> bool:
+    return (
+        reading.speed_ms is not None or reading.direction_deg is not None or reading.air != NO_AIR
     )

@@ -88,13 +88,21 @@ def test_a_bad_calibration_is_refused(keys, message):
 
 @pytest.mark.parametrize(
     ("angle", "offset", "expected"),
-    [(350, 15, 5), (5, -15, 350), (360, 0, 0), (0, -360, 0), (0.3, -0.1 - 0.2, 0)],
+    [
+        (350, 15, 5),
+        (5, -15, 350),
+        (360, 0, 0),
+        (-45, 0, 315),
+        (-180, 10, 190),
+        (0, -360, 0),
+        (0.3, -0.1 - 0.2, 0),
+    ],
 )
 def test_a_bearing_wraps_at_north_and_is_never_360(angle, offset, expected):
     assert bearing(angle, offset) == expected
 
 
-@pytest.mark.parametrize("angle", [-1, 360.1, 999])
+@pytest.mark.parametrize("angle", [-180.1, 360.1, 999])
 def test_an_impossible_angle_is_not_wrapped_into_a_possible_one(angle):
     with pytest.raises(InvalidValueError):
         bearing(angle, 10)

@@ -98,3 +98,26 @@ def test_a_noisy_bus_costs_samples_but_invents_none(tmp_path):
         seen = [outcome for _ in range(100) for _, outcome in line.read()]
     assert {outcome for outcome in seen if isinstance(outcome, Reading)} == {Reading(5.23, 270)}
     assert any(getattr(outcome, "kind", "") == "bad_frame" for outcome in seen)
+
+
+@pytest.mark.parametrize(
+    ("keys", "line", "lost"),
+    [
+        ({"driver": "nmea"}, nmea("WIMWV,999,R,5,M,A"), "direction"),
+        ({"driver": "nmea"}, nmea("WIMWV,---,R,5,M,A"), "direction"),
+        ({"driver": "nmea"}, nmea("WIMWD,30,X,,M,,N,5,M"), "direction"),
+        ({"driver": "nmea"}, nmea("IIVWR,200,L,,N,5,M,,K"), "direction"),
+        ({"driver": "nmea"}, nmea("IIVWR,20,,,N,5,M,,K"), "direction"),
+        ({"driver": "nmea"}, nmea("WIXDR,A,nan,D,1,S,5,M,1"), "direction"),
+        ({"driver": "nmea"}, nmea("WIMDA,,I,,B,ERR,C,,,,,,C,,T,,M,,N,5,M"), "temperature"),
+        ({"driver": "gill"}, gill("Q,***,005.00,M,00,"), "direction"),
+        ({"driver": "vaisala"}, b"0R1,Dm=28D,Sm=5.0M", "direction"),
+        ({"driver": "vaisala"}, b"0R0,Sm=5.0M,Pa=1013.0Q", "pressure"),
+        ({"driver": "text", "pattern": "(?P<speed>.) (?P<humidity>.*)"}, b"5 n/a", "humidity"),
+        ({"driver": "text", "pattern": "(?P<speed>.) (?P<supply>.*)"}, b"5 1279", "supply"),
+    ],
+)
+def test_a_bad_side_value_costs_only_itself(keys, line, lost):
+    reading = decoder_for(**keys)(line)
+    assert reading._replace(fault=None) == Reading(5)
+    assert reading.fault.startswith(lost)

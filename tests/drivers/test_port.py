@@ -97,13 +97,18 @@ def test_a_port_in_use_says_so_and_its_holder_loses_nothing(tmp_path):
             assert outcomes(holder, 1) == [Reading(6)]
 
 
-def test_missing_permission_names_the_group(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "console"), [("ttyUSB0", False), ("serial0", True), ("ttyAMA0", True)]
+)
+def test_missing_permission_names_the_group_and_the_console(tmp_path, monkeypatch, name, console):
     def refuse(*_):  # The tests may run as root, whom no file mode stops.
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    with line_for(CUPS | {"port": str(tmp_path / "port")}) as line, monkeypatch.context() as patch:
+    with line_for(CUPS | {"port": str(tmp_path / name)}) as line, monkeypatch.context() as patch:
         patch.setattr(os, "open", refuse)
-        assert "usermod -aG dialout" in poll(line).message
+        message = poll(line).message
+    assert "usermod -aG dialout" in message
+    assert ("console" in message, "raspi-config" in message) == (console, console)
 
 
 @pytest.mark.parametrize("make", [Path.touch, Path.mkdir])
@@ -126,3 +131,25 @@ def test_a_gateway_that_goes_away_is_a_port_problem():
         assert poll(line) == Reading(5)
     with context:
         assert poll(line).kind == "port"
+
+
+@pytest.mark.parametrize(
+    ("keys", "sample_s", "gap_s"), [({}, 1, 30), ({}, 60, 150), ({"timeout_s": 600}, 1, 500)]
+)
+def test_a_slow_stream_is_reopened_only_after_an_unusual_silence(tmp_path, keys, sample_s, gap_s):
+    now = 0
+    with Terminal(tmp_path / "port") as terminal:
+        keys = keys | {"driver": "nmea", "port": terminal.port}
+        with line_for(keys, sample_s=sample_s, monotonic=lambda: now) as line:
+            list(line.read())
+            terminal.go_deaf()
+            for _ in range(3):
+                now += gap_s
+                terminal.write(nmea("WIMWV,,R,6,M,A") + b"\n")
+                assert outcomes(line, 1, Reading) == [Reading(6)]
+            now += gap_s
+            list(line.read())
+            assert terminal.deaf
+            now += gap_s
+            list(line.read())
+            assert not terminal.deaf

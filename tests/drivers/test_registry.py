@@ -4,7 +4,8 @@ import pytest
 
 from drivers.base import Timing
 from drivers.errors import InputError
-from drivers.registry import open_lines
+from drivers.options import Options
+from drivers.registry import open_lines, read_sensors
 from tests.support.sensors import configure
 
 CUPS = {"driver": "modbus", "profile": "renke-rs-fsjt"}
@@ -59,3 +60,15 @@ def test_cups_and_vane_left_on_one_unit_id_earn_a_warning():
     cups, vane = ({"driver": "modbus", "profile": f"dfrobot-sen048{n}"} for n in (3, 2))
     [warning] = configure(cups, vane)[1].warnings
     assert 'same values as "s0"' in warning
+
+
+def test_only_a_device_that_measures_nothing_but_the_supply_needs_no_height():
+    def read(**keys):
+        table = {"name": "a", "driver": "modbus", "port": "/absent/port"} | keys
+        return read_sensors(Options({"sensor": [table]}, "mast.toml"))
+
+    assert read(profile="epever-tracer")[0].height_m == 0
+    with pytest.raises(InputError, match='"height_m" is missing'):
+        read(profile="epever-tracer", speed={"address": 0})
+    with pytest.raises(InputError, match='Did you mean "height_m"'):
+        read(profile="renke-rs-fsjt", height=10)

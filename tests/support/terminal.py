@@ -62,6 +62,16 @@ class Terminal:
         """Whether the program has set this rate. A pseudo-terminal itself ignores it."""
         return termios.tcgetattr(self._far)[4] == getattr(termios, f"B{baud}")
 
+    def go_deaf(self):
+        """Be `deaf` until the program opens the port again, which resets the baud rate."""
+        attributes = termios.tcgetattr(self._far)
+        attributes[4:6] = termios.B38400, termios.B38400
+        termios.tcsetattr(self._far, termios.TCSANOW, attributes)
+
+    @property
+    def deaf(self):
+        return self.baud_is(38400)
+
     def wait_until_open(self):
         """Wait until the program has opened the port and flushed it, so no write is lost."""
         self.write(b"\n")

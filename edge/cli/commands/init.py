@@ -30,7 +30,7 @@ def command(file: Path) -> None:
             f"{file}: cannot be written ({error.strerror}); check its folder and your permission."
         ) from error
     click.echo(
-        f"Wrote {file}. Set the site's id, and replace its [[sensor]] table with the one that\n"
-        f"`windmast probe` prints. Then start logging with `windmast run --config {file}`.",
+        f"Wrote {file}. Add your sensors with `windmast probe >> {file}`, and set\n"
+        f"their heights and the site's id. Then start logging with `windmast run --config {file}`.",
         err=True,
     )

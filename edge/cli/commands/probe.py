@@ -2,11 +2,12 @@
 
 import os
 import re
+import sys
 import time
-from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from threading import Event
 
@@ -15,11 +16,11 @@ import click
 from drivers.base import Line, Reading, Sensor, Timing
 from drivers.errors import InputError
 from drivers.modbus.driver import SCHEMES
-from drivers.options import Options
+from drivers.options import Options, read_toml
 from drivers.port import IN_USE, is_network_address
 from drivers.probe.result import Finding, describe
 from drivers.probe.search import SIGNATURES, Search, Signature, is_connected, list_ports, probe
-from drivers.registry import DRIVERS, open_lines, read_sensors
+from drivers.registry import DRIVERS, is_placeholder, open_lines, read_sensors
 from firmware_bridge.driver import DRIVER as BRIDGE
 from firmware_bridge.protocol import parse_report
 
@@ -100,7 +101,7 @@ def command(
 
     PORT is a serial device, tcp://host:port or rtu+tcp://host:port. Without it, every USB serial
     adapter is searched. No setting of a sensor is changed. All that goes to standard output is
-    TOML, so it can be appended to a configuration.
+    TOML, so `windmast probe >> windmast.toml` adds the sensor to a configuration.
     """
     if (list_only or config) and (port or bauds or units or (list_only and config)):
         raise click.UsageError("--list and --config each go alone, with no PORT, baud or unit.")
@@ -152,13 +153,24 @@ def _probe_adapters(search: Search) -> list[Finding]:
 
 
 def _with_unique_names(findings: list[Finding]) -> list[Finding]:
-    seen: Counter[str] = Counter()
+    taken = _names_in_output()
     named = []
     for finding in findings:
-        seen[finding.name] += 1
-        suffix = f"-{seen[finding.name]}" if seen[finding.name] > 1 else ""
-        named.append(finding._replace(name=finding.name + suffix))
+        numbered = (f"{finding.name}-{number}" for number in count(2))
+        name = next(name for name in chain([finding.name], numbered) if name not in taken)
+        taken.add(name)
+        named.append(finding._replace(name=name))
     return named
+
+
+def _names_in_output() -> set[str]:
+    """The sensors' names in the configuration that standard output is appended to, if it is."""
+    try:
+        output = Path(f"/proc/self/fd/{sys.stdout.fileno()}")
+        tables = read_toml(output).tables("sensor") if output.is_file() else []
+    except (OSError, InputError):
+        return set()
+    return {str(table.values.get("name")) for table in tables if not is_placeholder(table)}
 
 
 def _show_configured(path: Path, seconds: int) -> None:

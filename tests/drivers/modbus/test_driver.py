@@ -268,3 +268,12 @@ def test_a_unit_that_needs_a_pause_gets_it(terminal):
     port = {"port": terminal.port}
     with line_for(CUPS | port, VANE | port | {"gap_s": 0.1}) as line:
         assert outcomes(line, 4) == [Reading(9), Reading(None, 90)] * 2
+
+
+def test_a_direction_that_gets_no_reply_does_not_cost_the_speed(terminal):
+    terminal.respond = lambda request: request[3] == 9 and REPLY
+    keys = CUPS | {"port": terminal.port, "address": 9, "direction": {"address": 0}}
+    with line_for(keys | {"timeout_s": 0.3}) as line:
+        timeout, reading = outcomes(line, 2)
+    assert (timeout.kind, reading) == ("timeout", Reading(6.8))
+    assert "must switch direction" in timeout.message

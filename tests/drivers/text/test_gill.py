@@ -17,13 +17,16 @@ from tests.support.tools import field_file
         (gill("Q,090,010.00,P,00,"), 4.4704, 90),
         (gill("Q,090,036.00,K,00,"), 10, 90),
         (gill("Q,090,1000.0,F,00,"), 5.08, 90),
+        (gill("Q,-45,+002.10,M,00,"), 2.1, 315),
     ],
 )
 def test_polar_lines(line, speed, direction):
     assert decoder_for(driver="gill")(line) == pytest.approx(Reading(speed, direction))
 
 
-@pytest.mark.parametrize("body", ["Q,999,999.99,M,04,", "Q,,,M,01,", "Q,229,002.74,M,65,"])
+@pytest.mark.parametrize(
+    "body", ["Q,999,999.99,M,04,", "Q,,,M,01,", "Q,229,002.74,M,08,", "Q,,,M,62,"]
+)
 def test_a_bad_status_gives_no_wind(body):
     reading = decoder_for(driver="gill")(gill(body))
     assert reading[:2] == (None, None)
@@ -36,9 +39,11 @@ def test_a_bad_status_gives_no_wind(body):
         (b"\x02Q,,000.03,M,00,\x031C", "checksum"),
         (b"\x02Q,229,002.7", "checksum"),
         (gill("Q,+001.20,+003.40,M,00,"), "polar"),
+        (gill("Q,-001.20,+003.40,M,00,"), "polar"),
+        (gill("A,001.59,1,M,00,"), "polar"),
     ],
 )
-def test_damage_and_the_uv_format_are_refused(line, cause):
+def test_damage_and_the_uv_and_tunnel_formats_are_refused(line, cause):
     problem = decoder_for(driver="gill")(line)
     assert problem.kind == "bad_frame"
     assert cause in problem.message

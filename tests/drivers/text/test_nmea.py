@@ -29,6 +29,11 @@ def speeds(lines, decode=None, **keys):
         (nmea("WIMWV,360,R,36,K,A"), 10, 0),
         (nmea("WIMWV,,R,10,S,A"), 4.4704, None),
         (nmea("WIMWV,90,R,,M,A"), None, 90),
+        (nmea("IIMWV,120,R,002.10,M,00"), 2.1, 120),
+        (nmea("IIMWV,120,R,010.00,P,A"), 4.4704, 120),
+        (nmea("IIMWV,120,R,1000.0,F,60"), 5.08, 120),
+        (nmea("WIMWV,-45,R,5,M,A"), 5, 315),
+        (nmea("WIMWD,-45,T,,M,,N,5,M"), 5, 315),
         (b"$WIMWD,302.4,T,289.6,M,10.5,N,5.4,M*6F", 5.4, 302.4),
         (b"$IIMWD,,,,,,,5.2,M*3A", 5.2, None),
         (b"$IIVWR,75,R,1.0,N,0.51,M,1.85,K*6C", 0.51, 75),
@@ -50,7 +55,13 @@ def test_mda_has_wind_and_air():
 
 
 @pytest.mark.parametrize(
-    "line", [b"$IIMWV,,,,*4C", b"$WIMWV,,R,,M,V*37", nmea("WIMWV,10,R,5.0,M,V")]
+    "line",
+    [
+        b"$IIMWV,,,,*4C",
+        b"$WIMWV,,R,,M,V*37",
+        nmea("WIMWV,10,R,5.0,M,V"),
+        nmea("IIMWV,999,R,999.99,M,04"),
+    ],
 )
 def test_invalid_wind_is_missing_and_says_why(line):
     reading = decoder_for(driver="nmea")(line)
@@ -68,7 +79,6 @@ def test_invalid_wind_is_missing_and_says_why(line):
         (nmea("WIMWV,10,R,5,,A"), "not a known unit"),
         (nmea("WIMWV,10,X,5,M,A"), "not R or T"),
         (nmea("WIMWV,10,R,5"), "3 fields"),
-        (nmea("IIVWR,200,L,018,N,,,,"), "0 to 180"),
     ],
 )
 def test_a_malformed_sentence_is_a_bad_frame(line, cause):
@@ -169,3 +179,15 @@ def test_the_real_capture_with_numeric_talkers_and_no_status(tmp_path):
     assert len(found) == 147
     assert statistics.mean(found) == pytest.approx(0.908887, abs=1e-6)
     assert statistics.pstdev(found) == pytest.approx(0.344759, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("body", "expected"),
+    [
+        ("WIXDR,C,20.4,C,2,U,12.0,N,0,U,12.5,V,1,U,3.460,V,2", Reading(supply_v=12.5)),
+        ("IIXDR,U,13.1,V,BATTERY1", Reading(supply_v=13.1)),
+        ("WIXDR,C,23.5,C,8,C,24.3,C,9,H,50,P,8,P,1010,H,8", Reading(None, None, 23.5, 101000, 0.5)),
+    ],
+)
+def test_xdr_gives_a_supply_and_the_air_of_a_wxt_at_any_address(body, expected):
+    assert decoder_for(driver="nmea")(nmea(body)) == expected

@@ -12,6 +12,8 @@ WIND = b"0R1,Dn=236D,Dm=283D,Dx=031D,Sn=0.0M,Sm=1.0M,Sx=2.2M"
     ("line", "expected"),
     [
         (WIND, Reading(1.0, 283)),
+        (b"0R5,Th=25.9C,Vh=12.0N,Vs=15.2V,Vr=3.475V,Id=HEL/___", Reading(supply_v=15.2)),
+        (b"0R1,Dm=-45D,Sm=1.0M,Sx=?", Reading(1.0, 315)),
         (b"0R1,Sm=10.0S", Reading(4.4704)),
         (b"0R1,Dm=000#,Sm=36.0K,Id=MAST", Reading(10)),
         (b"0R2,Ta=68.0F,Ua=14.2P,Pa=1026.6H", Reading(None, None, 20, 102660, 0.142)),
@@ -29,14 +31,12 @@ def test_the_number_beside_an_invalid_mark_is_not_wind():
     )
 
 
-@pytest.mark.parametrize(
-    "line", [b"0R3,Rc=0.00M", b"0R5,Vs=12.0V", b"0TX,Start-up", b"1" + WIND[1:]]
-)
+@pytest.mark.parametrize("line", [b"0R3,Rc=0.00M", b"0TX,Start-up", b"1" + WIND[1:]])
 def test_other_lines_and_addresses_are_passed_over(line):
     assert decoder_for(driver="vaisala", address=0)(line) is None
 
 
-@pytest.mark.parametrize("line", [b"0R1,Dm=28D,Sm=1.0M", b"0R1,Sm=1.0", b"0R1,Sx=2.2M"])
+@pytest.mark.parametrize("line", [b"0R1,Dm=28Sm=1.0M", b"0R1,Sm=1.0", b"0R1,Sx=2.2M"])
 def test_a_cut_or_incomplete_message_is_a_bad_frame(line):
     assert decoder_for(driver="vaisala")(line).kind == "bad_frame"
 

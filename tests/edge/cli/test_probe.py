@@ -1,14 +1,17 @@
 import binascii
+import contextlib
 import time
 import tomllib
 from types import SimpleNamespace
 
 import pytest
 from click.testing import CliRunner
+from pymodbus.constants import ExcCodes
 
 from drivers.base import Reading
 from edge.cli.main import main
 from edge.config import load_config
+from tests.support.mast import Mast
 from tests.support.modbus import ModbusServer
 from tests.support.sensors import gill, line_for, nmea, outcomes, poll, repeating, rtu_reply
 from tests.support.terminal import Terminal
@@ -86,6 +89,8 @@ def test_every_unit_behind_a_gateway_gets_a_table(transport):
     [
         (1, [650, 270], "rika-rk900-09"),
         (3, [2, 90], "renke-rs-fxjt"),
+        (1, [0, 350], "renke-rs-fxjt"),
+        (1, [2, 0], "renke-rs-fsjt"),
         (255, [50, 0], "renke-rs-fsjt"),
     ],
 )
@@ -119,6 +124,7 @@ def test_a_slow_unit_is_found(terminal):
         (gill("Q,229,002.74,M,00,") + b"\r", {"driver": "gill"}),
         (b"0R1,Dm=283D,Sm=1.0M\r\n", {"driver": "vaisala"}),
         (b"$%b*%04X\r\n" % (REPORT, binascii.crc_hqx(REPORT, 0xFFFF)), {"driver": "bridge"}),
+        (b"\r\nV\t12790\r\nChecksum\t\xf1", {"name": "battery", "driver": "text", "units": "mV"}),
         (b"WS 3.1\r\n", {"driver": "text"}),
     ],
 )
@@ -212,3 +218,37 @@ def test_bad_arguments(arguments, message):
     result = probe(*arguments)
     assert result.exit_code != 0
     assert message in result.stderr
+
+
+def test_a_renke_vane_that_answers_only_function_3_is_not_offered_as_cups():
+    def compute(unit, function, address, count):
+        return [2, 90][address : address + count] if function == 3 else ExcCodes.ILLEGAL_FUNCTION
+
+    with ModbusServer(compute=compute) as server:
+        (table,) = tables(probe(server.port, "--unit", 1))
+    assert (table["name"], table["profile"]) == ("vane", "renke-rs-fxjt")
+
+
+def test_a_charge_controller_is_found_and_given_no_height():
+    with ModbusServer(registers={1: {0x3104: 1279}}) as server:
+        (table,) = tables(probe(server.port, "--unit", 1))
+    assert (table["name"], table["profile"]) == ("battery", "epever-tracer")
+    assert "height_m" not in table
+
+
+def test_appending_to_the_sample_configuration_logs_just_the_sensors_found(tmp_path):
+    mast = Mast(tmp_path)
+    config = tmp_path / "sample.toml"
+    CliRunner().invoke(main, ["init", str(config)])
+    with ModbusServer(registers={1: {0: 50}, 2: {0: 37}}) as server:
+        for unit in "12":
+            with config.open("a") as file, contextlib.redirect_stdout(file):
+                main(
+                    ["probe", server.port, "--unit", unit, "--seconds", "0"], standalone_mode=False
+                )
+        mast.config = load_config(config)
+        with mast:
+            mast.run(5)
+            assert mast.health()["alarms"] == []
+    speeds = {(sample["sensor"], sample["speed_ms"]) for sample in mast.samples()}
+    assert speeds == {("cups", 5), ("cups-2", 3.7)}

@@ -1,4 +1,9 @@
+import binascii
+import errno
+import itertools
 import logging
+import os
+import socket
 import threading
 
 import pytest
@@ -8,6 +13,8 @@ from edge.service import polling
 from tests.support.clock import START
 from tests.support.mast import SIMULATED, Mast, modbus
 from tests.support.modbus import ModbusServer
+from tests.support.sensors import gill, nmea, rtu_reply
+from tests.support.terminal import Terminal
 from tests.support.tools import wait_for
 
 SLOW = {"sample_s": 100}
@@ -106,18 +113,29 @@ def test_a_failing_poller_is_noticed_and_goes_on(tmp_path, monkeypatch, error):
         assert "Please report this" in cups_health(mast)["last_error"]
 
 
-def test_a_hung_poller_ends_the_service_after_a_flush(tmp_path, monkeypatch):
+def test_under_systemd_a_hung_poller_ends_the_service_after_a_flush(tmp_path, monkeypatch):
     released = threading.Event()
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "systemd"))
+    monkeypatch.setattr(polling, "_HUNG_S", 0.5)
     mast = Mast(tmp_path)
     mast.start()
     mast.run(4.5)
     monkeypatch.setattr(_SimulatedLine, "read", lambda _: released.wait() and [])
-    monkeypatch.setattr(polling, "_HUNG_S", 0.05)
     wait_for(lambda: mast.clock.jump(1) or mast._error)
     released.set()
     with pytest.raises(polling.StalledError):
         mast.stop()
     assert len(mast.samples()) == 5
+
+
+def test_where_nothing_would_restart_it_a_hung_poller_is_only_an_alarm(tmp_path, monkeypatch):
+    released = threading.Event()
+    monkeypatch.delenv("NOTIFY_SOCKET", raising=False)
+    monkeypatch.setattr(polling, "_HUNG_S", 0.05)
+    monkeypatch.setattr(_SimulatedLine, "read", lambda _: released.wait() and [])
+    with Mast(tmp_path) as mast:
+        wait_for(lambda: mast.clock.jump(1) or "has hung" in str(mast.health()["alarms"]))
+        released.set()
 
 
 def test_a_speed_at_the_sensor_s_full_scale_is_kept_and_counted(tmp_path):
@@ -138,7 +156,7 @@ def test_a_pressure_in_the_wrong_unit_is_an_alarm_and_costs_not_the_temperature(
         with Mast(tmp_path, sensor=[SIMULATED, air], logging=SLOW) as mast:
             mast.run(700)
             health = mast.health()
-    assert "pressure_pa is 1013, which no air has" in health["alarms"][0]
+    assert "pressure_pa = 1013 is outside 30000 to 115000" in health["alarms"][0]
     assert health["sensors"][1]["values"] == {"temperature_c": 20, "pressure_pa": 1013}
     assert mast.records()[0]["temperature_c"] == 20
 
@@ -150,3 +168,171 @@ def test_a_mast_with_only_a_vane_says_that_it_makes_no_records(tmp_path):
             mast.run(200)
             assert "no sensor gives a wind speed" in mast.health()["alarms"][0]
             assert cups_health(mast)["values"] == {"direction_deg": 90}
+
+
+def sensor_on(port, **keys):
+    return {"name": "cups", "height_m": 10, "port": str(port)} | keys
+
+
+POLLED = {
+    "modbus": ({"driver": "modbus", "address": 0}, rtu_reply(1, 3, 5)),
+    "text": ({"driver": "text", "pattern": "^(?P<speed>5)$", "poll": "?"}, b"5\r"),
+}
+
+
+@pytest.mark.parametrize(("sample_s", "longest_gap_s"), [(4, 45), (600, 1200)])
+@pytest.mark.parametrize("driver", POLLED)
+def test_a_deaf_polled_port_is_reopened(tmp_path, driver, sample_s, longest_gap_s):
+    keys, reply = POLLED[driver]
+    with Terminal(tmp_path / "tty", lambda _: not terminal.deaf and reply) as terminal:
+        sensor = sensor_on(terminal.port, timeout_s=0.04, **keys)
+        with Mast(tmp_path, sensor=[sensor], logging={"sample_s": sample_s}) as mast:
+            mast.run(2.5 * sample_s)
+            terminal.go_deaf()
+            mast.run(longest_gap_s + 2 * sample_s)
+            assert not terminal.deaf
+    times = [sample["time"] for sample in mast.samples()]
+    assert (
+        30 <= max(later - earlier for earlier, later in itertools.pairwise(times)) <= longest_gap_s
+    )
+
+
+def test_a_port_that_answers_is_not_reopened_however_slow_the_sampling(tmp_path):
+    keys, reply = POLLED["text"]
+    with (
+        Terminal(tmp_path / "tty", lambda _: reply) as terminal,
+        Mast(
+            tmp_path, sensor=[sensor_on(terminal.port, timeout_s=5, **keys)], logging=SLOW
+        ) as mast,
+    ):
+        mast.run(1)
+        terminal.go_deaf()  # It still answers; this only shows whether it is opened again.
+        mast.run(1000)
+        assert terminal.deaf
+    assert len(mast.samples()) == 11
+
+
+def bridge_report(second):
+    body = b"WMB1,1,%d,1,%d,0,1000,1,0,65535,65535,0,0,0,275" % (second, 10 * second)
+    return b"$%b*%04X" % (body, binascii.crc_hqx(body, 0xFFFF))
+
+
+@pytest.mark.parametrize(
+    ("keys", "line"),
+    [
+        ({"driver": "nmea"}, lambda _: nmea("WIMWV,10,R,5,M,A")),
+        ({"driver": "bridge", "slope": 0.5, "debounce_ms": 0.1}, bridge_report),
+    ],
+    ids=["nmea", "bridge"],
+)
+def test_a_deaf_stream_is_reopened_again_and_again(tmp_path, keys, line):
+    seconds = itertools.count()
+    with (
+        Terminal(tmp_path / "tty") as terminal,
+        Mast(tmp_path, sensor=[sensor_on(terminal.port, **keys)]) as mast,
+    ):
+        terminal.wait_until_open()
+        for _ in range(2):
+            terminal.go_deaf()
+            wait_for(lambda: mast.clock.jump(11) or not terminal.deaf, "the port to be reopened")
+
+        def is_read():
+            terminal.write(line(next(seconds)) + b"\r\n")
+            return mast.clock.jump(0.5) or cups_health(mast)["readings"]
+
+        wait_for(is_read)
+    assert {sample["speed_ms"] for sample in mast.samples()} == {5}
+
+
+@pytest.mark.parametrize(
+    ("scheme", "keys", "reply"),
+    [("rtu+tcp", *POLLED["modbus"]), ("tcp", *POLLED["text"])],
+    ids=["modbus", "text"],
+)
+def test_a_gateway_that_goes_deaf_is_connected_to_again(tmp_path, scheme, keys, reply):
+    def serve():
+        with server.accept()[0], server.accept()[0] as second:  # The first is never answered.
+            while second.recv(64):
+                second.sendall(reply)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=serve, daemon=True).start()
+        port = f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+        sensor = sensor_on(port, timeout_s=0.3, **keys)
+        with Mast(tmp_path, sensor=[sensor], logging={"sample_s": 10}) as mast:
+            mast.run(45)
+    assert {sample["speed_ms"] for sample in mast.samples()} == {5}
+
+
+def test_a_port_that_is_busy_at_the_start_is_an_alarm_and_is_tried_again(tmp_path, monkeypatch):
+    keys, reply = POLLED["modbus"]
+    real_open, busy = os.open, True
+
+    def open_unless_busy(path, *arguments, **options):  # As when ModemManager holds it.
+        if busy and path == terminal.port:
+            raise OSError(errno.EBUSY, "Device or resource busy")
+        return real_open(path, *arguments, **options)
+
+    with Terminal(tmp_path / "tty", lambda _: reply) as terminal:
+        monkeypatch.setattr(os, "open", open_unless_busy)
+        with Mast(tmp_path, sensor=[sensor_on(terminal.port, timeout_s=5, **keys)]) as mast:
+            mast.run(5)
+            assert "in use by another program" in mast.health()["alarms"][0]
+            busy = False
+            mast.run(5)
+            assert mast.health()["ok"]
+
+
+@pytest.mark.parametrize(
+    ("driver", "line"),
+    [
+        ("gill", gill("A,229,002.74,M,62,")),
+        ("gill", gill("A,229,002.74,M,+344.00,+020.63,63,")),
+        ("nmea", nmea("IIMWV,229,R,002.74,M,65")),
+    ],
+)
+def test_a_gills_heater_fault_keeps_the_wind_and_is_a_warning(tmp_path, driver, line):
+    with (
+        Terminal(tmp_path / "tty") as terminal,
+        Mast(tmp_path, sensor=[sensor_on(terminal.port, driver=driver)]) as mast,
+    ):
+        terminal.wait_until_open()
+        terminal.write(line + b"\r\n")
+        health = wait_for(lambda: (health := mast.health())["warnings"] and health)
+        assert ("heat" in health["warnings"][0], health["alarms"]) == (True, [])
+        mast.clock.jump(601)
+        wait_for(lambda: not mast.health()["warnings"])
+    assert [(s["speed_ms"], s["direction_deg"], s["flags"]) for s in mast.samples()] == [
+        (2.74, 229, [])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("registers", "lost"), [({0: 523, 1: 999}, "direction"), ({0: 0xFFFF, 1: 90}, "speed")]
+)
+def test_a_channel_that_keeps_failing_is_an_alarm_until_it_recovers(tmp_path, registers, lost):
+    with ModbusServer(registers={1: dict(registers)}) as server:
+        sensors = [SIMULATED, modbus(server, name="station", profile="rika-rk900-09")]
+        with Mast(tmp_path, sensor=sensors, logging={"sample_s": 10}) as mast:
+            mast.run(45)
+            assert mast.health()["ok"]
+            mast.run(30)
+            assert f"every reading lacks a value: {lost}" in mast.health()["alarms"][0]
+            server.registers[1] = {0: 523, 1: 90}
+            mast.run(10)
+            assert mast.health()["ok"]
+
+
+def test_a_charge_controller_gives_health_its_supply_and_stores_no_sample(tmp_path):
+    with ModbusServer(registers={1: {0x3104: 1279}}) as server:
+        battery = {"name": "battery", "driver": "modbus", "profile": "epever-tracer"}
+        sensors = [SIMULATED, battery | {"port": server.port}]
+        with Mast(tmp_path, sensor=sensors, logging=SLOW) as mast:
+            mast.run(250)
+            health = mast.health()
+            assert (health["ok"], health["sensors"][1]["supply_v"]) == (True, 12.79)
+            server.registers[1] = {}
+            mast.run(500)
+            health = mast.health()["sensors"][1]
+            assert (health["state"], health["supply_v"]) == ("down", None)
+    assert {sample["sensor"] for sample in mast.samples()} == {"cups"}
