@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from drivers.base import Attachment, Driver, Line, Sensor, Timing
 from drivers.modbus.driver import attach_modbus
 from drivers.options import Options
+from drivers.plugins import load_plugin
 from drivers.simulated import attach_simulated
 from drivers.text.gill import attach_gill
 from drivers.text.nmea import attach_nmea
@@ -39,8 +40,9 @@ def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list
     for options in tables:
         name = _read_name(options, [sensor.name for sensor, _ in known])
         height_m = options.number("height_m", 0.0, minimum=0.1, maximum=500)
-        driver: str = options.text("driver", choices=drivers)
-        attachment = drivers[driver](options)
+        driver: str = options.text("driver")
+        attach = drivers.get(driver) or load_plugin(driver, options, drivers)
+        attachment = attach(options)
         if not (height_m or attachment.supply_only):
             options.number("height_m")  # Fails, naming a misspelt key if there is one.
         full_scale_ms = options.number("full_scale_ms", math.inf, minimum=1)
