@@ -37,7 +37,12 @@ _OUTLOOK = {
     "c_ms": _Entity("Weibull c", "m/s", 2, icon="mdi:chart-bell-curve"),
     # With a state class, the projection could be taken for a meter's reading.
     "annual_energy_kwh": _Entity("Annual energy", "kWh", 0, "energy", None),
+    "doubts": _Entity("Doubts", None, 0, icon="mdi:help-circle-outline"),
 }
+_HEALTH = {"supply_v": _Entity("Supply voltage", "V", 2, "voltage")}
+_ENTITIES_BY_TOPIC = {"state": _LIVE, "outlook": _OUTLOOK, "health": _HEALTH}
+_ATTRIBUTES = {"annual_energy_kwh": "basis", "doubts": "doubt_details"}
+"""The key of `outlook` that holds an entity's attributes."""
 _ENERGY_ATTRIBUTES = ("model", "hub_height_m", "p50_kwh", "p90_kwh")
 
 
@@ -59,26 +64,31 @@ class HomeAssistant:
     def discovery(self, every_s: float) -> str:
         """`every_s` is the time between states."""
         name = f"windmast_{self._site}"
-        components = {key: self._component(name, key, every_s) for key in _LIVE | _OUTLOOK}
-        components["annual_energy_kwh"] |= {
-            "json_attributes_topic": f"{self._base}/outlook",
-            "json_attributes_template": "{{ value_json.basis | tojson }}",
+        components = {
+            key: self._component(name, leaf, key, every_s)
+            for leaf, entities in _ENTITIES_BY_TOPIC.items()
+            for key in entities
         }
+        for key, attributes in _ATTRIBUTES.items():
+            components[key] |= {
+                "json_attributes_topic": f"{self._base}/outlook",
+                "json_attributes_template": f"{{{{ value_json.{attributes} | tojson }}}}",
+            }
         version = {"sw_version": __version__}
         device = {"identifiers": [name], "name": self._site, "model": "windmast"} | version
         origin = {"name": "windmast"} | version
         payload = {"device": device, "origin": origin, "components": components}
         return json.dumps(payload, separators=(",", ":"))
 
-    def _component(self, name: str, key: str, every_s: float) -> dict[str, Any]:
-        live = key in _LIVE
-        leaves = ("status", "availability") if live else ("status",)
-        component = (_LIVE | _OUTLOOK)[key]._asdict() | {
+    def _component(self, name: str, leaf: str, key: str, every_s: float) -> dict[str, Any]:
+        live = leaf == "state"
+        gates = ("status", "availability") if live else ("status",)
+        component = _ENTITIES_BY_TOPIC[leaf][key]._asdict() | {
             "platform": "sensor",
             "unique_id": f"{name}_{key}",
-            "state_topic": f"{self._base}/{'state' if live else 'outlook'}",
+            "state_topic": f"{self._base}/{leaf}",
             "value_template": f"{{{{ value_json.{key} }}}}",
-            "availability": [{"topic": f"{self._base}/{leaf}"} for leaf in leaves],
+            "availability": [{"topic": f"{self._base}/{gate}"} for gate in gates],
             "availability_mode": "all",
             "expire_after": round(max(3 * every_s, 60)) if live else None,
         }
@@ -104,7 +114,10 @@ class HomeAssistant:
         values = turbine | {key: (assessment["weibull"] or {}).get(key) for key in ("k", "c_ms")}
         basis = {key: turbine.get(key) for key in _ENERGY_ATTRIBUTES}
         basis["provisional"] = assessment["period"]["provisional"]
-        return encode({key: values.get(key) for key in _OUTLOOK} | {"basis": basis})
+        doubts = [doubt["text"] for doubt in assessment.get("doubts", [])]
+        values["doubts"] = len(doubts)
+        attributes = {"basis": basis, "doubt_details": {"texts": doubts}}
+        return encode({key: values.get(key) for key in _OUTLOOK} | attributes)
 
     def _is_ours(self, row: dict[str, Any]) -> bool:
         if (ours := self._turbine) is None:

@@ -5,6 +5,8 @@ import json
 import jinja2
 import pytest
 
+from edge.mqtt.home_assistant import HomeAssistant
+from edge.study.settings import default_study
 from tests.support.broker import strict_json
 from tests.support.mast import Mast, modbus
 from tests.support.modbus import ModbusServer
@@ -55,7 +57,7 @@ def mast_for(folder, broker, mqtt=None, **tables):
     return Mast(folder, mqtt=settings, **{"logging": {"record_s": 10}} | tables)
 
 
-def test_the_mast_is_one_device_with_eight_sensors(tmp_path, broker):
+def test_the_mast_is_one_device_with_ten_sensors(tmp_path, broker):
     with mast_for(tmp_path, broker) as mast:
         home = Home(broker)
         mast.until(home.entities)
@@ -73,6 +75,8 @@ def test_the_mast_is_one_device_with_eight_sensors(tmp_path, broker):
         "k": (None, None, "measurement", None),
         "c_ms": ("m/s", None, "measurement", None),
         "annual_energy_kwh": ("kWh", "energy", None, None),
+        "doubts": (None, None, "measurement", None),
+        "supply_v": ("V", "voltage", "measurement", None),
     }
     for key, entity in entities.items():
         assert (entity["platform"], entity["unique_id"]) == ("sensor", f"windmast_test_{key}")
@@ -115,6 +119,17 @@ def test_entities_show_the_masts_own_values_for_the_first_turbine(tmp_path, brok
         "p90_kwh": first["p90_kwh"],
         "provisional": True,
     }
+
+
+def test_doubts_are_counted_and_their_texts_are_attributes():
+    home, doubts = HomeAssistant(default_study(), "w"), [{"about": "sensor", "text": "{{ 1 }} é"}]
+    brief = {"turbines": [], "weibull": None, "period": {"provisional": True}, "doubts": doubts}
+    entity = json.loads(home.discovery(2))["components"]["doubts"]
+    count, attributes = (
+        jinja2.Template(entity[template]).render(value_json=json.loads(home.outlook(brief)))
+        for template in ("value_template", "json_attributes_template")
+    )
+    assert (count, json.loads(attributes)) == ("1", {"texts": ["{{ 1 }} é"]})
 
 
 def test_a_silent_sensor_takes_only_the_live_entities_away(tmp_path, broker):
