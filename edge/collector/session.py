@@ -208,8 +208,9 @@ class Session:
             self._send_requests()
         elif len(ranges := (content := json.loads(payload))["ranges"]) > 1:
             middle = len(ranges) // 2
-            for half in (ranges[:middle], ranges[middle:]):
-                self.request(site, encode(content | {"ranges": half}))
+            lists = [key for key in ("ranges", "corrected") if content.get(key)]
+            for half in (slice(middle), slice(middle, None)):
+                self.request(site, encode(content | {key: content[key][half] for key in lists}))
         else:
             self._faults.mention(
                 "request",

@@ -98,14 +98,14 @@ class HomeAssistant:
         """Send a state soon. One sent at once could come before Home Assistant is listening."""
         self._repeat_at = now + _SUBSCRIBING_S
 
-    def state(self, live: dict[str, Any], now: float, every_s: float) -> str | None:
+    def state(self, live: Mapping[str, Any], now: float, every_s: float) -> str | None:
         """The payload for a live message, if one is due."""
         if now >= self._repeat_at:
             self._repeat_at = math.inf
         elif now < self._state_at:
             return None
         self._state_at = now + every_s
-        values = live | (live["turbines"] or [{"power_kw": None}])[0]
+        values = dict(live) | (live["turbines"] or [{"power_kw": None}])[0]
         return encode({key: values[key] for key in _LIVE})
 
     def outlook(self, assessment: Mapping[str, Any]) -> str:

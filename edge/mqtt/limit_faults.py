@@ -29,8 +29,8 @@ def _alarms(connection: Connection, base: str) -> list[str]:
     if connection.oversized:
         found.append(
             f"Messages on {', '.join(sorted(connection.oversized))} exceed its Maximum Packet "
-            f"Size of {connection.limits.maximum_packet_size} bytes, and are not sent. Raise that "
-            "limit. Unsent records wait in the store."
+            f"Size of {connection.limits.maximum_packet_size} bytes, and are not sent whole. "
+            "Raise that limit. Unsent records wait in the store."
         )
     return found
 

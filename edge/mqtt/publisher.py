@@ -39,6 +39,8 @@ class _Retained:
     def __init__(self, topic: str, least_s: float) -> None:
         self.topic = topic
         self.payload: str | None = None
+        self.abridged: str | None = None
+        """What to send instead if the payload exceeds the Maximum Packet Size."""
         self.stale = False
         self.free_at = -math.inf
         """The monotonic time from which it may be sent again."""
@@ -51,6 +53,9 @@ class _Retained:
     def send(self, connection: Connection, now: float) -> None:
         if self.payload is not None and now >= self.free_at:
             connection.publish(self.topic, self.payload, retain=True)
+            if self.abridged and self.topic in connection.oversized:
+                connection.publish(self.topic, self.abridged, retain=True)
+                connection.oversized.add(self.topic)  # The alarm stands.
             self.stale, self.free_at = False, now + self._least_s
 
 
@@ -121,7 +126,8 @@ class Publisher:
         }
 
     def set_site(self, study: dict[str, Any], sample_s: float, record_s: int) -> None:
-        self._update_site(study=study, record_s=record_s)
+        self._site = {"study": study, "record_s": record_s}
+        self._retained["site"].set(encode(self._site))
         if self._settings.home_assistant:
             self._home = home_assistant.HomeAssistant(load_study(study), self._base)
             every_s = max(self._state_every_s(record_s), sample_s)
@@ -129,11 +135,8 @@ class Publisher:
 
     def set_holdings(self, holdings: Mapping[str, Sequence[int]]) -> None:
         """Publish on `site` how far the records of each store id go."""
-        self._update_site(holdings=dict(holdings))
-
-    def _update_site(self, **content: Any) -> None:
-        self._site |= content
-        self._retained["site"].set(encode(self._site))
+        self._retained["site"].set(encode(self._site | {"holdings": dict(holdings)}))
+        self._retained["site"].abridged = encode(self._site)
 
     def set_health(self, payload: str, *, sensing: bool) -> None:
         self._retained["health"].set(payload)
@@ -155,7 +158,7 @@ class Publisher:
             self._next_live_at[sensor] = now + live_s
             self._online.publish(f"{self._base}/live", payload)
 
-    def state(self, live: dict[str, Any], now: float, record_s: int) -> None:
+    def state(self, live: Mapping[str, Any], now: float, record_s: int) -> None:
         """Send Home Assistant's live values, if they are due."""
         every_s = self._state_every_s(record_s)
         if self._home and self._online and (payload := self._home.state(live, now, every_s)):

@@ -18,31 +18,44 @@ _PING = 2 * (2 + 22)
 """A ping and its answer, each in a TLS 1.3 record."""
 
 
-def month_of_low_data(folder, days, reconnects_a_day):
-    """Bytes in 30 days, both ways and over TLS: at the socket, and with the packets' headers."""
+def tls_broker(folder, *settings):
+    """A Mosquitto with further lines of configuration. Its certificate is broker.pem."""
     certificate, key = folder / "broker.pem", folder / "broker.key"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=b -addext subjectAltName=IP:127.0.0.1"
     command = [need("openssl"), *request.split(), "-keyout", key, "-out", certificate]
     subprocess.run(command, check=True, capture_output=True)
-    settings = f"allow_anonymous true\ncertfile {certificate}\nkeyfile {key}"
-    with Broker(folder, settings) as broker, Link(broker.port) as link:
-        url = f"mqtts://127.0.0.1:{link.port}"
-        with Mast(
-            folder,
-            logging={"sample_s": 200, "commit_s": 600},
-            mqtt={"url": url, "ca_file": str(certificate), "low_data": True},
-            turbine=[{"model": "jacobs-29-20", "hub_height_m": 30}],
-        ) as mast:
-            mast.connected()
-            for period in range(1, days * 144 + 1):
-                mast.run(600)
-                while mast.query("SELECT 1 FROM outbox"):
-                    mast.run(0.01)
-                    time.sleep(0.001)
-                if period % (144 // reconnects_a_day) == 0:
-                    link.set("up")
-            assert len(mast.records()) >= days * 144
-            keepalive_s = mast.config.mqtt.broker.keepalive_s
+    lines = ["allow_anonymous true", f"certfile {certificate}", f"keyfile {key}", *settings]
+    return Broker(folder, "\n".join(lines))
+
+
+def metered_mast(folder, broker, link, **mqtt):
+    folder.mkdir(exist_ok=True)
+    url, ca_file = f"mqtts://127.0.0.1:{link.port}", str(broker.folder / "broker.pem")
+    return Mast(
+        folder,
+        logging={"sample_s": 200, "commit_s": 600},
+        mqtt={"url": url, "ca_file": ca_file, "low_data": True} | mqtt,
+        turbine=[{"model": "jacobs-29-20", "hub_height_m": 30}],
+    )
+
+
+def month_of_low_data(folder, days, reconnects_a_day):
+    """Bytes in 30 days, both ways and over TLS: at the socket, and with the packets' headers."""
+    with (
+        tls_broker(folder) as broker,
+        Link(broker.port) as link,
+        metered_mast(folder, broker, link) as mast,
+    ):
+        mast.connected()
+        for period in range(1, days * 144 + 1):
+            mast.run(600)
+            while mast.query("SELECT 1 FROM outbox"):
+                mast.run(0.01)
+                time.sleep(0.001)
+            if period % (144 // reconnects_a_day) == 0:
+                link.set("up")
+        assert len(mast.records()) >= days * 144
+        keepalive_s = mast.config.mqtt.broker.keepalive_s
     # Pings go by real time, so they are added as if none were made needless by a record.
     pings = 30 * 86400 / keepalive_s
     at_socket = link.bytes * 30 / days + pings * _PING

@@ -97,8 +97,11 @@ def test_requests_keep_within_every_limit(tmp_path, caplog, max_qos):
         subscribed(strict.port) as (session, _),
     ):
         mast = broker.subscribe()
-        session.request("kano", json.dumps({"store": "a", "ranges": ranges}))
+        request = {"store": "a", "ranges": ranges, "corrected": [first for first, _ in ranges]}
+        session.request("kano", json.dumps(request))
         serve(session, lambda: [r for p in mast.payloads("request") for r in p["ranges"]] == ranges)
+    for part in mast.payloads("request"):
+        assert part["corrected"] == [first for first, _ in part["ranges"]]
     assert "Session Expiry Interval is 3600 s" in caplog.text
     assert ("Maximum QoS is 0" in caplog.text) == (max_qos == 0)
 

@@ -58,6 +58,19 @@ def test_what_exceeds_the_maximum_packet_size_is_named(tmp_path, limit, leaf, se
             assert (delivered(subscriber, sent), mast.connections) == (sent, 1)
 
 
+def test_site_goes_without_holdings_that_do_not_fit(tmp_path):
+    with mosquitto(tmp_path, "max_packet_size 2000") as broker:
+        subscriber = broker.subscribe()
+        with PublishingMast(tmp_path, broker.url) as mast:
+            mast.publisher.set_holdings({"a": [1, 0]})
+            run_until(lambda: subscriber.on("site"), mast)
+            mast.publisher.set_holdings({str(number): [1, 0] for number in range(300)})
+            run_until(lambda: subscriber.on("site")[1:], mast)
+            assert "windmast/kano/site exceed" in mast.faults
+    first, second = subscriber.payloads("site")
+    assert first == second | {"holdings": {"a": [1, 0]}}
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
