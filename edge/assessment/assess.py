@@ -1,9 +1,9 @@
 """The assessment of a campaign. The service, the library and the pages all call `assess`."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -23,11 +23,26 @@ from edge.wind.shear import known_height, measured_alpha
 from edge.wind.summary import Summary
 from edge.wind.sums import RECORDS, SECONDS, counted
 
-__all__ = ["assemble", "assess", "brief", "no_tables", "unknown_wind"]
+__all__ = ["Findings", "assemble", "assess", "brief", "no_tables", "unknown_wind"]
 
 _RECENT = {"24h": DAY_S, "30d": RECENT_S}
 _MAX_MEAN_MS = 16
 _MAX_CALM = 0.3
+
+
+class Findings(NamedTuple):
+    """An assessment and what it was made from. Statistics have no campaign and no flags."""
+
+    assessment: Assessment
+    study: Study
+    campaign: Campaign | None = None
+    flags: Mapping[int, int] | None = None
+    """How many of the assessed sensor's records bear each combination of flags."""
+    flags_ignored: bool = False
+    sources: tuple[str, ...] = ()
+    """The names of the files that were read."""
+    notes: Sequence[str] = ()
+    """How the files were understood."""
 
 
 def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> Assessment:

@@ -208,7 +208,7 @@ def _projected(wind: Weibull, calm: float, density: float) -> result.Projected:
         "k": wind.k,
         "c_ms": wind.c_ms,
         "mean_ms": (1 - calm) * wind.mean_ms,
-        "power_density_wm2": (1 - calm) * wind.power_density_wm2(density),
+        "power_density_wm2": wind.power_density_wm2(density, calm),
     }
 
 

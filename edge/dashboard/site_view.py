@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from drivers.errors import InputError
-from edge.assessment.assess import assess
+from edge.assessment.assess import Findings, assess
 from edge.dashboard.now import Now, from_record, from_snapshot
 from edge.report.charts.registry import charts
-from edge.report.findings import Findings
 from edge.report.page import report_page
 from edge.report.rendering import Templates
 from edge.snapshot import read_snapshot

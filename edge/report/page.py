@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from edge.assessment.assess import Findings
 from edge.report.charts.canvas import Chart
 from edge.report.charts.registry import charts, models
 from edge.report.filters import FLAG_MEANINGS
-from edge.report.findings import Findings
 from edge.report.rendering import TEMPLATES, Templates
 from edge.wind.records import INVALID, Flag, flag_names
 

@@ -125,7 +125,8 @@ def check_study(study: Study) -> None:
             )
 
 
-def _ranged(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
+def numbers_in_range(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
+    """Read those keys of `ranges` that the table has, each within its limits."""
     return {
         key: table.number(key, minimum=minimum, maximum=maximum)
         for key, (minimum, maximum) in ranges.items()
@@ -142,7 +143,7 @@ def _read(
         zone = parse_zone(timezone)
     except InputError as error:
         site.fail(str(error))
-    settings = _ranged(site, SITE_RANGES) | _ranged(models, MODEL_RANGES)
+    settings = numbers_in_range(site, SITE_RANGES) | numbers_in_range(models, MODEL_RANGES)
     settings |= {key: models.text(key, None, choices=MODEL_CHOICES[key]) for key in MODEL_CHOICES}
     study = replace(
         default_study(),
@@ -153,7 +154,7 @@ def _read(
         candidates=_read_candidates(root, turbine_of),
         finance=_read_finance(root.table("cost")),
         seasons=_read_seasons(root.table("seasons")),
-        atlas=_read_atlas(root.table("atlas")),
+        atlas=read_atlas(root.table("atlas")),
         **settings,
     )
     site.finish()
@@ -214,7 +215,7 @@ def _read_finance(table: Options) -> Finance:
         lifetime_years=table.integer(
             "lifetime_years", Finance.lifetime_years, minimum=1, maximum=100
         ),
-        **_ranged(table, COST_RANGES),
+        **numbers_in_range(table, COST_RANGES),
     )
     table.finish()
     if finance.scrap * finance.growth**finance.lifetime_years > 1:
@@ -235,7 +236,7 @@ def _read_seasons(table: Options) -> Seasons:
     return tuple(seasons)
 
 
-def _read_atlas(table: Options) -> Atlas | None:
+def read_atlas(table: Options) -> Atlas | None:
     if not table.values:
         return None
     atlas = Atlas(

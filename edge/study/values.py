@@ -17,6 +17,13 @@ def label(table: Options, key: str, longest: int = 64) -> str | None:
     return text
 
 
+def texts(table: Options, key: str) -> list[str]:
+    """A list of texts, or a single one. It is empty if the key is absent."""
+    value = table.raw(key, [])
+    items = value if isinstance(value, list) else [value]
+    return [Options({key: item}, table.where).text(key) for item in items]
+
+
 def numbers(
     table: Options, key: str, *, minimum: float = -math.inf, maximum: float = math.inf
 ) -> list[float]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from edge.wind.records import Floats
+from edge.wind.records import Floats, as_numbers
 
 STANDARD_KGM3 = 1.225
 AIR_LIMITS = {"temperature_c": (-90, 65), "pressure_pa": (30_000, 115_000), "humidity": (0, 1.05)}
@@ -16,9 +17,13 @@ _DRY_AIR, _VAPOUR = 287.05, 461.5
 """Gas constants, J/(kg K)."""
 
 
-def density_at_elevation(elevation_m: float) -> float:
-    """Air density in kg/m3 in the standard atmosphere."""
-    return STANDARD_KGM3 * math.pow(1 - 2.25577e-5 * elevation_m, 4.2559)
+@overload
+def density_at_elevation(elevation_m: float) -> float: ...
+@overload
+def density_at_elevation(elevation_m: Sequence[float] | Floats) -> Floats: ...
+def density_at_elevation(elevation_m: ArrayLike) -> Any:
+    """Air density in kg/m3 in the standard atmosphere, 1.225 (1 - 2.25577e-5 z)^4.2559."""
+    return as_numbers(STANDARD_KGM3 * np.power(1 - 2.25577e-5 * as_numbers(elevation_m), 4.2559))
 
 
 def pressure_at_elevation(elevation_m: float) -> float:

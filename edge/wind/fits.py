@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from edge.wind.records import Floats
+from edge.wind.records import Floats, as_numbers
 from edge.wind.summary import MIN_RECORDS, Moments, Summary
 from edge.wind.sums import LN, LN2, SECONDS, V
 from edge.wind.weibull import EULER, Gumbel, Weibull
@@ -18,29 +19,29 @@ _MIN_K, _MAX_K = 0.1, 1e7
 _MAX_BINS = 100
 
 
-def _with_mean(k: float, mean_ms: float) -> Weibull:
-    return Weibull(k, mean_ms / math.gamma(1 + 1 / k))
+def fit_standard_deviation(mean_ms: ArrayLike, sd_ms: ArrayLike) -> Weibull:
+    """Fit by k = (sd/mean)^-1.086 (Justus and others 1978), which holds for 1 <= k <= 10.
 
-
-def fit_standard_deviation(mean_ms: float, sd_ms: float) -> Weibull:
-    """Fit from the mean and spread alone (Justus and others 1978); good for 1 <= k <= 10."""
-    return _with_mean((sd_ms / mean_ms) ** -1.086, mean_ms)
+    Arrays, such as twelve monthly means, give a `Weibull` whose k and c are arrays.
+    """
+    mean = as_numbers(mean_ms)
+    return Weibull.with_mean((as_numbers(sd_ms) / mean) ** -1.086, mean)
 
 
 def fit_moments(mean_ms: float, sd_ms: float) -> Weibull:
     """The method of moments, in the closed form of Okakwu and others (2023)."""
-    return _with_mean((0.9874 * mean_ms / sd_ms) ** 1.0983, mean_ms)
+    return Weibull.with_mean((0.9874 * mean_ms / sd_ms) ** 1.0983, mean_ms)
 
 
 def fit_rayleigh(mean_ms: float, sd_ms: float) -> Weibull:
     """Take k as 2, whatever the spread."""
-    return _with_mean(2.0, mean_ms)
+    return Weibull.with_mean(2.0, mean_ms)
 
 
 def fit_power_density(summary: Summary) -> Weibull:
     """From the energy pattern factor, mean(v^3) / mean(v)^3."""
     wind = summary.non_calm
-    return _with_mean(1 + 3.69 / (wind.mean_cube / wind.mean_ms**3) ** 2, wind.mean_ms)
+    return Weibull.with_mean(1 + 3.69 / (wind.mean_cube / wind.mean_ms**3) ** 2, wind.mean_ms)
 
 
 def fit_log_moments(summary: Summary) -> Weibull:
@@ -147,17 +148,28 @@ def fit_without_histogram(sums: Moments) -> Weibull | None:
     return _attempt(fit_standard_deviation, wind.mean_ms, wind.sd_ms)
 
 
-def fit_weibull(speeds_ms: Any, method: str = "mlm") -> Weibull:
-    """Fit speeds of equal duration. Zeros are calms and NaN is missing: both are left out.
-
-    Raises ValueError, with the reason, for an unknown method or speeds that have no fit.
-    """
-    speeds = np.asarray(speeds_ms, np.float64).ravel()
-    if method not in FITS:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(FITS)}")
+def _summarise(speeds_ms: ArrayLike) -> Summary:
+    speeds = np.ma.filled(np.ma.asarray(speeds_ms, np.float64), np.nan).ravel()
     if ((speeds < 0) | np.isinf(speeds)).any():
         raise ValueError("a speed is negative or infinite; use NaN for a missing one")
-    summary = Summary.of(speeds[~np.isnan(speeds)])
+    return Summary.of(speeds[~np.isnan(speeds)])
+
+
+def calm_fraction(speeds_ms: ArrayLike) -> float:
+    """The share of the speeds that `fit_weibull` leaves out as calms. NaN is missing."""
+    wind = _summarise(speeds_ms).all
+    return wind.calm_fraction if wind.records else math.nan
+
+
+def fit_weibull(speeds_ms: ArrayLike, method: str = "mlm") -> Weibull:
+    """Fit speeds of equal duration. Zeros are calms and NaN is missing: both are left out.
+
+    To count the calms in a power density, pass it their `calm_fraction`. Raises ValueError for an
+    unknown method, or for speeds that have no fit.
+    """
+    if method not in FITS:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(FITS)}")
+    summary = _summarise(speeds_ms)
     weibull = fit(summary, method)
     if weibull is None:
         raise ValueError(

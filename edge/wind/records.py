@@ -7,10 +7,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+
+
+def as_numbers(values: ArrayLike) -> Any:
+    """Return a number as a float, and anything else as an array of floats."""
+    array = np.asarray(values, np.float64)
+    return array if array.ndim else float(array)
 
 
 class Flag(enum.IntFlag):

@@ -6,14 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
 
 from drivers.errors import InputError
-from edge.cli.options.sources import Assessed, assess_sources, source_options
+from edge.cli.options.sources import assess_sources, source_options
 from edge.cli.output import require_report_extra
-from edge.report.findings import Findings
-from edge.store.overview import flag_counts
-from edge.store.store import Store
 
 _PAGE_SUFFIXES = (".html", ".htm")
 
@@ -40,15 +36,7 @@ def command(output: Path, **params: Any) -> None:
     from edge.report.page import report_page
 
     _check_output(output, params["sources"])
-    assessed = assess_sources(params)
-    findings = Findings(
-        assessed.assessment,
-        assessed.study,
-        assessed.campaign,
-        flags=_flags(assessed),
-        flags_ignored=params["no_quality"],
-        sources=tuple(path.name for path in params["sources"]),
-    )
+    findings = assess_sources(params, count_flags=True)
     page = report_page(findings).encode(errors="replace")
     if str(output) == "-":
         click.echo(page)
@@ -65,19 +53,6 @@ def _check_output(output: Path, sources: Sequence[Path]) -> None:
         is_source = any(path.exists() and path.samefile(output) for path in sources)
         if is_source or output.suffix.lower() not in _PAGE_SUFFIXES:
             raise InputError(f"{output}: exists, and is no earlier report. Choose another name.")
-
-
-def _flags(assessed: Assessed) -> dict[int, int] | None:
-    sensor, origin = assessed.assessment["sensor"], assessed.origin
-    if origin is None or sensor is None:
-        return None
-    if isinstance(origin, Path):
-        with Store.open(origin, readonly=True) as store:
-            return flag_counts(store, sensor)
-    series = next(one for one in origin if one.sensor == sensor)
-    recorded = np.isfinite(series.mean_ms) | (series.flags != 0)
-    flags, counts = np.unique(series.flags[recorded], return_counts=True)
-    return dict(zip(flags.tolist(), counts.tolist(), strict=True))
 
 
 def _write(output: Path, page: bytes) -> None:

@@ -17,7 +17,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edge.report.findings import Findings
+from edge.assessment.assess import Findings
 
 INK, GREY, FAINT = "#17262e", "#5a6a73", "#e1e7ea"
 BLUE, PALE, ORANGE = "#0f5c8a", "#b9d7e8", "#c8600f"

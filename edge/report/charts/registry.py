@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from edge.assessment.assess import Findings
 from edge.assessment.result import Turbine
 from edge.report.charts import time_charts, turbine_charts, wind_charts
 from edge.report.charts.canvas import Chart, Painter, draw
-from edge.report.findings import Findings
 
 CHARTS: dict[str, tuple[str, Painter]] = {
     "histogram": ("Wind speed distribution", wind_charts.histogram),

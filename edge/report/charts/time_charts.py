@@ -7,11 +7,11 @@ import matplotlib.dates
 import numpy as np
 from matplotlib.figure import Figure
 
+from edge.assessment.assess import Findings
 from edge.assessment.verdict import duration
 from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError, label, legend
 from edge.report.charts.wind_charts import require_records
 from edge.report.filters import minute, percent
-from edge.report.findings import Findings
 from edge.wind.calendar import DAY_S, MONTH_NAMES, iso, local_seconds, moment
 from edge.wind.campaign import RECENT_S, Span
 from edge.wind.records import Floats, Series
@@ -23,7 +23,8 @@ _MAX_TICKS = 6
 
 def last_day(figure: Figure, findings: Findings) -> str:
     """The 24 hours to the last record. A gap or a flagged record breaks the line."""
-    recent, zone = findings.recent, findings.study.zone
+    campaign, sensor, zone = findings.campaign, findings.assessment["sensor"], findings.study.zone
+    recent = campaign.recent.get(sensor) if campaign and sensor else None
     if recent is None or not len(recent):
         raise UnsupportedError("There are no records yet. The first comes when its period ends.")
     end = int(recent.end.max())

@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from edge.assessment.assess import Findings
 from edge.assessment.result import Towers, Turbine
 from edge.assessment.verdict import figure as rounded
 from edge.assessment.verdict import money
 from edge.report.charts.canvas import BLUE, INK, ORANGE, PALE, UnsupportedError, label, legend
 from edge.report.charts.wind_charts import axis_limit_ms, density
 from edge.report.filters import percent
-from edge.report.findings import Findings
 from edge.wind.weibull import Weibull
 
 _MAX_LABELS = 7

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from edge.assessment.assess import Findings
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import duration
 from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, UnsupportedError, label, legend
 from edge.report.filters import compass, named, percent
-from edge.report.findings import Findings
 from edge.wind.calendar import MONTH_NAMES
 from edge.wind.climate import COVERED_DAYS
 from edge.wind.records import Floats

@@ -9,10 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from edge.assessment.assess import assess
+from edge.assessment.assess import Findings, assess
 from edge.report.charts import time_charts, turbine_charts, wind_charts
 from edge.report.charts.canvas import UnsupportedError
-from edge.report.findings import Findings
 from edge.wind.campaign import Campaign
 from edge.wind.records import Flag
 from tests.support.pages import priced_study, windy

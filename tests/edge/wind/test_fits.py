@@ -6,10 +6,17 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from edge.wind import Weibull, fit_weibull
+from edge.wind import (
+    Weibull,
+    calm_fraction,
+    density_at_elevation,
+    fit_standard_deviation,
+    fit_weibull,
+)
 from edge.wind.fits import FITS, fit, fit_gumbel
 from edge.wind.summary import Summary
 from edge.wind.weibull import Gumbel
+from tests.support.tools import field_file
 from tests.support.wind import assessed, draws, series
 
 SPEEDS = draws(20_000, k=2.2, c=6.5)
@@ -160,3 +167,30 @@ def test_a_regression_through_one_bin_gives_no_fit():
     assert fit(summary, "lsq") is None
     assert fit_gumbel(summary) is None
     assert fit(summary, "mlm").c_ms == pytest.approx(5.006, abs=0.002)
+
+
+@pytest.mark.parametrize("k", [0.8, 1, 2.3, 90])
+def test_density_and_distribution_are_scipys(k):
+    speeds, exact = [-1, 0.5, 6, 7, 30, np.inf, np.nan], stats.weibull_min(k, scale=6)
+    with np.errstate(all="ignore"):
+        density = np.where(np.isinf(speeds), 0, exact.pdf(speeds))
+    assert Weibull(k, 6).pdf(speeds) == pytest.approx(density, nan_ok=True)
+    assert Weibull(k, 6).cdf(speeds) == pytest.approx(exact.cdf(speeds), nan_ok=True)
+    assert isinstance(Weibull(k, 6).pdf(5), float)
+
+
+def test_the_public_functions_take_arrays():
+    fits = fit_standard_deviation([5, 8], [2.5, 2])
+    exact = stats.weibull_min(np.array([0.5, 0.25]) ** -1.086, scale=fits.c_ms)
+    assert exact.mean() == pytest.approx([5, 8])
+    assert fits.sd_ms == pytest.approx(exact.std())
+    assert fits.power_density_wm2([1.2, 1]) == pytest.approx([0.6, 0.5] * exact.moment(3))
+    assert density_at_elevation([0, 1000]) == pytest.approx([1.225, 1.1116], abs=1e-4)
+
+
+def test_counting_the_calms_gives_sand_points_power_density():
+    path = field_file("station/tmy3_sand_point_703165TY.csv")
+    speeds = np.loadtxt(path, delimiter=",", skiprows=2, usecols=46)
+    assert calm_fraction([*speeds, np.nan]) == np.mean(speeds == 0)
+    power_wm2 = fit_weibull(speeds).power_density_wm2(1.225, calm_fraction(speeds))
+    assert power_wm2 == pytest.approx(198.3, abs=0.05)
