@@ -123,6 +123,7 @@ def assemble(
             atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
     is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
     remarks = [*remarks, *_unit_doubts(wind), *yields.remarks()]
+    doubts = {remark.text: remark.about for remark in remarks if remark.about}
     assessment: Assessment = {
         "site": study.site,
         "height_m": site.height_m if site.height_is_known else None,
@@ -142,7 +143,9 @@ def assemble(
         "heights": heights,
         "power_curves": yields.power_curves(),
         "towers": yields.towers,
-        "warnings": [remark.text for remark in remarks],
+        "doubts": [{"about": about, "text": text} for text, about in doubts.items()],
+        "warnings": list(dict.fromkeys([*doubts, *(remark.text for remark in remarks)])),
+        "main_warnings": [one.text for one in remarks if one.major and one.text not in doubts],
     }
     return cast(Assessment, _plain(assessment))
 

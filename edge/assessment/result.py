@@ -5,6 +5,8 @@ docs/assessment.md describes each key. Units are in the keys, and None is unknow
 
 from typing import Any, NotRequired, TypedDict, cast
 
+from edge.doubts import Doubt
+
 
 class Period(TypedDict):
     """All None for published statistics and frequency tables."""
@@ -171,6 +173,7 @@ class Brief(Wind):
     turbines: list[Turbine]
     atlas: AtlasComparison | None
     assumptions: Assumptions
+    doubts: list[Doubt]
     warnings: list[str]
 
 
@@ -308,6 +311,8 @@ class Assessment(Brief, WindTables):
     heights: list[Height]
     power_curves: list[PowerCurve]
     towers: list[Towers]
+    main_warnings: list[str]
+    """The warnings that move the answer, other than the doubts."""
 
 
 class LiveTurbine(TypedDict):

@@ -7,7 +7,7 @@ from edge.assessment import result
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import duration, figure, money, verdict
 from edge.cli.output import Column, columns
-from edge.printable import printable
+from edge.printable import plural, printable
 
 WIDTH = 100
 
@@ -31,6 +31,8 @@ def as_text(assessment: Assessment, *, full: bool) -> str:
     """With `full`, every long table too."""
     answer = [textwrap.fill(printable(sentence), WIDTH) for sentence in verdict(assessment)]
     blocks = ["\n".join(answer)]
+    if assessment["doubts"]:
+        blocks.insert(0, doubts_text(assessment))
     if assessment["speed"]["mean_ms"] is not None:
         sections = [section(assessment) for section in _ALWAYS]
         if full:
@@ -39,6 +41,27 @@ def as_text(assessment: Assessment, *, full: bool) -> str:
             if lines := list(section):
                 blocks.append("\n  ".join(map(printable, lines)))
     return "\n\n".join(blocks)
+
+
+def doubts_text(assessment: Assessment) -> str:
+    title = "Doubts: settle these first, since each could change the answer"
+    return _bullets(title, [doubt["text"] for doubt in assessment["doubts"]])
+
+
+def warnings_text(assessment: Assessment, *, full: bool) -> str:
+    """List every warning, or only those that move the answer and are not among the doubts."""
+    if full:
+        return _bullets("Assumptions and warnings", assessment["warnings"])
+    main = assessment["main_warnings"]
+    others = len(assessment["warnings"]) - len(assessment["doubts"]) - len(main)
+    lines = [_bullets("Main assumptions", main)] if main else []
+    if others:
+        lines.append(f"--full adds {plural(others, 'lesser assumption')}.")
+    return "\n".join(lines)
+
+
+def _bullets(title: str, sentences: list[str]) -> str:
+    return "\n  - ".join([title, *map(printable, sentences)])
 
 
 def _table(title: str, rows: Iterable[Cells]) -> Section:

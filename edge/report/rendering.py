@@ -33,7 +33,6 @@ _ENVIRONMENT = jinja2.Environment(
 _ENVIRONMENT.globals |= {"version": __version__, "class_words": verdict.CLASS_WORDS}
 _ENVIRONMENT.filters |= {
     "ago": filters.ago,
-    "coarse": verdict.is_coarse,
     "day": filters.day,
     "duration": verdict.duration,
     "figure": _figure,

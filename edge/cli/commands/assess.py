@@ -5,14 +5,13 @@ from typing import Any
 
 import click
 
-from edge.cli.assessment_text import as_text
+from edge.cli.assessment_text import as_text, warnings_text
 from edge.cli.options.sources import assess_sources, source_options
-from edge.printable import printable
 
 
 @click.command()
 @source_options
-@click.option("--full", is_flag=True, help="Add seasons, hours, sectors, heights and turbulence.")
+@click.option("--full", is_flag=True, help="Add the long tables, and every assumption.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole assessment as JSON.")
 def command(full: bool, as_json: bool, **params: Any) -> None:
     """Assess a store, logger files or published statistics.
@@ -27,6 +26,5 @@ def command(full: bool, as_json: bool, **params: Any) -> None:
         click.echo(json.dumps(assessment, indent=2, allow_nan=False))
         return
     click.echo(as_text(assessment, full=full))
-    click.echo("\nAssumptions and warnings", err=True)
-    for warning in assessment["warnings"]:
-        click.echo(f"  - {printable(warning)}", err=True)
+    if warnings := warnings_text(assessment, full=full):
+        click.echo(f"\n{warnings}", err=True)

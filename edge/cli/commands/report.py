@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
+from edge.cli.assessment_text import doubts_text
 from edge.cli.options.sources import assess_sources, source_options
 from edge.cli.output import require_report_extra
 
@@ -37,6 +38,8 @@ def command(output: Path, **params: Any) -> None:
 
     _check_output(output, params["sources"])
     findings = assess_sources(params, count_flags=True)
+    if findings.assessment["doubts"]:
+        click.echo(doubts_text(findings.assessment), err=True)
     page = report_page(findings).encode(errors="replace")
     if str(output) == "-":
         click.echo(page)

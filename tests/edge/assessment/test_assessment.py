@@ -203,7 +203,7 @@ def test_any_records_give_an_assessment_that_can_be_sent_and_shown(speeds, step_
     records = series(speeds, step_s=step_s, height_m=height, sd_ms=speeds, direction_deg=speeds)
     result = assessed(records, study=study_of("bergey-excel-10", 1, 300, **settings))
     assert result["period"]["records"] == np.isfinite(speeds).sum()
-    assert as_text(result, full=True).startswith(verdict(brief(result))[0][:20])
+    assert verdict(brief(result))[0][:20] in as_text(result, full=True)
     for turbine in result["turbines"]:
         assert turbine["p90_kwh"] is None or 0 <= turbine["p90_kwh"] <= turbine["p50_kwh"]
 
