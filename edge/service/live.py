@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from edge.assessment.result import LiveTurbine
+from edge.assessment.result import Live, LiveTurbine
 from edge.assessment.site import describe_site, site_density
 from edge.config import Config
 from edge.service.recorder import Recorder
@@ -101,7 +101,7 @@ class LiveView:
                 # A sensor's speeds come in steps, so most are cache hits.
                 self._turbines[name] = lru_cache(_CACHED_SPEEDS)(projection.turbines)
 
-    def message(self, sample: Sample, recorder: Recorder) -> dict[str, Any] | None:
+    def message(self, sample: Sample, recorder: Recorder) -> Live | None:
         """None for a sample with no speed. A flagged speed is shown as unknown."""
         sensor, time = sample.sensor, sample.time
         if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:

@@ -207,7 +207,7 @@ def _cumulative(seconds: Floats) -> Floats:
 def observed_frequencies(summary: Summary) -> Floats:
     """The share of the non-calm time in each 1 m/s bin, from 0 to the fastest record."""
     seconds = summary.bins[:, SECONDS]
-    whole = (summary.bins[:, V] / seconds + 1e-7).astype(np.int64)
+    whole = (summary.bins[:, V] / seconds + 1e-7).astype(np.intp)
     return np.asarray(np.bincount(whole, seconds)[:_MAX_BINS] / seconds.sum(), np.float64)
 
 

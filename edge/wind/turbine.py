@@ -60,7 +60,7 @@ class Turbine:
         both = self.cut_in_ms + self.rated_ms
         speeds = np.array([self.cut_in_ms, 2 * both / 5, both / 2, self.rated_ms])
         shares = (speeds / self.rated_ms) ** 3 * [0, 1, 1, 1]
-        return np.asarray(np.linalg.lstsq(np.vander(speeds), shares)[0], np.float64)
+        return np.asarray(np.linalg.lstsq(np.vander(speeds), shares, rcond=None)[0], np.float64)
 
 
 def _ramp(turbine: Turbine, speed_ms: Any, n: Any) -> Any:

@@ -98,9 +98,22 @@ def label(axes: Axes, x: str | None, y: str) -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{round(value, 9):,.10g}")
 
 
-def legend(figure: Figure, columns: int = 3) -> None:
+def legend(figure: Figure) -> None:
     """Put the legend under the chart, clear of the data."""
-    figure.legend(loc="outside lower center", ncols=columns)
+    _layout(figure, (0, 0.08, 1, 0.92))
+    figure.legend(loc="lower center", ncols=3, borderaxespad=0.2)
+
+
+def side_legend(figure: Figure, title: str) -> None:
+    """Put the legend on the right, with its first entry at the bottom."""
+    handles, names = figure.axes[0].get_legend_handles_labels()
+    _layout(figure, (0, 0, 0.76, 1))
+    figure.legend(handles[::-1], names[::-1], loc="center right", title=title, handlelength=1)
+
+
+def _layout(figure: Figure, rect: tuple[float, float, float, float]) -> None:
+    """Leave room for a legend. Debian's matplotlib 3.6 has no "outside" locations."""
+    figure.set_layout_engine("constrained", rect=rect)
 
 
 def _inline(document: bytes, title: str) -> Markup:

@@ -64,9 +64,10 @@ def _slots(day: Series, start: int, end: int) -> tuple[Floats, Floats, Floats]:
     """The middle, mean and gust of each of a few equal slots, with NaN where there is no record."""
     seconds = day.end - day.start
     # Where the period changed during the day, the one that fills most of it sets the slots.
-    step_s = int(np.quantile(seconds, 0.5, weights=seconds, method="inverted_cdf"))
+    lengths = np.sort(seconds)
+    step_s = int(lengths[np.searchsorted(lengths.cumsum(), lengths.sum() / 2)])
     step_s *= math.ceil((end - start) / step_s / _MAX_POINTS)
-    count, slot = math.ceil((end - start) / step_s), (day.start - start) // step_s
+    count, slot = math.ceil((end - start) / step_s), ((day.start - start) // step_s).astype(np.intp)
     weights = np.bincount(slot, seconds, count)
     means = np.bincount(slot, seconds * day.mean_ms, count) / np.where(weights, weights, np.nan)
     gusts = np.full(count, np.nan)
@@ -116,7 +117,7 @@ def _by_day(recent: Series, span: Span, zone: tzinfo) -> dict[str, float]:
     usable = counted(recent)
     first, last = (local_seconds(np.array([span.start, span.end - 1]), zone) // DAY_S).tolist()
     days = np.maximum(local_seconds(usable.start, zone) // DAY_S - first, 0)
-    seconds = np.bincount(days, usable.end - usable.start, last - first + 1)
+    seconds = np.bincount(days.astype(np.intp), usable.end - usable.start, last - first + 1)
     dates = (moment((first + day) * DAY_S) for day in range(len(seconds)))
     return {
         f"{date.day} {date:%b}": min(total / DAY_S, 1)

@@ -9,7 +9,17 @@ from matplotlib.figure import Figure
 from edge.assessment.assess import Findings
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import duration
-from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, UnsupportedError, label, legend
+from edge.report.charts.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PALE,
+    UnsupportedError,
+    label,
+    legend,
+    side_legend,
+)
 from edge.report.filters import compass, named, percent
 from edge.wind.calendar import MONTH_NAMES
 from edge.wind.climate import COVERED_DAYS
@@ -147,7 +157,7 @@ def rose(figure: Figure, findings: Findings) -> str:
     crowding = base + np.roll(base, -1) + ring * np.sin(angles + math.pi / len(rows)) ** 4
     axes.set_rlabel_position(math.degrees(angles[np.argmin(crowding)]) + 180 / len(rows))
     axes.grid(True, axis="both")
-    figure.legend(loc="outside right center", title="m/s", reverse=True, handlelength=1)
+    side_legend(figure, "m/s")
     usual = max(rows, key=lambda row: row["frequency"])
     rich = max(rows, key=lambda row: row["energy_share"])
     return (
