@@ -1,6 +1,5 @@
 """The types that the service and the drivers share."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
@@ -62,36 +61,17 @@ class Timing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sensor:
-    """One checked `[[sensor]]` table. Making one touches no hardware."""
+class Attachment:
+    """A driver's parsed settings for one `[[sensor]]` table."""
 
-    name: str
-    height_m: float
-    """0 for a device that only measures the supply voltage, unless it is given one."""
-    driver: str
     port: str
-    """Sensors with the same port share one line."""
+    """Sensors with the same port share one line. A driver with no port gives its own name."""
     streaming: bool
     """True if the sensor sends continuously, false if it answers polls."""
     device: Any
     """The driver's own settings."""
     connect: Callable[[Sequence["Sensor"], Timing], Line]
     """Make the line for all the sensors on this port."""
-    warnings: tuple[str, ...] = ()
-    full_scale_ms: float = math.inf
-    """The fastest wind that it can measure."""
-    timeout_s: float = 0.0
-    """The longest that it may be silent in normal operation, apart from `sample_s`."""
-
-
-class Attachment(NamedTuple):
-    """A driver's parsed settings for one `[[sensor]]` table."""
-
-    port: str
-    """The port's address. A driver with no port gives its own name."""
-    streaming: bool
-    device: Any
-    connect: Callable[[Sequence[Sensor], Timing], Line]
     claims: frozenset[object] = frozenset()
     """The values that it reads. Two sensors with a common claim on one port get a warning."""
     framing: str = ""
@@ -99,6 +79,19 @@ class Attachment(NamedTuple):
     timeout_s: float = 0.0
     supply_only: bool = False
     """True if it measures nothing but the supply voltage, and so needs no height."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor(Attachment):
+    """One checked `[[sensor]]` table. Making one touches no hardware."""
+
+    name: str
+    height_m: float
+    """0 for a supply-only device that is given no height."""
+    driver: str
+    full_scale_ms: float
+    """The fastest wind that it can measure; infinite if unknown."""
+    warnings: tuple[str, ...]
 
 
 Driver = Callable[[Options], Attachment]

@@ -66,7 +66,6 @@ QUANTITIES = {
     "humidity": Quantity("humidity", {"percent": Unit(0.01), "fraction": Unit(1)}),
     "supply": Quantity("supply_v", {"V": Unit(1), "mV": Unit(0.001)}),
 }
-_POSITIONS = {name: Reading._fields.index(each.field) for name, each in QUANTITIES.items()}
 
 
 class Signal(NamedTuple):
@@ -176,7 +175,7 @@ def make_reading(values: Iterable[tuple[str, Convert, float]], fault: str | None
 
     A raw NaN stands for a field that could not be parsed.
     """
-    fields: list[Any] = [None] * len(Reading._fields)
+    fields: dict[str, Any] = {}
     for quantity, convert, raw in values:
         if math.isnan(raw):
             fault = fault or f"{quantity}: the sensor sent no valid number"
@@ -187,11 +186,10 @@ def make_reading(values: Iterable[tuple[str, Convert, float]], fault: str | None
             fault = fault or f"{quantity}: {error}"
             continue
         if math.isfinite(value):
-            fields[_POSITIONS[quantity]] = value
+            fields[QUANTITIES[quantity].field] = value
         else:
             fault = fault or f"{quantity}: {raw:g} is too large to be a measurement"
-    reading = Reading._make(fields)
-    return reading._replace(fault=fault) if fault else reading
+    return Reading(**fields, fault=fault)
 
 
 class WindCorrection:

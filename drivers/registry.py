@@ -28,43 +28,34 @@ _MAX_NAME = 64
 _PLACEHOLDER = {"name": "cups", "port": "/dev/serial/by-id/usb-adapter", "profile": "renke-rs-fsjt"}
 """The sensor in the file that `windmast init` writes. No real adapter has that name."""
 
-_Neighbours = list[tuple[Sensor, Attachment]]
-
 
 def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list[Sensor]:
     """Check every `[[sensor]]` table, alone and against those on the same port."""
     tables = _without_placeholder(root.tables("sensor"))
     if not tables:
         root.fail("there is no [[sensor]] table; add one. `windmast probe` prints it for you.")
-    known: _Neighbours = []
+    sensors: list[Sensor] = []
     for options in tables:
-        name = _read_name(options, [sensor.name for sensor, _ in known])
+        name = _read_name(options, [sensor.name for sensor in sensors])
         height_m = options.number("height_m", 0.0, minimum=0.1, maximum=500)
         driver: str = options.text("driver")
         attach = drivers.get(driver) or load_plugin(driver, options, drivers)
         attachment = attach(options)
         if not (height_m or attachment.supply_only):
             options.number("height_m")  # Fails, naming a misspelt key if there is one.
-        full_scale_ms = options.number("full_scale_ms", math.inf, minimum=1)
-        options.finish()
-        port = attachment.port
-        neighbours = [(sensor, other) for sensor, other in known if sensor.port == port]
-        _check_sharing(options, attachment, neighbours)
-        warnings = tuple(_warnings(port, attachment, neighbours))
+        neighbours = [sensor for sensor in sensors if sensor.port == attachment.port]
         sensor = Sensor(
-            name,
-            height_m,
-            driver,
-            port,
-            attachment.streaming,
-            attachment.device,
-            attachment.connect,
-            warnings,
-            full_scale_ms,
-            attachment.timeout_s,
+            **vars(attachment),
+            name=name,
+            height_m=height_m,
+            driver=driver,
+            full_scale_ms=options.number("full_scale_ms", math.inf, minimum=1),
+            warnings=tuple(_warnings(attachment, neighbours)),
         )
-        known.append((sensor, attachment))
-    return [sensor for sensor, _ in known]
+        options.finish()
+        _check_sharing(options, sensor, neighbours)
+        sensors.append(sensor)
+    return sensors
 
 
 def open_lines(sensors: Sequence[Sensor], timing: Timing) -> list[tuple[Line, list[Sensor]]]:
@@ -96,29 +87,29 @@ def _read_name(options: Options, taken: list[str]) -> str:
     return name
 
 
-def _check_sharing(options: Options, new: Attachment, neighbours: _Neighbours) -> None:
-    for sensor, other in neighbours:
+def _check_sharing(options: Options, new: Attachment, neighbours: list[Sensor]) -> None:
+    for other in neighbours:
         if other.connect is not new.connect:
             options.fail(
-                f'cannot share {sensor.port} with "{sensor.name}", which uses another protocol; '
+                f'cannot share {new.port} with "{other.name}", which uses another protocol; '
                 "give it a port of its own."
             )
         if other.framing != new.framing:
             options.fail(
-                f'uses {new.framing}, but "{sensor.name}" uses {other.framing} on the same port; '
+                f'uses {new.framing}, but "{other.name}" uses {other.framing} on the same port; '
                 "make baud, data_bits, parity and stop_bits agree."
             )
 
 
-def _warnings(port: str, new: Attachment, neighbours: _Neighbours) -> Iterator[str]:
-    if _NUMBERED_PORT.fullmatch(port) and not neighbours:
+def _warnings(new: Attachment, neighbours: list[Sensor]) -> Iterator[str]:
+    if _NUMBERED_PORT.fullmatch(new.port) and not neighbours:
         yield (
-            f"{port} may get another number after a restart or a replug. Use its name in "
+            f"{new.port} may get another number after a restart or a replug. Use its name in "
             "/dev/serial/by-id, which `windmast probe --list` shows."
         )
-    for sensor, other in neighbours:
+    for other in neighbours:
         if new.claims & other.claims:
             yield (
-                f'reads the same values as "{sensor.name}" on {port}. Two devices on one port '
+                f'reads the same values as "{other.name}" on {new.port}. Two devices on one port '
                 "each need an address of their own (unit, talker, node or address)."
             )

@@ -1,5 +1,6 @@
 """The `bridge` driver: pulses and voltages, measured by the firmware in src/."""
 
+from dataclasses import replace
 from typing import cast
 
 from drivers.base import Attachment, Driver
@@ -24,7 +25,7 @@ def attach_bridge(options: Options) -> Attachment:
         expects="bridge report",
         identity=wiring.input,
     )
-    return attachment._replace(connect=_BridgeLine)
+    return replace(attachment, connect=_BridgeLine)
 
 
 DRIVER: Driver = attach_bridge

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.base import Attachment, Problem, Reading
 from drivers.calibration import read_north_offset
@@ -75,7 +75,7 @@ def attach_text_pattern(options: Options) -> Attachment:
         marks_start=False,
         identity=(pattern.pattern, request),
     )
-    return attachment._replace(supply_only=list(decoder.conversions) == ["supply"])
+    return replace(attachment, supply_only=list(decoder.conversions) == ["supply"])
 
 
 def _read_pattern(options: Options) -> re.Pattern[str]:
