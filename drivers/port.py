@@ -205,13 +205,16 @@ class Port:
                 pass
         self.close()
 
-    def reopen_if_deaf(self, limit_s: float = DEAF_S) -> None:
-        """Reopen a port on which no byte has arrived for `limit_s`.
+    def is_deaf(self, limit_s: float = DEAF_S) -> bool:
+        """Whether no byte has arrived for `limit_s`, so that the port should be reopened.
 
-        Linux stops reading a USB adapter after a stall, until it is reopened. Call this after a
-        failed poll, not before the next: opening resets an Arduino, which needs time to start.
+        Linux stops reading a USB adapter after a stall, until it is reopened.
         """
-        if self.is_open and self._monotonic() - self._silent_since >= limit_s:
+        return self.is_open and self._monotonic() - self._silent_since >= limit_s
+
+    def reopen_if_deaf(self) -> None:
+        """Call this after a poll, not before: opening resets an Arduino, which is slow to start."""
+        if self.is_deaf():
             self.close()
             with suppress(PortError):  # The next read tries again, and reports the cause.
                 self._descriptor()

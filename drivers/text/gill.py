@@ -49,9 +49,8 @@ def _decode(
     frame = _FRAME.search(line)
     if not frame or node not in (None, frame["body"][:1]):
         return None
-    if (frame["checksum"] or b"").upper() != b"%02X" % xor_checksum(frame["body"]) or has_noise(
-        frame["body"]
-    ):
+    checksum = (frame["checksum"] or b"").upper()
+    if checksum != b"%02X" % xor_checksum(frame["body"]) or has_noise(frame["body"]):
         cause = "its checksum is wrong; check the cable and the baud rate"
         return Problem("bad_frame", f"{quoted(frame[0])} was dropped: {cause}.")
     polar = _POLAR.fullmatch(frame["body"].decode("latin-1"))

@@ -29,7 +29,6 @@ from drivers.text.gill import apply_status
 from drivers.text.stream import attach_text, has_noise, quoted, xor_checksum
 
 _GILL_STATUS = re.compile(r"[0-9][0-9A-F]")
-_SIDES = {"L": -1, "R": 1}
 # Transducers of these types also measure engines, water and the sensor's own heater.
 _AIR_NAME = re.compile(r"0?|.*(AIR|BARO|OUTSIDE|HUMID).*|TEMP|PRESS?|RH", re.IGNORECASE)
 _XDR_AIR = {
@@ -99,8 +98,10 @@ def _vwr(fields: list[str]) -> Content:
     """The angle is from 0 to 180 degrees, to the left or the right."""
     _require_fields(fields, 8)
     angle_deg = angle(fields[0])
-    if angle_deg is not None:
-        angle_deg *= _SIDES.get(fields[1], math.nan) if 0 <= angle_deg <= 180 else math.nan
+    if angle_deg is not None and not (0 <= angle_deg <= 180 and fields[1] in ("L", "R")):
+        angle_deg = math.nan
+    elif angle_deg and fields[1] == "L":
+        angle_deg = -angle_deg
     speed_ms = measure(SPEED_UNITS, fields[4:6], fields[2:4], fields[6:8])
     return Wind("VWR", Reading(speed_ms, angle_deg)), {}
 

@@ -167,7 +167,8 @@ class StreamLine:
         for listener in self._listeners:
             if now >= listener.deadline:
                 yield listener.name, self._time_out(listener, now)
-        self._port.reopen_if_deaf(self._deaf_s)
+        if self._port.is_deaf(self._deaf_s):
+            self._port.close()  # The next read opens it, and skips a line that has begun.
 
     def close(self) -> None:
         self._port.close()

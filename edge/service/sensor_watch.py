@@ -28,9 +28,8 @@ class SensorWatch:
         self.gives_speed = False
         self.shut_out: str | None = None
         """The message, while the port has been locked by another program ever since the start."""
-        self.patience_s = max(
-            3 * config.sample_s, max(15, sensor.timeout_s) if sensor.streaming else 3
-        )
+        shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
+        self.patience_s = max(3 * config.sample_s, shortest_s)
         self._sensor = sensor
         self._where = f'{config.path.name}, sensor "{sensor.name}"'
         self._key = f"sensor {sensor.name}"
@@ -89,7 +88,8 @@ class SensorWatch:
         elif self.state == "starting":
             self.shut_out = f"{self._where}: {problem.message}"
         unanswered = problem.kind in ("timeout", "refused")
-        if unanswered and not self._sensor.streaming:
+        speed_unreadable = problem.kind == "bad_frame" and not self.gives_speed
+        if speed_unreadable or (unanswered and not self._sensor.streaming):
             self._channel_error = problem.message
         if problem.kind == "port" or (unanswered and self.state == "starting"):
             self._down()

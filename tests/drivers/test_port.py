@@ -151,5 +151,19 @@ def test_a_slow_stream_is_reopened_only_after_an_unusual_silence(tmp_path, keys,
             list(line.read())
             assert terminal.deaf
             now += gap_s
-            list(line.read())
+            assert [*line.read(), *line.read()] == []
             assert not terminal.deaf
+
+
+def test_reopening_a_deaf_stream_joins_no_lines(tmp_path):
+    now = 0
+    with Terminal(tmp_path / "port") as terminal:
+        keys = {"driver": "text", "pattern": r"^(?P<speed>\d+)$", "port": terminal.port}
+        with line_for(keys, monotonic=lambda: now) as line:
+            list(line.read())
+            terminal.write(b"5\n1")
+            assert outcomes(line, 1) == [Reading(5)]
+            now = 40
+            assert [*line.read(), *line.read()] == []
+            terminal.write(b"7\n")
+            assert outcomes(line, 1) == [Reading(7)]

@@ -64,6 +64,17 @@ def test_two_sensors_on_one_port_each_get_their_own_lines(tmp_path):
             assert outcomes(line, 2) == [Reading(9, 20), Reading(5, 10)]
 
 
+def test_a_stream_whose_gateway_goes_deaf_reconnects():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = f"tcp://127.0.0.1:{server.getsockname()[1]}"
+        with line_for({"driver": "nmea", "port": port, "timeout_s": 1}) as line:
+            assert outcomes(line, 1)[0].kind == "timeout"
+            list(line.read())
+            with server.accept()[0], server.accept()[0] as second:
+                second.sendall(WIND)
+                assert outcomes(line, 1, Reading) == [Reading(5, 10)]
+
+
 def test_a_stream_over_tcp_reconnects():
     with socket.create_server(("127.0.0.1", 0)) as server:
         port = f"tcp://127.0.0.1:{server.getsockname()[1]}"
