@@ -1,5 +1,0 @@
-"""The former home of WindModel."""
-
-from drivers.simulated import WindModel
-
-__all__ = ["WindModel"]
