@@ -66,6 +66,11 @@ def load_study_file(path: Path) -> Study:
     return study
 
 
+def load_checks(path: Path) -> Checks:
+    """Only the limits of the checks. The file needs no sensor."""
+    return _read_checks(_open(path).table("checks"))
+
+
 def _open(path: Path) -> Options:
     root = read_toml(path)
     for table in _SERVICE_TABLES:

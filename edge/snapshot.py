@@ -1,6 +1,5 @@
 """The service's latest live values and health, left in memory for `status` and the dashboard."""
 
-import hashlib
 import json
 import os
 import time
@@ -9,24 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-_SERVICE_FOLDER = Path("/run/windmast")
-_FALLBACK_FOLDERS = (Path("/dev/shm"), Path("/tmp"))
-_MOST_READS = 20
+from edge.runtime import runtime_files, writable
 
-
-def _places(store_path: Path) -> list[Path]:
-    digest = hashlib.sha256(os.fsencode(store_path.resolve())).hexdigest()[:16]
-    chosen = os.environ.get("WINDMAST_RUNTIME_DIR")
-    folders = [Path(chosen)] if chosen else [_SERVICE_FOLDER, *_FALLBACK_FOLDERS]
-    return [folder / f"windmast-{digest}.snapshot" for folder in folders]
+_MAX_READS = 20
 
 
 class SnapshotWriter:
     """Writes a checksum and the JSON. Between changes of health it overwrites the file in place."""
 
     def __init__(self, store_path: Path, fresh_s: float) -> None:
-        places = _places(store_path)
-        self.path = next((p for p in places if os.access(p.parent, os.W_OK)), places[0])
+        self.path = writable(runtime_files(store_path, "snapshot"))
         self._constants = f'"fresh_s":{fresh_s},"pid":{os.getpid()}'
         self._descriptor: int | None = None
         self._health = ""
@@ -75,7 +66,7 @@ def read_snapshot(store_path: Path) -> dict[str, Any] | None:
     `age_s` is the snapshot's age; and `running` says whether the service still renews it.
     """
     found = []
-    for place in _places(store_path):
+    for place in runtime_files(store_path, "snapshot"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             raw = _read_whole(place)
             age_s = time.monotonic() - raw["monotonic"]
@@ -88,7 +79,7 @@ def read_snapshot(store_path: Path) -> dict[str, Any] | None:
 
 def _read_whole(place: Path) -> Any:
     """Read again if the service was writing at that instant."""
-    for _ in range(_MOST_READS):
+    for _ in range(_MAX_READS):
         line = place.read_bytes().partition(b"\n")[0]
         if line[:8] == b"%08x" % zlib.crc32(line[8:]):
             return json.loads(line[8:])

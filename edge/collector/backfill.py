@@ -1,6 +1,6 @@
 """Finding what is missing, and choosing when to ask for it over a metered link.
 
-The chaser works in rounds, and between two rounds every collector has kept all that the broker had
+Backfill works in rounds, and between two rounds every collector has kept all that the broker had
 for it. So whatever a mast had sent by one round and the office lacks at the next is lost, not late.
 """
 
@@ -12,12 +12,12 @@ from dataclasses import dataclass, field
 
 from edge.collector.session import WINDOW
 from edge.collector.target import Mast, Target
-from edge.mqtt.resend import MOST_RANGES, MOST_RECORDS, Request
+from edge.mqtt.resend import MAX_RANGES, MAX_RECORDS, Request
 from edge.store.errors import StoreError
-from edge.store.gaps import Run
-from edge.store.outbox import Holding
+from edge.store.holdings import Count, Holding, Run
+from edge.store.identity import is_local, root
 
-MOST_AWAITED = WINDOW
+MAX_AWAITED = WINDOW
 """Records asked for and still to come, from all masts. With more, the broker might drop some."""
 
 _BUSY_S = 30
@@ -25,13 +25,12 @@ _FIRST_WAIT_S = 5
 _LONGEST_WAIT_S = 86400
 _BLIND_TRIES = 4
 _PROBE = 20
-_LEAST_SHARE = 500
-_USUAL_SENSORS = 8
+_MIN_SHARE = 500
 
 
 @dataclass
-class _Chase:
-    """The pursuit of what one store id lacks."""
+class _Shortfall:
+    """What the office lacks of one store id, and the state of the requests for it."""
 
     claim: Holding
     lacking: int
@@ -52,7 +51,7 @@ class _Chase:
     heard: float | None = None
     """When the mast had last been heard, at that request."""
 
-    def follow(self, claim: Holding, lacking: int, now: float) -> None:
+    def update(self, claim: Holding, lacking: int, now: float) -> None:
         if lacking != self.lacking:
             self.changed_at = now
         if lacking < self.lacking:
@@ -99,14 +98,15 @@ class _Chase:
         else:
             missing, self.asked_in_full_at = _newest(missing, most), now
             self.below = missing[-1].first if missing else math.inf
-        requests = _requests(store, missing)
-        if sum(_length(run) * (run.revision - 1) for run in runs) < self.claim.corrections:
-            requests += _requests(store, runs)
+        requests = _requests(store, missing, timed=False)
+        corrections = sum(_length(run) * (run.revision - 1) for run in runs)
+        if corrections < self.claim.corrections or (self.claim.checksum and not missing):
+            requests += _requests(store, runs, timed=bool(self.claim.checksum))
         request = requests[self.tries % len(requests)] if requests else None
         size = sum(map(_length, request.ranges)) if request else 1
         self.tries += 1
         self.asked_at = self.flowed_at = now
-        self.lacked, self.expected = self.lacking, min(size, self.lacking, MOST_RECORDS)
+        self.lacked, self.expected = self.lacking, min(size, self.lacking, MAX_RECORDS)
         return request
 
     def _gained(self) -> int:
@@ -114,19 +114,21 @@ class _Chase:
 
 
 @dataclass
-class _Watch:
+class _Site:
     """One site, as it was at the last round."""
 
     mast: Mast | None = None
     claims: dict[str, Holding] = field(default_factory=dict)
+    whole: dict[str, tuple[Holding, int | None]] = field(default_factory=dict)
+    """The claim and highest seq with which each id was last found whole, to spare a recount."""
     unchecked: bool = False
-    chases: dict[str, _Chase] = field(default_factory=dict)
+    shortfalls: dict[str, _Shortfall] = field(default_factory=dict)
 
 
-class Chaser:
+class Backfill:
     def __init__(self, target: Target) -> None:
         self._target = target
-        self._watches: defaultdict[str, _Watch] = defaultdict(_Watch)
+        self._sites: defaultdict[str, _Site] = defaultdict(_Site)
         self._round_at = -math.inf
 
     def round(
@@ -137,55 +139,68 @@ class Chaser:
         for site, mast in masts.items():
             with suppress(StoreError):
                 self._review(site, mast, now)
-        chases = [
-            (site, store, chase)
+        shortfalls = [
+            (site, store, shortfall)
             for site in masts
-            for store, chase in self._watches[site].chases.items()
+            for store, shortfall in self._sites[site].shortfalls.items()
         ]
         known_at, self._round_at = self._round_at, now
-        room = MOST_AWAITED - sum(chase.awaited(known_at) for *_, chase in chases)
-        share = max(MOST_AWAITED // max(len(chases), 1), _LEAST_SHARE)
+        room = MAX_AWAITED - sum(shortfall.awaited(known_at) for *_, shortfall in shortfalls)
+        share = max(MAX_AWAITED // max(len(shortfalls), 1), _MIN_SHARE)
         # Those never asked go first, so that masts which do not answer cannot hold up the rest.
-        for site, store, chase in sorted(chases, key=lambda item: item[2].asked_at):
-            if room >= min(chase.lacking, share) and chase.due(masts[site], known_at):
+        for site, store, shortfall in sorted(shortfalls, key=lambda item: item[2].asked_at):
+            if room >= min(shortfall.lacking, share) and shortfall.due(masts[site], known_at):
                 with suppress(StoreError):
-                    runs = self._target.runs(site, store, chase.claim.last_seq)
-                    if request := chase.request(store, runs, share, now):
+                    runs = self._target.runs(site, store, shortfall.claim.last_seq)
+                    if request := shortfall.request(store, runs, share, now):
                         ask(site, request)
-                    chase.heard = masts[site].last_heard
-                    room -= chase.expected
+                    shortfall.heard = masts[site].last_heard
+                    room -= shortfall.expected
 
     def _review(self, site: str, mast: Mast, now: float) -> None:
         """Compare what is held now with what the mast claimed at the last round."""
-        watch = self._watches[site]
-        changed = mast != watch.mast
-        if changed or watch.unchecked:
-            chases = {}
-            for store, claim in watch.claims.items():
-                held = self._target.count(site, store, claim.last_seq)
-                corrections = max(claim.corrections - held.corrections, 0)
-                if lacking := claim.last_seq - held.records + corrections:
-                    chases[store] = watch.chases.get(store) or _Chase(claim, lacking, now)
-                    chases[store].follow(claim, lacking, now)
-            watch.chases = chases
-        if changed:
-            watch.claims, watch.mast = self._claims(site, mast), mast
-        watch.unchecked = changed
+        state = self._sites[site]
+        changed = mast != state.mast
+        if changed or state.unchecked:
+            highest, shortfalls = self._target.highest_seqs(site), {}
+            for store, claim in state.claims.items():
+                if state.whole.get(store) == (claim, highest.get(store)):
+                    continue
+                if lacking := _lacking(claim, self._target.count(site, store, claim.last_seq)):
+                    shortfalls[store] = state.shortfalls.get(store) or _Shortfall(
+                        claim, lacking, now
+                    )
+                    shortfalls[store].update(claim, lacking, now)
+                else:
+                    state.whole[store] = claim, highest.get(store)
+            state.shortfalls = shortfalls
+            if changed:
+                state.claims, state.mast = _claims(mast, highest), mast
+        state.unchecked = changed
 
-    def _claims(self, site: str, mast: Mast) -> dict[str, Holding]:
-        """What the mast can send. Its own word excludes replaced cards and forged numbers.
 
-        On a metered link that word is up to an hour old, so an hour's records may run ahead of it.
-        """
-        highest = self._target.highest_seqs(site)
-        if not mast.holdings:
-            return {store: Holding(seq, 0) for store, seq in highest.items()}
-        ahead = _USUAL_SENSORS * math.ceil(3600 / (mast.record_s or 600))
-        claims = {}
-        for store, (last_seq, corrections) in mast.holdings.items():
-            seen = highest.get(store, 0)
-            claims[store] = Holding(seen if 0 < seen - last_seq <= ahead else last_seq, corrections)
-        return claims
+def _claims(mast: Mast, highest: dict[str, int]) -> dict[str, Holding]:
+    """What the mast can send. Its own word excludes replaced cards and forged numbers.
+
+    Local records are left at the mast, unless some have been carried to the office.
+    """
+    if not mast.holdings:
+        sendable = (store for store in highest if store == root(store) and not is_local(store))
+        return {store: Holding(highest[store], 0) for store in sendable}
+    claims = {}
+    for store, claim in mast.claims().items():
+        seen = highest.get(store, 0)
+        if 0 < seen - claim.last_seq <= mast.lead(store):
+            claims[store] = claim._replace(last_seq=seen)
+        elif seen or not is_local(store):
+            claims[store] = claim
+    return claims
+
+
+def _lacking(claim: Holding, held: Count) -> int:
+    """Records and corrections. After a restore, only the checksum may show a lost correction."""
+    lacking = claim.last_seq - held.records + max(claim.corrections - held.corrections, 0)
+    return lacking or int(claim.checksum not in (0, held.checksum))
 
 
 def _length(run: tuple[int, ...]) -> int:
@@ -199,7 +214,7 @@ def _before(gaps: list[Run], seq: float) -> list[Run]:
 def _newest(gaps: list[Run], count: int) -> list[Run]:
     """The parts of the gaps that hold their last `count` records, as far as a request can."""
     parts = []
-    for gap in reversed(gaps[-MOST_RANGES:]):
+    for gap in reversed(gaps[-MAX_RANGES:]):
         if count > 0:
             parts.append(gap._replace(first=max(gap.first, gap.last - count + 1)))
             count -= _length(gap)
@@ -213,16 +228,19 @@ def _gaps(runs: list[Run], last_seq: int) -> list[Run]:
     return [Run(first, last, 0) for first, last in zip(firsts, lasts, strict=True) if first <= last]
 
 
-def _requests(store: str, runs: Iterable[Run]) -> list[Request]:
+def _requests(store: str, runs: Iterable[Run], *, timed: bool) -> list[Request]:
     """Requests for anything newer than these runs, so that nothing held is sent again.
 
     The longest come first: among corrected records, lost corrections leave the longest runs.
     """
     by_revision = defaultdict(list)
     for run in sorted(runs, key=_length, reverse=True):
-        by_revision[run.revision].append((run.first, run.last))
-    return [
-        Request(store, sorted(ranges[at : at + MOST_RANGES]), revision + 1)
-        for revision, ranges in sorted(by_revision.items())
-        for at in range(0, len(ranges), MOST_RANGES)
-    ]
+        by_revision[run.revision].append(run)
+    requests = []
+    for revision, alike in sorted(by_revision.items()):
+        for at in range(0, len(alike), MAX_RANGES):
+            some = sorted(alike[at : at + MAX_RANGES])
+            ranges = [(run.first, run.last) for run in some]
+            times = [run.corrected for run in some] if timed else None
+            requests.append(Request(store, ranges, revision + 1, times))
+    return requests

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any
 
 from edge.collector import messages
-from edge.collector.messages import Content, Rubbish
+from edge.collector.messages import Content, InvalidMessage
 from edge.fault_log import Faults
-from edge.store.reader import Stored
+from edge.store.identity import Stored
 from edge.study.settings import SITE_ID
 
 _LARGEST = {"record": 16 << 10}
@@ -18,7 +18,7 @@ _LARGEST_OTHER = 256 << 10
 class Batch:
     """`take` raises nothing: what it cannot use, it counts in `dropped`."""
 
-    def __init__(self, prefix: str, most_sites: int, faults: Faults) -> None:
+    def __init__(self, prefix: str, max_sites: int, faults: Faults) -> None:
         self.sites: set[str] = set()
         """The sites that count towards the limit."""
         self.records: dict[str, list[Stored]] = {}
@@ -26,7 +26,7 @@ class Batch:
         self.news: dict[str, Content] = {}
         self.dropped: Counter[str] = Counter()
         self._prefix = f"{prefix}/"
-        self._most_sites = most_sites
+        self._max_sites = max_sites
         self._faults = faults
         self._readers: dict[str, Callable[[str, bytes, float], Content]] = {
             "record": self._record,
@@ -48,8 +48,8 @@ class Batch:
         try:
             self._screen(site, leaf, len(payload))
             news = self._readers[leaf](site, payload, now)
-        except Rubbish as rubbish:
-            self.drop(rubbish.reason, 1, f"dropped a message on {topic[:200]!a}: {rubbish}.")
+        except InvalidMessage as error:
+            self.drop(error.reason, 1, f"dropped a message on {topic[:200]!a}: {error}.")
             return
         self.sites.add(site)
         known = self.news.setdefault(site, {})
@@ -68,11 +68,13 @@ class Batch:
 
     def _screen(self, site: str, leaf: str, size: int) -> None:
         if leaf not in self._readers or not SITE_ID.fullmatch(site):
-            raise Rubbish("a site id is at most 64 letters, digits, - and _", "bad_site")
+            raise InvalidMessage("a site id is at most 64 letters, digits, - and _", "bad_site")
         if size > (largest := _LARGEST.get(leaf, _LARGEST_OTHER)):
-            raise Rubbish(f"it is over {largest >> 10} KiB", "oversized")
-        if site not in self.sites and len(self.sites) >= self._most_sites:
-            raise Rubbish(f"there are {self._most_sites} sites; raise --max-sites", "over_limit")
+            raise InvalidMessage(f"it is over {largest >> 10} KiB", "oversized")
+        if site not in self.sites and len(self.sites) >= self._max_sites:
+            raise InvalidMessage(
+                f"there are {self._max_sites} sites; raise --max-sites", "over_limit"
+            )
 
     def _record(self, site: str, payload: bytes, now: float) -> dict[str, Any]:
         stored, unknown = messages.read_record(messages.read_object(payload), now)

@@ -15,7 +15,8 @@ LOCKS = 0x574D5354
 """The first key of our advisory locks. The second is a session's id, or one of these:"""
 LEADER_LOCK, _SCHEMA_LOCK = 0, -1
 
-_FORMAT = 1
+FORMAT = 2
+"""The number of the last of the files postgres_N.sql, which are applied in turn."""
 _DEFAULTS = {
     "connect_timeout": "10",
     "keepalives_idle": "30",
@@ -56,8 +57,8 @@ class Database:
         with self._guarded() as connection, connection.transaction():
             yield connection.cursor()
 
-    def fleet_id(self, *, create: bool) -> str:
-        """The id that tells this database from any other that collects from the same broker."""
+    def open_schema(self, *, create: bool) -> tuple[str, int]:
+        """The fleet's id and the schema's format. With `create`, make or migrate the schema."""
         with self.transaction():
             if create:
                 self.rows("SELECT pg_advisory_xact_lock(%s, %s)", LOCKS, _SCHEMA_LOCK)
@@ -71,9 +72,12 @@ class Database:
                     )
                 self._create()
             ((version, name),) = self.rows("SELECT format, id FROM windmast.fleet")
-        if version > _FORMAT:
+            while create and version < FORMAT:
+                version += 1
+                self._apply(version)
+        if version > FORMAT:
             raise InputError("PostgreSQL: a newer windmast made these tables. Upgrade this one.")
-        return str(name)
+        return name, version
 
     def _create(self) -> None:
         if self.scalar("SHOW server_encoding") != "UTF8":
@@ -84,7 +88,10 @@ class Database:
         # Even IF NOT EXISTS would need the right to create schemas.
         if not self.scalar("SELECT 1 FROM pg_namespace WHERE nspname = 'windmast'"):
             self.rows("CREATE SCHEMA windmast")
-        self.rows((files("edge.collector") / "postgres.sql").read_text("utf-8"))
+        self._apply(1)
+
+    def _apply(self, version: int) -> None:
+        self.rows((files("edge.collector") / f"postgres_{version}.sql").read_text("utf-8"))
 
     @contextmanager
     def _guarded(self) -> Iterator[psycopg.Connection]:

@@ -4,16 +4,20 @@ import time
 from typing import Any
 
 from drivers.errors import InputError
+from drivers.options import suggest
 from edge.assessment.assess import assess
-from edge.collector.messages import Rubbish, read_figures
+from edge.collector.messages import InvalidMessage, read_figures
 from edge.collector.open_target import open_target
 from edge.collector.target import Mast, Target, TargetDown
+from edge.printable import printable
+from edge.store.holdings import Count
+from edge.store.identity import is_local, root
 from edge.study.settings import default_study, load_study
 from edge.times import iso
 
 Row = dict[str, Any]
 
-_LEAST_SILENCE_S = 1800
+_MIN_SILENCE_S = 1800
 _SILENT_RECORDS = 3
 _URGENCY = {"offline": 0, "silent": 0, "alarm": 1, "online": 2}
 _FIGURES = ("coverage", "mean_ms", "model", "hub_height_m", "annual_energy_kwh", "p50_kwh")
@@ -30,24 +34,40 @@ def survey(target: str) -> tuple[list[Row], dict[str, int]]:
     try:
         with open_target(target, writing=False) as opened:
             rows = [_row(opened, site, mast, now) for site, mast in opened.masts().items()]
-            return sorted(rows, key=_place), opened.dropped()
+            return sorted(rows, key=_sort_key), opened.dropped()
     except TargetDown as error:
         raise InputError(str(error)) from None
 
 
-def _place(row: Row) -> tuple[int, str, str]:
+def acknowledge(target: str, site: str) -> list[str]:
+    """Clear the alarms that merging has raised for a site, and return them."""
+    try:
+        with open_target(target, writing=False) as opened:
+            if site not in (sites := opened.masts()):
+                raise InputError(printable(f'there is no site "{site}". {suggest(site, sites)}'))
+            return opened.acknowledge(site)
+    except TargetDown as error:
+        raise InputError(str(error)) from None
+
+
+def _sort_key(row: Row) -> tuple[int, str, str]:
     urgency = _URGENCY[row["state"]]
     return urgency, "" if urgency else row["last_heard"] or "", row["site"]
 
 
 def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
-    found = dict.fromkeys((*_FIGURES, "records", "missing"))
+    found = dict.fromkeys((*_FIGURES, "records", "missing", "set_aside"))
     alarms = mast.alarms or []
     try:
         highest = target.highest_seqs(site)
-        found |= _completeness(target, site, mast, highest)
+        conflicts = target.conflicts(site)
+        alarms = [*conflicts.alarms, *alarms]
+        held = {store: target.count(site, store, seq) for store, seq in highest.items()}
+        found["records"] = sum(count.records for count in held.values()) - conflicts.set_aside
+        found["missing"] = _missing(mast, highest, held)
+        found["set_aside"] = conflicts.set_aside
         found |= _figures(target, site, mast, highest)
-    except (InputError, Rubbish) as error:
+    except (InputError, InvalidMessage) as error:
         alarms = [f"at the office: {error}", *alarms]
     return {
         "site": site,
@@ -61,24 +81,41 @@ def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
 def _state(mast: Mast, alarmed: bool, now: float) -> str:
     if mast.status == "offline":
         return "offline"
-    patience_s = max(_LEAST_SILENCE_S, _SILENT_RECORDS * (mast.record_s or 0))
+    patience_s = max(_MIN_SILENCE_S, _SILENT_RECORDS * (mast.record_s or 0))
     if now - (mast.last_heard or 0) > patience_s:
         return "silent"
     return "alarm" if alarmed else "online"
 
 
-def _completeness(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> Row:
-    held = {store: target.count(site, store, seq).records for store, seq in highest.items()}
-    made = dict(highest)
-    for store, (last_seq, _) in (mast.holdings or {}).items():
-        made[store] = max(last_seq, highest.get(store, 0))
-    return {"records": sum(held.values()), "missing": sum(made.values()) - sum(held.values())}
+def _missing(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> int:
+    """Records that were numbered to be sent, and are not at the office."""
+    numbered = dict(highest)
+    for store, claim in mast.claims().items():
+        numbered[store] = max(claim.last_seq, highest.get(store, 0))
+    return sum(
+        last_seq - (held[store].records if store in held else 0)
+        for store, last_seq in numbered.items()
+        if store == root(store) and not is_local(store)
+    )
 
 
 def _figures(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> Row:
     """The mast's own, which cost nothing, unless the office has history that the mast lacks."""
     figures = mast.figures or {}
-    if figures.get("mean_ms") is not None and highest.keys() <= (mast.holdings or highest).keys():
+    if figures.get("mean_ms") is not None and not _has_more(target, site, mast, highest):
         return figures
-    campaign, study = target.campaign(site)
-    return read_figures(assess(campaign, load_study(study) if study else default_study()))
+    study = target.study(site)
+    return read_figures(
+        assess(target.campaign(site), load_study(study) if study else default_study())
+    )
+
+
+def _has_more(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> bool:
+    """Whether the office has records or corrections that the mast does not."""
+    claims = mast.claims()
+    for store, seq in highest.items() if claims else ():
+        if store not in claims or seq > claims[store].last_seq + mast.lead(store):
+            return True
+        if target.count(site, store, seq).corrections > claims[store].corrections:
+            return True
+    return False

@@ -14,20 +14,22 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from edge.collector.target import Mast, admit, updated
-from edge.store import gaps
+from edge.collector.target import Added, Conflicts, Mast, admit, updated
+from edge.store import holdings
 from edge.store.errors import StoreError, explain
-from edge.store.gaps import Count, Run
+from edge.store.history import StoreHistory, merge, set_aside_count
+from edge.store.holdings import Count, Run
+from edge.store.identity import Stored
 from edge.store.lock import claim
 from edge.store.maintenance import install, remove
-from edge.store.reader import Stored
+from edge.store.reconcile import acknowledge, alarms
 from edge.store.store import Store
 from edge.study.settings import SITE_ID, default_study, dump_study, load_study
 from edge.wind.campaign import Campaign
 
 _LEDGER = ".fleet.json"
-_MOST_OPEN = 256
-_FILES_A_STORE, _OTHER_FILES = 3, 32
+_MAX_OPEN = 256
+_FILES_PER_STORE, _OTHER_FILES = 3, 32
 _LOCK_WAIT_S = 0.2
 
 _log = logging.getLogger(__name__)
@@ -44,7 +46,7 @@ class Folder:
         self._open: dict[str, tuple[Store, int]] = {}
         """Each open store and its file's inode, the one used longest ago first."""
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        self._most_open = min(max((files - _OTHER_FILES) // _FILES_A_STORE, 1), _MOST_OPEN)
+        self._max_open = min(max((files - _OTHER_FILES) // _FILES_PER_STORE, 1), _MAX_OPEN)
         self._lock = self._claim() if writing else None
         self._masts, self._dropped = self._read_ledger()
 
@@ -62,29 +64,43 @@ class Folder:
 
     def highest_seqs(self, site: str) -> dict[str, int]:
         with self._store(site) as store:
-            return gaps.highest_seqs(store) if store else {}
+            return holdings.highest_seqs(store) if store else {}
 
     def count(self, site: str, store: str, last_seq: int) -> Count:
         with self._store(site) as opened:
-            return gaps.count(opened, store, last_seq) if opened else Count(0, 0)
+            return holdings.count(opened, store, last_seq) if opened else Count(0, 0, 0)
 
     def runs(self, site: str, store: str, last_seq: int) -> list[Run]:
         with self._store(site) as opened:
-            return gaps.runs(opened, store, last_seq) if opened else []
+            return holdings.runs(opened, store, last_seq) if opened else []
 
-    def campaign(self, site: str) -> tuple[Campaign, dict[str, Any] | None]:
+    def campaign(self, site: str) -> Campaign:
         with self._store(site) as store:
-            return (store.campaign(), store.study) if store else (Campaign({}, {}, {}), None)
+            return store.campaign() if store else Campaign({}, {}, {})
 
-    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> int:
+    def study(self, site: str) -> dict[str, Any] | None:
+        with self._store(site) as store:
+            return store.study if store else None
+
+    def conflicts(self, site: str) -> Conflicts:
+        with self._store(site) as store:
+            if store is None:
+                return Conflicts(0, [])
+            return Conflicts(set_aside_count(store), alarms(StoreHistory(store)))
+
+    def acknowledge(self, site: str) -> list[str]:
+        with Store.open(self._path / f"{site}.db") as store, store.transaction():
+            return acknowledge(StoreHistory(store))
+
+    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
         with self._store(site, create=True) as store:
             assert store is not None
-            if study is not None:
-                store.set_study(study, load_study(study).timezone)
-            admitted = admit(records, set(gaps.highest_seqs(store)), set(store.sensors()))
-            if admitted:
-                store.merge(admitted)
-        return len(records) - len(admitted)
+            with store.transaction():
+                store.set_collected(True)
+                if study is not None:
+                    store.set_study(study, load_study(study).timezone)
+                admitted = admit(records, set(holdings.highest_seqs(store)), set(store.sensors()))
+                return Added(merge(store, admitted), len(records) - len(admitted))
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         for site, changes in news.items():
@@ -169,7 +185,7 @@ class Folder:
         if site in self._open and self._open[site][1] != inode:
             self._close(site)
         if site not in self._open:
-            if len(self._open) >= self._most_open:
+            if len(self._open) >= self._max_open:
                 self._close(next(iter(self._open)))
             store = Store.open(path, readonly=not self._writing, wait_s=_LOCK_WAIT_S)
             self._open[site] = store, inode
@@ -177,7 +193,7 @@ class Folder:
         return self._open[site][0]
 
     def _create(self, site: str, path: Path) -> None:
-        """Under another name, so that no reader, and no restart, meets half a store."""
+        """Create it under another name first, so that nobody finds half a store."""
         partial = self._path / ".new"
         remove(partial)
         remove(path)

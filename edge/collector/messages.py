@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from edge.collector.target import MOST_STORES
+from edge.collector.target import MAX_STORE_IDS, MAX_STORES
 from edge.printable import printable
-from edge.store.reader import Stored
+from edge.store.holdings import Holding
+from edge.store.identity import Stored
 from edge.study.settings import dump_study, load_study
 from edge.wind.records import INVALID, Flag, Record
 
-_MOST_SEQ = 2**31 - 1
-_MOST_REVISIONS = 1_000_000
+_MAX_SEQ = 2**31 - 1
+_MAX_REVISIONS = 1_000_000
 _LONGEST_NAME = 200
 _LONGEST_RECORD_S = 32 * 86400
 _YEAR_1900, _YEAR_9999 = -2_208_988_800, 253_370_764_800
@@ -21,7 +22,7 @@ _AHEAD_S = 366 * 86400
 _FASTEST_MEAN_MS = 150
 _LARGEST_SPREAD_MS = 1e5
 _HIGHEST_M = 10_000
-_MOST_ALARMS, _LONGEST_ALARM = 5, 400
+_MAX_ALARMS, _LONGEST_ALARM = 5, 400
 
 _FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
 _RANGE, _FUTURE, _RESTORED = int(Flag.RANGE), int(Flag.FUTURE), int(Flag.RESTORED)
@@ -30,7 +31,7 @@ _MEASURES = Record._fields[Record._fields.index("sd_ms") : -1]
 Content = dict[str, Any]
 
 
-class Rubbish(Exception):
+class InvalidMessage(Exception):
     """A message to drop. `reason` is the word under which it is counted."""
 
     def __init__(self, problem: str, reason: str = "malformed") -> None:
@@ -42,11 +43,11 @@ def read_object(payload: bytes) -> Content:
     try:
         content = json.loads(payload)
     except (ValueError, RecursionError):
-        raise Rubbish("it is not JSON") from None
+        raise InvalidMessage("it is not JSON") from None
     if not isinstance(content, dict):
-        raise Rubbish("it is not a JSON object")
-    if _integer(content.get("schema", 1), "schema", 1, _MOST_SEQ) > 1:
-        raise Rubbish("its schema is newer than this windmast; upgrade it", "newer_schema")
+        raise InvalidMessage("it is not a JSON object")
+    if _integer(content.get("schema", 1), "schema", 1, _MAX_SEQ) > 1:
+        raise InvalidMessage("its schema is newer than this windmast; upgrade it", "newer_schema")
     return content
 
 
@@ -54,7 +55,7 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
     """The record, and the names of any flags that a store has no place for."""
     get = content.get
     if "mean_ms" not in content:
-        raise Rubbish("mean_ms is missing")
+        raise InvalidMessage("mean_ms is missing")
     names = _list(get("flags"), "flags", str)
     unknown = [name for name in names if name not in _FLAGS]
     record = Record(
@@ -68,12 +69,15 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
         flags=sum({_FLAGS.get(name, 0) for name in names}),
     )
     if unknown and not _believable_wind(record):
-        # The flag that we cannot keep is probably the one that condemned it.
+        # The flag that we cannot keep is probably the one that made it invalid.
         record = record._replace(flags=record.flags & ~_RESTORED | _RANGE)
     _check(record, now)
-    seq = _integer(get("seq"), "seq", 1, _MOST_SEQ)
-    revision = _integer(get("revision"), "revision", 1, _MOST_REVISIONS)
-    return Stored(_name(get("store"), "store"), seq, revision, record), unknown
+    seq = _integer(get("seq"), "seq", 1, _MAX_SEQ)
+    revision = _integer(get("revision"), "revision", 1, _MAX_REVISIONS)
+    corrected = 0
+    if get("corrected") is not None and revision > 1:
+        corrected = max(round(1000 * _instant(get("corrected"), "corrected")), 0)
+    return Stored(_name(get("store"), "store"), seq, revision, record, corrected), unknown
 
 
 def is_trusted(flags: int) -> bool:
@@ -92,23 +96,23 @@ def _check(record: Record, now: float) -> None:
     """Refuse what would spoil an assessment. A mast sends such values only with a flag."""
     dated_wrongly = record.flags & _FUTURE and not record.flags & _RESTORED
     if not _YEAR_1900 <= record.start < (_YEAR_9999 if dated_wrongly else now + _AHEAD_S):
-        raise Rubbish("it starts before 1900, or over a year from now", "impossible")
+        raise InvalidMessage("it starts before 1900, or over a year from now", "impossible")
     if not 0 < record.end - record.start <= _LONGEST_RECORD_S:
-        raise Rubbish("it does not end after its start and within 32 days", "impossible")
+        raise InvalidMessage("it does not end after its start and within 32 days", "impossible")
     if not 0 <= (record.height_m or 0) <= _HIGHEST_M:
-        raise Rubbish("no mast has its height", "impossible")
+        raise InvalidMessage("no mast has its height", "impossible")
     if is_trusted(record.flags) and not _believable_wind(record):
-        raise Rubbish("no wind has its speed, and no flag says so", "impossible")
+        raise InvalidMessage("no wind has its speed, and no flag says so", "impossible")
 
 
 def read_status(payload: bytes) -> Content:
     if payload not in (b"online", b"offline"):
-        raise Rubbish("it is neither online nor offline")
+        raise InvalidMessage("it is neither online nor offline")
     return {"status": payload.decode()}
 
 
 def read_health(content: Content, now: float) -> Content:
-    alarms = _list(content.get("alarms"), "alarms", str)[:_MOST_ALARMS]
+    alarms = _list(content.get("alarms"), "alarms", str)[:_MAX_ALARMS]
     news: Content = {
         "alarms": [printable(alarm, _LONGEST_ALARM) for alarm in alarms],
         "unsent_records": _count(content.get("unsent_records"), "unsent_records"),
@@ -116,16 +120,14 @@ def read_health(content: Content, now: float) -> Content:
     if content.get("time") is not None:
         news["last_heard"] = min(max(_time(content["time"], "time"), 0), now)
     holdings = _table(content.get("holdings"), "holdings")
-    if len(holdings) > MOST_STORES:
-        raise Rubbish(f"it names over {MOST_STORES} stores", "over_limit")
+    if len(holdings) > MAX_STORES:
+        raise InvalidMessage(f"it names over {MAX_STORES} stores", "over_limit")
     if holdings:
         news["holdings"] = {
-            _name(store, "a store id"): [
-                _integer(_table(held, "a holding").get(key), key, 0, _MOST_SEQ)
-                for key in ("last_seq", "corrections")
-            ]
+            _name(store, "a store id"): _holding(_table(held, "a holding"))
             for store, held in holdings.items()
         }
+        news["store"] = None if content.get("store") is None else _name(content["store"], "store")
     return news
 
 
@@ -133,12 +135,32 @@ def read_site(content: Content, site: str) -> tuple[Content, Content]:
     """The news of the mast, and its study."""
     try:
         study = load_study(content.get("study"))
-    # Whatever a stranger's study trips over, it must not stop the collector.
+    # No error in an untrusted study may stop the collector.
     except Exception as error:
-        raise Rubbish(printable(str(error), _LONGEST_ALARM).rstrip(".")) from None
+        raise InvalidMessage(printable(str(error), _LONGEST_ALARM).rstrip(".")) from None
     if study.site != site:
-        raise Rubbish("it describes another site")
-    return {"record_s": _count(content.get("record_s"), "record_s")}, dump_study(study)
+        raise InvalidMessage("it describes another site")
+    older = _table(content.get("holdings"), "holdings")
+    if len(older) > MAX_STORE_IDS:
+        raise InvalidMessage(f"it names over {MAX_STORE_IDS} store ids", "over_limit")
+    news = {
+        "record_s": _count(content.get("record_s"), "record_s"),
+        "older_holdings": {
+            _name(store, "a store id"): _holding(
+                dict(zip(Holding._fields, _list(held, "a holding", int), strict=False))
+            )
+            for store, held in older.items()
+        },
+    }
+    return news, dump_study(study)
+
+
+def _holding(held: Content) -> list[int]:
+    return [
+        _integer(held.get("last_seq"), "last_seq", 0, _MAX_SEQ),
+        _integer(held.get("corrections"), "corrections", 0, _MAX_SEQ),
+        _integer(held.get("checksum", 0), "checksum", 0, 2**53),
+    ]
 
 
 def read_figures(assessment: Mapping[str, Any]) -> Content:
@@ -156,14 +178,14 @@ def read_figures(assessment: Mapping[str, Any]) -> Content:
     for key, table in numbers.items():
         figures[key] = _number(table.get(key), key)
         if not 0 <= (figures[key] or 0) < 1e12:
-            raise Rubbish(f"no site has its {key}", "impossible")
+            raise InvalidMessage(f"no site has its {key}", "impossible")
     return figures
 
 
 def _name(value: Any, key: str) -> str:
     if type(value) is str and 0 < len(value) <= _LONGEST_NAME and value.isprintable():
         return value
-    raise Rubbish(f"{key} is not one line of at most {_LONGEST_NAME} characters")
+    raise InvalidMessage(f"{key} is not one line of at most {_LONGEST_NAME} characters")
 
 
 def _number(value: Any, key: str) -> float | None:
@@ -171,27 +193,31 @@ def _number(value: Any, key: str) -> float | None:
         return None
     if type(value) in (float, int) and abs(value) <= sys.float_info.max:
         return float(value)
-    raise Rubbish(f"{key} is not a number")
+    raise InvalidMessage(f"{key} is not a number")
 
 
-def _integer(value: Any, key: str, least: int, most: int) -> int:
-    if type(value) in (int, float) and least <= value <= most and not value % 1:
+def _integer(value: Any, key: str, minimum: int, maximum: int) -> int:
+    if type(value) in (int, float) and minimum <= value <= maximum and not value % 1:
         return int(value)
-    raise Rubbish(f"{key} is not a whole number from {least} to {most}")
+    raise InvalidMessage(f"{key} is not a whole number from {minimum} to {maximum}")
 
 
 def _count(value: Any, key: str) -> int | None:
-    return None if value is None else _integer(value, key, 0, _MOST_SEQ)
+    return None if value is None else _integer(value, key, 0, _MAX_SEQ)
 
 
 def _time(value: Any, key: str) -> int:
+    return int(_instant(value, key))
+
+
+def _instant(value: Any, key: str) -> float:
     try:
         moment = datetime.fromisoformat(value)
         if moment.tzinfo is not None:
-            return int(moment.timestamp())
+            return moment.timestamp()
     except (TypeError, ValueError, OverflowError):
         pass
-    raise Rubbish(f"{key} is not an ISO 8601 time with its zone")
+    raise InvalidMessage(f"{key} is not an ISO 8601 time with its zone")
 
 
 def _list(value: Any, key: str, kind: type) -> list[Any]:
@@ -199,7 +225,7 @@ def _list(value: Any, key: str, kind: type) -> list[Any]:
         return []
     if type(value) is list and all(type(item) is kind for item in value):
         return value
-    raise Rubbish(f"{key} is not a list of the right kind")
+    raise InvalidMessage(f"{key} is not a list of the right kind")
 
 
 def _table(value: Any, key: str) -> Content:
@@ -207,4 +233,4 @@ def _table(value: Any, key: str) -> Content:
         return {}
     if type(value) is dict:
         return value
-    raise Rubbish(f"{key} is not an object")
+    raise InvalidMessage(f"{key} is not an object")

@@ -1,4 +1,4 @@
-"""From the text that names a target to the target."""
+"""Opening the folder or database that a command names."""
 
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
@@ -8,9 +8,13 @@ from edge.collector.folder import Folder
 from edge.collector.target import Target
 
 
+def is_database_url(text: str) -> bool:
+    return text.startswith(("postgresql://", "postgres://"))
+
+
 def open_target(text: str, *, writing: bool) -> AbstractContextManager[Target]:
     """A folder, or a postgresql:// URL. No error repeats a URL, which may hold a password."""
-    if text.startswith(("postgresql://", "postgres://")):
+    if is_database_url(text):
         try:
             from edge.collector.postgres import Postgres
         except ImportError as error:

@@ -7,25 +7,24 @@ from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
-import psycopg
 from psycopg.types.json import Jsonb
 
-from edge.collector.database import LEADER_LOCK, LOCKS, Database
-from edge.collector.messages import is_trusted
-from edge.collector.target import Mast, admit, updated
-from edge.store.gaps import Count, Run
-from edge.store.reader import Stored
+from edge.collector.database import FORMAT, LEADER_LOCK, LOCKS, Database
+from edge.collector.postgres_history import COLUMNS, PostgresHistory, to_record
+from edge.collector.target import Added, Conflicts, Mast, admit, updated
+from edge.store import reconcile
+from edge.store.holdings import CHECKSUM_MODULUS, Count, Run
+from edge.store.identity import Stored
 from edge.study.settings import load_study
-from edge.times import iso
 from edge.wind.campaign import Campaign
-from edge.wind.records import Record, Series, flag_names, flags_from_names
+from edge.wind.records import Series
 
-_COLUMNS = ", ".join(f'"{name}"' for name in Record._fields)
-_MAST = ", ".join(Mast._fields)
-_SELECT_MASTS = f"SELECT site, {_MAST} FROM windmast.masts".replace(
-    "last_heard", "date_part('epoch', last_heard)"
-)
 _ONE_STORE = "site = %s AND store = %s"
+_SELECT_MASTS = """SELECT site, date_part('epoch', last_heard),
+    to_jsonb(masts) - 'study' - 'findings' FROM windmast.masts"""
+_UPDATE_MAST = "UPDATE windmast.masts SET {} WHERE site = %(site)s".format(
+    ", ".join(f"{name} = %({name})s" for name in Mast._fields)
+)
 
 
 class Postgres:
@@ -34,10 +33,11 @@ class Postgres:
     def __init__(self, url: str, *, writing: bool) -> None:
         self._db = Database(url)
         try:
-            self.group: str | None = self._db.fleet_id(create=writing)
+            fleet_id, self._format = self._db.open_schema(create=writing)
         except BaseException:
             self._db.close()
             raise
+        self.group: str | None = fleet_id
         self._session = 0
         self._leading = False
         self._checked_at = datetime.fromtimestamp(0, UTC)
@@ -46,7 +46,7 @@ class Postgres:
         self._db.close()
 
     def masts(self) -> dict[str, Mast]:
-        return {row[0]: Mast(*row[1:]) for row in self._db.rows(_SELECT_MASTS)}
+        return self._masts(_SELECT_MASTS)
 
     def dropped(self) -> dict[str, int]:
         return dict(self._db.rows("SELECT reason, messages FROM windmast.dropped"))
@@ -56,32 +56,59 @@ class Postgres:
         return dict(self._db.rows(query, site))
 
     def count(self, site: str, store: str, last_seq: int) -> Count:
+        """The running totals, less what lies beyond `last_seq`. A reader may meet format 1."""
+        current = self._format == FORMAT
+        table, checksum, time = (
+            ("held", "checksum", "corrected_ms") if current else ("records", 0, 0)
+        )
         rows = self._db.rows(
-            "SELECT records - later, corrections - later_corrections FROM windmast.stores, "
-            "(SELECT count(*) AS later, coalesce(sum(revision - 1), 0) AS later_corrections "
-            f"FROM windmast.records WHERE {_ONE_STORE} AND seq > %s) AS beyond WHERE {_ONE_STORE}",
+            f"SELECT records - later, corrections - later_corrections, {checksum} - later_checksum "
+            "FROM windmast.stores, (SELECT count(*) AS later, "
+            "coalesce(sum(revision - 1), 0) AS later_corrections, "
+            f"coalesce(sum(mod({time}, {CHECKSUM_MODULUS})), 0)::bigint AS later_checksum "
+            f"FROM windmast.{table} WHERE {_ONE_STORE} AND seq > %s) AS beyond WHERE {_ONE_STORE}",
             *(site, store, last_seq, site, store),
         )
-        return Count(*rows[0]) if rows else Count(0, 0)
+        return Count(*rows[0]) if rows else Count(0, 0, 0)
 
     def runs(self, site: str, store: str, last_seq: int) -> list[Run]:
         rows = self._db.rows(
-            "SELECT min(seq), max(seq), revision FROM (SELECT seq, revision, "
-            "seq - row_number() OVER (PARTITION BY revision ORDER BY seq) AS run "
-            f"FROM windmast.records WHERE {_ONE_STORE} AND seq <= %s) AS held "
-            "GROUP BY revision, run ORDER BY 1",
+            "SELECT min(seq), max(seq), revision, corrected_ms FROM (SELECT seq, revision, "
+            "corrected_ms, seq - row_number() OVER (PARTITION BY revision, corrected_ms "
+            f"ORDER BY seq) AS run FROM windmast.held WHERE {_ONE_STORE} AND seq <= %s) "
+            "AS numbered GROUP BY revision, corrected_ms, run ORDER BY 1",
             *(site, store, last_seq),
         )
         return list(map(Run._make, rows))
 
-    def campaign(self, site: str) -> tuple[Campaign, dict[str, Any] | None]:
-        query = f"SELECT {_COLUMNS} FROM windmast.records WHERE site = %s ORDER BY sensor, start"
-        records = map(_record, self._db.rows(query, site))
+    def campaign(self, site: str) -> Campaign:
+        query = f"SELECT {COLUMNS} FROM windmast.records WHERE site = %s ORDER BY sensor, start"
+        records = map(to_record, self._db.rows(query, site))
         series = [Series.from_records(list(one)) for _, one in groupby(records, lambda r: r.sensor)]
-        study = self._db.scalar("SELECT study FROM windmast.masts WHERE site = %s", site)
-        return Campaign.from_series(series, load_study(study).zone if study else UTC), study
+        study = self.study(site)
+        return Campaign.from_series(series, load_study(study).zone if study else UTC)
 
-    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> int:
+    def study(self, site: str) -> dict[str, Any] | None:
+        query = "SELECT study FROM windmast.masts WHERE site = %s"
+        study: dict[str, Any] | None = self._db.scalar(query, site)
+        return study
+
+    def conflicts(self, site: str) -> Conflicts:
+        if self._format < FORMAT:
+            return Conflicts(0, [])
+        with self._db.transaction() as cursor:
+            query = "SELECT count(*) FROM windmast.set_aside WHERE site = %s"
+            alarms = reconcile.alarms(PostgresHistory(self._db, cursor, site))
+            return Conflicts(self._db.scalar(query, site), alarms)
+
+    def acknowledge(self, site: str) -> list[str]:
+        if self._format < FORMAT:
+            return []
+        with self._db.transaction() as cursor:
+            self._db.rows("SELECT FROM windmast.masts WHERE site = %s FOR UPDATE", site)
+            return reconcile.acknowledge(PostgresHistory(self._db, cursor, site))
+
+    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
         with self._db.transaction() as cursor:
             sensors = set(
                 self._db.scalar(
@@ -95,36 +122,11 @@ class Postgres:
             if len(sensors) > known:
                 query = "UPDATE windmast.masts SET sensors = %s WHERE site = %s"
                 self._db.rows(query, sorted(sensors), site)
-            in_order = sorted(admitted, key=lambda stored: stored[:3])
-            for store, some in groupby(in_order, lambda stored: stored.store):
-                self._merge(cursor, site, store, {stored.seq: stored for stored in some})
-        return len(records) - len(admitted)
-
-    def _merge(
-        self, cursor: psycopg.Cursor, site: str, store: str, newest: dict[int, Stored]
-    ) -> None:
-        chosen = f"FROM windmast.records WHERE {_ONE_STORE} AND seq = ANY(%s::integer[])"
-        held = dict(self._db.rows(f"SELECT seq, revision {chosen}", site, store, list(newest)))
-        fresh = [stored for seq, stored in newest.items() if stored.revision > held.get(seq, 0)]
-        if not fresh:
-            return
-        if outdated := [stored.seq for stored in fresh if stored.seq in held]:
-            self._db.rows(f"DELETE {chosen}", site, store, outdated)
-        columns = f"site, store, seq, revision, {_COLUMNS}, usable"
-        with cursor.copy(f"COPY windmast.records ({columns}) FROM STDIN") as copy:
-            for stored in fresh:
-                copy.write_row((site, *stored[:3], *_values(stored.record)))
-        self._db.rows(
-            "INSERT INTO windmast.stores VALUES (%s, %s, %s, %s, %s) ON CONFLICT (site, store) "
-            "DO UPDATE SET highest_seq = greatest(stores.highest_seq, excluded.highest_seq), "
-            "records = stores.records + excluded.records, "
-            "corrections = stores.corrections + excluded.corrections",
-            *(site, store, max(newest), len(fresh) - len(outdated)),
-            sum(stored.revision - held.get(stored.seq, 1) for stored in fresh),
-        )
+            changed = reconcile.merge(PostgresHistory(self._db, cursor, site), site, admitted)
+        return Added(changed, len(records) - len(admitted))
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
-        # Every collector takes its locks in the same order, so none waits for another in a ring.
+        # Every collector takes its locks in the same order, so they cannot deadlock.
         sites = sorted(news)
         with self._db.transaction() as cursor:
             self._db.rows(
@@ -132,11 +134,9 @@ class Postgres:
                 "ON CONFLICT (site) DO UPDATE SET site = excluded.site WHERE false",
                 sites,
             )
-            rows = self._db.rows(f"{_SELECT_MASTS} WHERE site = ANY(%s::text[])", sites)
+            masts = self._masts(f"{_SELECT_MASTS} WHERE site = ANY(%s::text[])", sites)
             cursor.executemany(
-                f"UPDATE windmast.masts SET ({_MAST}) = (%s, to_timestamp(%s), %s, %s, %s, %s, %s) "
-                "WHERE site = %s",
-                [(*_mast_values(updated(Mast(*row), news[site])), site) for site, *row in rows],
+                _UPDATE_MAST, [_mast_row(site, updated(masts[site], news[site])) for site in sites]
             )
             cursor.executemany(
                 "INSERT INTO windmast.dropped VALUES (%s, %s) ON CONFLICT (reason) "
@@ -176,10 +176,16 @@ class Postgres:
             self._checked_at = now
         return not behind
 
+    def _masts(self, query: str, *values: object) -> dict[str, Mast]:
+        masts = {}
+        for site, last_heard, row in self._db.rows(query, *values):
+            masts[site] = Mast._make(map(row.get, Mast._fields))._replace(last_heard=last_heard)
+        return masts
+
     def _claim_sessions(self) -> Iterator[int]:
         others = "SELECT id FROM windmast.sessions WHERE id != %s ORDER BY id"
         for (session,) in self._db.rows(others, self._session):
-            # Another collector may have wound it up since the list was read.
+            # Another collector may have closed it since the list was read.
             if self._try_lock(session) and (session,) in self._db.rows(others, self._session):
                 yield session
 
@@ -193,16 +199,7 @@ class Postgres:
         return bool(self._db.scalar("SELECT pg_try_advisory_lock(%s, %s)", LOCKS, key))
 
 
-def _values(record: Record) -> tuple[object, ...]:
-    usable = is_trusted(record.flags) and record.mean_ms is not None
-    flags = flag_names(record.flags) if record.flags else "{}"
-    return *record[:2], iso(record.start), iso(record.end), *record[4:-1], flags, usable
-
-
-def _record(row: tuple[Any, ...]) -> Record:
-    start, end = (int(moment.timestamp()) for moment in row[2:4])
-    return Record._make((*row[:2], start, end, *row[4:-1], flags_from_names(row[-1])))
-
-
-def _mast_values(mast: Mast) -> list[object]:
-    return [Jsonb(value) if isinstance(value, dict) else value for value in mast]
+def _mast_row(site: str, mast: Mast) -> dict[str, object]:
+    row = {key: Jsonb(v) if isinstance(v, dict) else v for key, v in mast._asdict().items()}
+    heard = None if mast.last_heard is None else datetime.fromtimestamp(mast.last_heard, UTC)
+    return row | {"site": site, "last_heard": heard}

@@ -1,16 +1,19 @@
-"""What the collector needs of the place where it keeps the fleet's records."""
+"""The interface of a target: the folder or database where the collector keeps records."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from edge.store.gaps import Count, Run
-from edge.store.reader import Stored
+from edge.store.holdings import Count, Holding, Run
+from edge.store.identity import Stored, family
 from edge.wind.campaign import Campaign
 
-MOST_STORES = 64
-MOST_SENSORS = 64
-"""Of one site."""
+MAX_STORES = 64
+MAX_SENSORS = 64
+"""Of one site. A store counts once, though it takes a new id at each boot."""
+MAX_STORE_IDS = 20_000
+_USUAL_SENSORS = 8
 
 
 class Mast(NamedTuple):
@@ -22,9 +25,37 @@ class Mast(NamedTuple):
     alarms: list[str] | None = None
     unsent_records: int | None = None
     holdings: dict[str, list[int]] | None = None
-    """By store id, the mast's last seq and its sum of (revision - 1)."""
+    """By store id, the mast's `Holding`, from its health."""
     figures: dict[str, Any] | None = None
     """The few numbers of its assessment that the fleet's list shows."""
+    store: str | None = None
+    """The id under which it numbers new records."""
+    older_holdings: dict[str, list[int]] | None = None
+    """The holdings that its health has no room for, from its `site` message."""
+
+    def claims(self) -> dict[str, Holding]:
+        """What the mast says that it holds, by store id."""
+        holdings = (self.older_holdings or {}) | (self.holdings or {})
+        return {store: Holding(*holding) for store, holding in holdings.items()}
+
+    def lead(self, store: str) -> int:
+        """By how many records the office may be ahead of the mast's last health, an hour old."""
+        if self.store not in (None, store):
+            return 0
+        return _USUAL_SENSORS * math.ceil(3600 / (self.record_s or 600))
+
+
+class Added(NamedTuple):
+    changed: int
+    """Records that were new or newer."""
+    refused: int
+    """Records that `admit` turned away."""
+
+
+class Conflicts(NamedTuple):
+    set_aside: int
+    """How many records are kept but not counted."""
+    alarms: list[str]
 
 
 class TargetDown(Exception):
@@ -52,11 +83,19 @@ class Target(Protocol):
 
     def runs(self, site: str, store: str, last_seq: int) -> list[Run]: ...
 
-    def campaign(self, site: str) -> tuple[Campaign, dict[str, Any] | None]:
-        """The site's records for `assess`, and its study as `dump_study` wrote it."""
+    def campaign(self, site: str) -> Campaign:
+        """The site's records, for `assess`."""
 
-    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> int:
-        """Keep records, and a new study, for good. Returns how many `admit` turned away."""
+    def study(self, site: str) -> dict[str, Any] | None:
+        """The site's settings, as `dump_study` wrote them."""
+
+    def conflicts(self, site: str) -> Conflicts: ...
+
+    def acknowledge(self, site: str) -> list[str]:
+        """Clear the alarms that merging has raised, and return them."""
+
+    def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
+        """Merge records, and store a new study, in one durable transaction."""
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         """Apply each site's news with `updated`, and add to the counts of dropped messages."""
@@ -85,12 +124,15 @@ def updated(mast: Mast, news: Mapping[str, Any]) -> Mast:
 
 def admit(records: Iterable[Stored], stores: set[str], sensors: set[str]) -> list[Stored]:
     """The records that keep a site within its limits. Their ids and sensors join the sets."""
-    admitted = []
+    admitted, families = [], set(map(family, stores))
     for stored in records:
-        if (stored.store in stores or len(stores) < MOST_STORES) and (
-            stored.record.sensor in sensors or len(sensors) < MOST_SENSORS
-        ):
+        store_fits = stored.store in stores or (
+            len(stores) < MAX_STORE_IDS
+            and (family(stored.store) in families or len(families) < MAX_STORES)
+        )
+        if store_fits and (stored.record.sensor in sensors or len(sensors) < MAX_SENSORS):
             stores.add(stored.store)
+            families.add(family(stored.store))
             sensors.add(stored.record.sensor)
             admitted.append(stored)
     return admitted

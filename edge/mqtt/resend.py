@@ -1,13 +1,16 @@
-"""The one thing that a mast does on request: send stored records again."""
+"""Resending stored records at a collector's request, which is all that a mast can be asked."""
 
 import json
+from collections.abc import Iterable
+from itertools import repeat
 from typing import NamedTuple
 
+from edge.mqtt.payloads import encode
 from edge.store.outbox import queue_again
 from edge.store.store import Store
 
-MOST_RANGES = 500
-MOST_RECORDS = 10_000
+MAX_RANGES = 500
+MAX_RECORDS = 10_000
 """What one request can queue."""
 
 
@@ -16,6 +19,11 @@ class Request(NamedTuple):
     ranges: list[tuple[int, int]]
     """First and last seq, both included, in rising order and without overlap."""
     min_revision: int = 1
+    corrected: list[int] | None = None
+    """For each range, when the office's version of it was made, in Unix milliseconds."""
+
+    def payload(self) -> str:
+        return encode({key: value for key, value in self._asdict().items() if value is not None})
 
 
 def parse_request(payload: bytes) -> Request | None:
@@ -23,15 +31,20 @@ def parse_request(payload: bytes) -> Request | None:
     try:
         content = json.loads(payload)
         ranges = [(first, last) for first, last in content["ranges"]]
-        request = Request(content["store"], ranges, content.get("min_revision", 1))
+        corrected = content.get("corrected")
+        request = Request(content["store"], ranges, content.get("min_revision", 1), corrected)
+        times = (
+            [] if corrected is None else [time for time, _ in zip(corrected, ranges, strict=True)]
+        )
     except (ValueError, TypeError, KeyError, RecursionError):
         return None
     numbers = [request.min_revision, *(seq for pair in ranges for seq in pair)]
     well_formed = (
         isinstance(request.store, str)
         and request.store.isprintable()
-        and len(ranges) <= MOST_RANGES
+        and len(ranges) <= MAX_RANGES
         and all(type(number) is int and 0 < number < 2**62 for number in numbers)
+        and all(type(time) is int and 0 <= time < 2**62 for time in times)
         and numbers[1:] == sorted(numbers[1:])
     )
     return request if well_formed else None
@@ -43,25 +56,26 @@ class Resender:
     def __init__(self, records_per_day: float) -> None:
         self._per_day = records_per_day
         self._allowance = records_per_day
-        self._topped_up_at: float | None = None
+        self._refilled_at: float | None = None
 
     def grant(self, store: Store, request: Request, now: float) -> int:
         """Put the records asked for in the outbox, as far as allowed. Returns how many."""
-        if self._topped_up_at is not None:
-            earned = (now - self._topped_up_at) * self._per_day / 86400
+        if self._refilled_at is not None:
+            earned = (now - self._refilled_at) * self._per_day / 86400
             self._allowance = min(self._per_day, self._allowance + earned)
-        self._topped_up_at = now
-        most, queued = min(MOST_RECORDS, max(0, int(self._allowance))), 0
-        if most:
+        self._refilled_at = now
+        limit, queued = min(MAX_RECORDS, max(0, int(self._allowance))), 0
+        if limit:
             with store.transaction():
-                for first, last in request.ranges:
+                times: Iterable[int | None] = request.corrected or repeat(None)
+                for seqs, corrected in zip(request.ranges, times, strict=False):
                     queued += queue_again(
                         store,
                         request.store,
-                        first,
-                        last,
+                        seqs,
                         min_revision=request.min_revision,
-                        limit=most - queued,
+                        corrected=corrected,
+                        limit=limit - queued,
                     )
             # Even a request that finds nothing has cost a search.
             self._allowance -= max(queued, 1)

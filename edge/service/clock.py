@@ -4,10 +4,10 @@ import ctypes
 import os
 import threading
 import time
-import uuid
 from contextlib import suppress
-from pathlib import Path
 from typing import Protocol
+
+from edge.runtime import boot_id
 
 _TIME_ERROR = 5
 _SIGNS_OF_A_TIME_SERVICE = ("/run/systemd/system", "/run/chrony", "/run/ntpd.pid")
@@ -46,10 +46,7 @@ class SystemClock:
     time = staticmethod(time.time)
 
     def __init__(self) -> None:
-        try:
-            self.boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-        except OSError:
-            self.boot = uuid.uuid4().hex
+        self.boot = boot_id()
         self._adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
         # The kernel also says "unsynchronised" in a container, where nothing could tell it more.
         self._doubt_counts = any(map(os.path.exists, _SIGNS_OF_A_TIME_SERVICE))

@@ -1,4 +1,4 @@
-"""Room on the card. Old samples make way; records never do."""
+"""Managing disk space. Old samples are deleted to make room; records never are."""
 
 import math
 import sqlite3
@@ -7,10 +7,11 @@ from collections.abc import Callable
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.service.batch import Batch
+from edge.store.dates import TOLERANCE_S
 from edge.store.disk import free_disk_bytes, keep_reserve
 from edge.store.errors import explain
 from edge.store.maintenance import reusable_bytes, reuse_log, used_bytes
-from edge.store.samples import FUTURE_S, Segment, drop_oldest_samples
+from edge.store.samples import Segment, drop_oldest_samples
 from edge.store.store import Store
 
 _EXPIRE_EVERY_S = 3600
@@ -19,7 +20,7 @@ _HEADROOM_BYTES = 256 << 10
 _DROP = 1000
 
 
-class Space:
+class DiskSpace:
     def __init__(self, config: Config, faults: Faults, progress: Callable[[], None]) -> None:
         self._config = config
         self._faults = faults
@@ -28,7 +29,7 @@ class Space:
         self._written = 0
 
     def write(self, store: Store, batch: Batch) -> None:
-        """On a full disk, old samples make way first, and then the batch's own."""
+        """On a full disk, delete old samples first, and then the batch's own."""
         while True:
             try:
                 waiting = len(batch.samples)
@@ -41,30 +42,30 @@ class Space:
                 self._warn("the disk is full. Free some space on it.")
                 reuse_log(store)
                 if not drop_oldest_samples(store, _DROP):
-                    if not (batch.samples and batch.records):
+                    if not (batch.samples and batch.record_count):
                         raise
                     batch.drop_samples(len(batch.samples))
                 self._progress()
 
-    def tidy(self, store: Store, now: float, segment: Segment) -> None:
+    def prune(self, store: Store, now: float, segment: Segment) -> None:
         """Drop the samples that have expired, and those that there is no room for."""
         if now >= self._expire_at:
             self._expire(store, now, segment)
-        most_bytes = (self._config.max_store_mb or math.inf) * 1e6
+        max_bytes = (self._config.max_store_mb or math.inf) * 1e6
         free_bytes = free_disk_bytes(store.path)
         disk_low = free_bytes is not None and free_bytes < _LOW_BYTES
         if not disk_low:
             keep_reserve(store.path)
         if disk_low:
             self._warn("the disk is nearly full. Free some space on it.")
-        elif used_bytes(store) > 0.9 * most_bytes:
+        elif used_bytes(store) > 0.9 * max_bytes:
             self._warn("the store has reached max_mb. Raise that, or keep fewer days.")
         else:
             self._faults.clear("space", f"{store.path}: there is room again.")
             return
         for _ in range(100):
-            cramped = disk_low and reusable_bytes(store) < _HEADROOM_BYTES
-            if not (cramped or used_bytes(store) > most_bytes):
+            short_of_room = disk_low and reusable_bytes(store) < _HEADROOM_BYTES
+            if not (short_of_room or used_bytes(store) > max_bytes):
                 break
             if not drop_oldest_samples(store, _DROP // 4):
                 break
@@ -72,7 +73,7 @@ class Space:
     def _expire(self, store: Store, now: float, segment: Segment) -> None:
         time = now + segment.offset_s
         # Samples from the future would hold up the rest for years; but only a right clock can tell.
-        latest = time + FUTURE_S if segment.trust == "synchronised" else math.inf
+        latest = time + TOLERANCE_S if segment.trust == "synchronised" else math.inf
         # The pace is limited, so that a clock set years ahead cannot wipe out the samples.
         keep = time - self._config.keep_samples_days * 86400, latest
         drop_oldest_samples(store, 4 * self._written, keep)

@@ -1,24 +1,23 @@
-"""The main loop, which owns the store. Sampling waits for nothing that happens here."""
+"""The main loop, which owns the store. Sampling runs in other threads, and never waits for it."""
 
 import logging
 import math
-from typing import Any
 
 from drivers.base import Reading, Timing
 from drivers.errors import InputError
 from drivers.registry import open_lines
-from edge import __version__
-from edge.assessment.assess import assess, brief
+from edge.assessment.assess import assess
+from edge.assessment.result import brief
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.live_text import CLOCK_STATES
 from edge.mqtt.payloads import encode
 from edge.mqtt.publisher import Publisher
 from edge.printable import plural
-from edge.service import health
 from edge.service.assessment_refresh import AssessmentRefresh
 from edge.service.clock import Clock
 from edge.service.clock_monitor import ClockMonitor
+from edge.service.health import UNSYNCHRONISED, HealthReporter
 from edge.service.live import LiveView
 from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox, Poller
@@ -26,14 +25,16 @@ from edge.service.sensor_watch import SensorWatch, has_values
 from edge.service.store_writer import StoreWriter
 from edge.service.systemd import Notifier
 from edge.snapshot import SnapshotWriter
-from edge.store.disk import free_disk_bytes
 from edge.store.samples import Sample, last_segment
 from edge.store.store import Store
 from edge.study.settings import dump_study
-from edge.times import iso
 from edge.wind.campaign import Campaign
 
-_SNAPSHOT_S = 1.5
+_HOUSEKEEPING_S = 0.9
+_NO_SPEED = (
+    "no sensor gives a wind speed, so no records are made. Add the anemometer as a [[sensor]], or "
+    "check the profile."
+)
 
 _log = logging.getLogger(__name__)
 
@@ -57,17 +58,24 @@ class Service:
             for sensor in config.sensors
         }
         self._clock_monitor = ClockMonitor(clock)
-        self._pipeline = Pipeline(config, self._clock_monitor.segment, self._show)
+        self._pipeline = Pipeline(config, self._clock_monitor.segment, self._publish_live)
         self._writer = StoreWriter(config, self._faults, self._notifier.feed, self._resume)
         self._assessment = AssessmentRefresh(self._use_campaign, self._faults, clock.monotonic)
         self._view = LiveView(config)
         self._live: dict[str, str] = {}
         self._idle_s = min(max(1.5 * config.sample_s, 1), self._notifier.feed_every_s)
-        self._snapshot = SnapshotWriter(config.store_path, fresh_s=10 + 2 * self._idle_s)
-        self._chores_at = self._snapshot_at = self._health_at = self._told_at = -math.inf
-        self._news: object = None
-        self._health = "null"
-        self._store_health: dict[str, Any] = dict.fromkeys(health.STORE_KEYS)
+        self._housekeeping_at = -math.inf
+        self._health = HealthReporter(
+            config,
+            self._faults,
+            watches=self._watches,
+            inbox=self._inbox,
+            clock_monitor=self._clock_monitor,
+            pipeline=self._pipeline,
+            writer=self._writer,
+            publisher=self._publisher,
+            snapshot=SnapshotWriter(config.store_path, fresh_s=10 + 2 * self._idle_s),
+        )
 
     def run(self) -> None:
         try:
@@ -75,14 +83,14 @@ class Service:
             self._start()
             try:
                 while not self._stopping:
-                    self._turn()
-                    self._wakeup.wait(self._next_turn())
+                    self._step()
+                    self._wakeup.wait(self._next_deadline())
             finally:
                 self._finish()
         finally:
             self._writer.close()
             self._wakeup.close()
-        if unwritten := len(self._pipeline.batch.samples) + len(self._pipeline.batch.records):
+        if unwritten := len(self._pipeline.batch.samples) + self._pipeline.batch.record_count:
             raise InputError(
                 f"{plural(unwritten, 'row')} could not be stored before stopping. "
                 + self._writer.failure
@@ -122,7 +130,7 @@ class Service:
                 wanted,
             )
         if self._clock_monitor.segment.trust == "unsynchronised":
-            _log.warning("%s", health.UNSYNCHRONISED)
+            _log.warning("%s", UNSYNCHRONISED)
         self._pollers = [
             Poller(line, sensors, config.sample_s, clock, self._inbox)
             for line, sensors in open_lines(
@@ -132,27 +140,33 @@ class Service:
         _log.info("logging %s to %s", ", ".join(self._watches), config.store_path)
         self._notifier.send("READY=1")
 
-    def _turn(self) -> None:
+    def _step(self) -> None:
         now = self._take_readings()
         if self._clock_monitor.changed(now):
             self._follow_clock(now)
         self._pipeline.advance(now)
         if self._writer.commit(self._pipeline.batch, now, self._pipeline.segment):
             self._records_changed()
-        if now >= self._chores_at:
-            self._chores_at = now + 0.9
-            self._do_chores(now)
-        sending = self._publisher is not None and self._publisher.listen(now)
-        if (sending or self._assessment.stale) and (store := self._writer.ready(now)) is not None:
+        if now >= self._housekeeping_at:
+            self._housekeeping_at = now + _HOUSEKEEPING_S
+            self._housekeeping(now)
+        if self._publisher and self._publisher.listen(now):
+            self._send_records(self._publisher, now)
+        if self._assessment.stale and (store := self._writer.ready(now)) is not None:
             with self._writer.guard(now):
-                if self._publisher:
-                    self._publisher.send_records(store, now)
                 self._assessment.refresh(store)
-        self._tell(now)
+        self._health.publish(now, self._live)
+        if self._publisher:
+            self._publisher.send_retained(now)
         self._notifier.feed()
 
-    def _next_turn(self) -> float:
-        """Whatever was put off has its time here, since the next sample may be an hour away."""
+    def _send_records(self, publisher: Publisher, now: float) -> None:
+        if store := self._pipeline.batch.memory_store or self._writer.ready(now):
+            with self._writer.guard(now):
+                publisher.send_records(store, now)
+
+    def _next_deadline(self) -> float:
+        """Return the earliest pending deadline. The next sample may be an hour away."""
         now, batch = self._now, self._pipeline.batch
         deadlines = [now + self._idle_s, self._pipeline.period_end, self._assessment.due]
         if batch.samples or batch.urgent:
@@ -169,7 +183,7 @@ class Service:
                 self._pipeline.accept(sensor, outcome, time)
         return self._now
 
-    def _show(self, sample: Sample) -> None:
+    def _publish_live(self, sample: Sample) -> None:
         if (message := self._view.message(sample, self._pipeline.recorder)) is None:
             return
         payload = self._live[sample.sensor] = encode(message)
@@ -187,17 +201,17 @@ class Service:
 
     def _records_changed(self) -> None:
         self._assessment.stale = True
-        self._news = None
+        self._health.invalidate()
         if self._publisher:
             self._publisher.sender.look_again()
 
-    def _do_chores(self, now: float) -> None:
+    def _housekeeping(self, now: float) -> None:
         for poller in self._pollers:
             poller.supervise()
         for watch in self._watches.values():
             watch.check(now)
         if all(watch.never_gives_speed(now) for watch in self._watches.values()):
-            self._faults.report("no speed", f"{self._config.path.name}: {health.NO_SPEED}")
+            self._faults.report("no speed", f"{self._config.path.name}: {_NO_SPEED}")
         else:
             self._faults.clear("no speed", "a sensor gives a speed, or is down.")
         if all(shut_out := [watch.shut_out for watch in self._watches.values()]):
@@ -209,69 +223,6 @@ class Service:
         self._view.project(campaign)
         if self._publisher:
             self._publisher.set_assessment(brief(assess(campaign, self._config.study)))
-
-    def _tell(self, now: float) -> None:
-        """Renew the health, at once if there is news, and pass it to the broker and to `status`."""
-        publisher, mqtt = self._publisher, self._config.mqtt
-        news = (
-            tuple(self._faults.present),
-            [watch.state for watch in self._watches.values()],
-            self._pipeline.segment,
-            publisher and (publisher.protocol, publisher.sender.idle),
-        )
-        changed, self._news = news != self._news, news
-        routine = mqtt is not None and now - self._told_at >= mqtt.health_s
-        if changed or routine or now >= self._health_at:
-            self._health_at = now + max(10, 10 * self._config.sample_s)
-            if changed or routine or (publisher and not publisher.sender.idle):
-                self._look_at_store(now)
-            self._health = encode(self._describe_health(now))
-        if publisher:
-            if changed or routine:
-                self._told_at = now
-                sensing = any(w.state == "ok" and w.gives_speed for w in self._watches.values())
-                publisher.set_health(self._health, sensing=sensing)
-            publisher.send_retained(now)
-        if changed or now >= self._snapshot_at:
-            self._snapshot_at = now + _SNAPSHOT_S
-            try:
-                self._snapshot.write(self._live, self._health)
-            except OSError as error:
-                self._faults.mention(
-                    "snapshot",
-                    f"{self._snapshot.path}: {error.strerror}, so `status` and the dashboard show "
-                    "nothing. Set WINDMAST_RUNTIME_DIR to a writable folder in memory.",
-                )
-
-    def _look_at_store(self, now: float) -> None:
-        if (store := self._writer.ready(now)) is not None:
-            with self._writer.guard(now):
-                self._store_health = health.store_health(store)
-
-    def _describe_health(self, now: float) -> dict[str, Any]:
-        stored = dict(self._store_health)
-        segment, batch = self._pipeline.segment, self._pipeline.batch
-        if batch.records:
-            stored["unsent_records"] = (stored["unsent_records"] or 0) + len(batch.records)
-        warnings = self._faults.messages(warning=True)
-        warnings += [health.UNSYNCHRONISED] if segment.trust == "unsynchronised" else []
-        alarms = self._faults.messages(warning=False)
-        alarms += health.record_alarms(self._pipeline.last_records.values())
-        alarms += filter(None, [stored.pop("alarm", None)])
-        return {
-            "time": iso(now + segment.offset_s),
-            "version": __version__,
-            "ok": not alarms,
-            "alarms": alarms,
-            "warnings": warnings,
-            "sensors": [watch.health(segment.offset_s) for watch in self._watches.values()],
-            "clock": {"state": segment.trust, "steps": self._clock_monitor.steps},
-            "mqtt": self._publisher and self._publisher.health(),
-            **stored,
-            "free_disk_bytes": free_disk_bytes(self._config.store_path),
-            "samples_lost": batch.samples_lost + self._inbox.lost,
-            "records_lost": batch.records_lost,
-        }
 
     def _finish(self) -> None:
         """Stop reading, and store all that was read. The open period is carried on next time."""
@@ -291,5 +242,5 @@ class Service:
                 with self._writer.guard(now):
                     self._assessment.refresh(self._writer.store, last=True)
             with self._writer.guard(now):
-                self._publisher.close(self._writer.store, now)
-        self._snapshot.remove()
+                self._publisher.close(self._pipeline.batch.memory_store or self._writer.store, now)
+        self._health.close()

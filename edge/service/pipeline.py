@@ -1,4 +1,4 @@
-"""The way of the data: readings through the checks and the recorder, into the next commit."""
+"""The pipeline: readings are checked, aggregated into records, and queued for the next commit."""
 
 import math
 from collections.abc import Callable
@@ -11,11 +11,12 @@ from edge.quality.stuck_sensor import LOOK_BACK_S, RunDetector
 from edge.service.batch import Batch
 from edge.service.clock_monitor import is_step
 from edge.service.recorder import Recorder
-from edge.store.samples import Sample, Segment, quarantine_future, redate, unrecorded_samples
+from edge.store.dates import flag_unset_clock, flag_wrong_dates, redate_boot
+from edge.store.samples import Sample, Segment, unrecorded_samples
 from edge.store.store import Store
 from edge.wind.records import Flag, Record
 
-_MOST_REPLAYED = 4000
+_MAX_REPLAYED = 4000
 
 
 class Pipeline:
@@ -35,9 +36,9 @@ class Pipeline:
         self._started = False
 
     def resume(self, store: Store, now: float) -> None:
-        """Take up where the last run stopped: its unvarying runs, and its open period."""
+        """Restore the last run's state: its stuck-sensor detectors and its open period."""
         time = now + self.segment.offset_s
-        since = int(time) - min(LOOK_BACK_S, _MOST_REPLAYED * self._config.record_s)
+        since = int(time) - min(LOOK_BACK_S, _MAX_REPLAYED * self._config.record_s)
         samples = unrecorded_samples(store)
         if not self._started:
             for sensor in self._checkers:
@@ -45,7 +46,7 @@ class Pipeline:
                     self._find_run(stored.record)
         if samples:
             self._resume_period(store, samples, time)
-        self._trust_clock(now)
+        self._correct_dates(now)
 
     def accept(self, sensor: str, reading: Reading, now: float) -> None:
         self._started = True
@@ -55,7 +56,7 @@ class Pipeline:
         if self.recorder.end == math.inf:
             self.recorder.open(time)
         for sample in self._checkers[sensor].check(reading, time, self.segment):
-            self._keep(sample)
+            self._queue_sample(sample)
 
     def advance(self, now: float) -> None:
         """Close the open period if it is over."""
@@ -77,34 +78,37 @@ class Pipeline:
                 self.recorder.flags |= int(Flag.CLOCK_STEP)
                 self._runs.clear()
         self.segment = segment
-        self._trust_clock(now)
+        self._correct_dates(now)
 
     def release(self) -> None:
         """Settle the samples that wait for a successor."""
         for checker in self._checkers.values():
             for sample in checker.release():
-                self._keep(sample)
+                self._queue_sample(sample)
 
-    def _keep(self, sample: Sample) -> None:
+    def _queue_sample(self, sample: Sample) -> None:
         self.recorder.add(sample)
         self.batch.add_sample(sample)
         self._on_sample(sample)
 
     def _close(self) -> None:
         self.release()
-        self._file(self.recorder.close(), self.segment)
+        self._queue_records(self.recorder.close(), self.segment)
         self.batch.close_period()
 
-    def _file(self, records: list[Record], segment: Segment) -> None:
-        doubt = int(Flag.TIME_UNCERTAIN) if segment.trust == "unsynchronised" else 0
+    def _queue_records(self, records: list[Record], segment: Segment) -> None:
+        clock_flag = int(Flag.TIME_UNCERTAIN) if segment.trust == "unsynchronised" else 0
         flagged = []
         for record in records:
             run_flag, since = self._find_run(record) or (0, record.start)
             if since < record.start:
-                self.batch.corrections.append(partial(_flag_run, record, run_flag, since))
-            flagged.append(record._replace(flags=record.flags | doubt | run_flag))
+                flag_run = partial(_flag_run, record, run_flag, since)
+                self.batch.corrections[record.sensor, since, run_flag] = flag_run
+            flagged.append(record._replace(flags=record.flags | clock_flag | run_flag))
             self.last_records[record.sensor] = flagged[-1]
         self.batch.add_records(flagged, segment)
+        if flagged and segment == self.segment and segment.trust != "synchronised":
+            self._check_dates(flagged[-1].end)
 
     def _find_run(self, record: Record) -> tuple[int, int] | None:
         if record.sensor not in self._runs:
@@ -121,7 +125,7 @@ class Pipeline:
         recorder.open(samples[0].time)
         for sample in samples:
             if sample.time >= recorder.end:
-                self._file(recorder.close(), segment)
+                self._queue_records(recorder.close(), segment)
                 recorder.open(sample.time)
             recorder.add(sample)
         # After a power cut, an unset clock resumes near where it stopped, however long the cut.
@@ -134,15 +138,19 @@ class Pipeline:
             recorder.flags = self.recorder.flags
             self.recorder = recorder
             return
-        self._file(recorder.close(), segment)
+        self._queue_records(recorder.close(), segment)
         self.batch.close_stored_period()
 
-    def _trust_clock(self, now: float) -> None:
-        segment = self.segment
+    def _correct_dates(self, now: float) -> None:
+        segment, corrections = self.segment, self.batch.corrections
         if segment.trust == "synchronised":
-            self.batch.corrections.append(partial(redate, right=segment))
-        if segment.trust != "unsynchronised":
-            self.batch.corrections.append(partial(quarantine_future, now=now + segment.offset_s))
+            corrections["redate"] = partial(redate_boot, right=segment)
+        self._check_dates(now + segment.offset_s)
+        corrections["unset clock"] = partial(flag_unset_clock, now=now + segment.offset_s)
+
+    def _check_dates(self, time: float) -> None:
+        check = partial(flag_wrong_dates, clock=self.segment, now=time)
+        self.batch.corrections["dates", self.segment] = check
 
 
 def _flag_run(last: Record, flag: int, since: int, store: Store) -> None:

@@ -1,4 +1,4 @@
-"""Keeping the store in use through a full, locked, read-only or damaged card."""
+"""Writing to the store, and recovering when the card is full, locked, read-only or damaged."""
 
 import errno
 import math
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.service.batch import Batch
-from edge.service.disk_space import Space
+from edge.service.disk_space import DiskSpace
 from edge.store.disk import release_reserve
 from edge.store.errors import StoreError, explain
 from edge.store.file_watch import FileWatch
@@ -23,12 +23,14 @@ from edge.study.settings import dump_study
 _LOCK_WAIT_S = 0.02
 _LAST_WAIT_S = 10
 _FIRST_RETRY_S = 1
-_LOOK_S = 5
+_POLL_S = 5
+_FAILING_S, _LOCKED_S = 3, 300
+"""How long the store may fail, or be locked, before records are numbered in memory."""
 _CARD_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EIO)
 
 
 class StoreWriter:
-    """Owns the store. No fault of the card's gets past it, but for a store that is not ours."""
+    """Owns the store. Retries storage errors, and raises only if the file must not be touched."""
 
     def __init__(
         self,
@@ -52,8 +54,9 @@ class StoreWriter:
         self._opened = False
         self._retry_at = -math.inf
         self._retry_s = _FIRST_RETRY_S
-        self._look_at = -math.inf
-        self._space = Space(config, faults, progress)
+        self._poll_at = -math.inf
+        self._use_memory_at = math.inf
+        self._space = DiskSpace(config, faults, progress)
         self._watch: FileWatch | None = None
         self._alarm: str | None = None
 
@@ -68,8 +71,10 @@ class StoreWriter:
                 raise
             self.due = self._retry_at = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, 5 if error.fault == "locked" else 120)
+            patience_s = _LOCKED_S if error.fault == "locked" else _FAILING_S
+            self._use_memory_at = min(self._use_memory_at, now + patience_s)
             self.failure = str(error)
-            self._faults.report("store", f"{error} Readings wait in memory meanwhile.")
+            self._faults.report("store", f"{error} Records are held in memory and still sent.")
             if error.fault not in ("locked", "full"):
                 self._close_store()
             if error.fault == "full":
@@ -88,25 +93,29 @@ class StoreWriter:
 
     def commit(self, batch: Batch, now: float, segment: Segment) -> bool:
         """Write the batch if it is due. Returns whether records were added or changed."""
-        urgent = batch.urgent
+        if self._write(batch, now, segment):
+            return True
+        return now >= self._use_memory_at and batch.write_to_memory(self._path)
+
+    def _write(self, batch: Batch, now: float, segment: Segment) -> bool:
+        urgent, changes_records = batch.urgent, batch.changes_records
         if not (urgent or now >= self.due) or (store := self.ready(now)) is None:
             return False
-        changes = bool(batch.records or batch.corrections)
         self.due = now + self._config.commit_s
         with self.guard(now):
             self._space.write(store, batch)
-            self._retry_s = _FIRST_RETRY_S
+            self._retry_s, self._use_memory_at = _FIRST_RETRY_S, math.inf
             self._faults.clear("store", f"{self._path}: writing again.")
             if urgent:
-                self._space.tidy(store, now, segment)
+                self._space.prune(store, now, segment)
                 keep_spare(store)
-        return changes and not batch.urgent
+        return changes_records and not batch.urgent
 
     def changed_elsewhere(self, now: float) -> bool:
         """Whether another program has written to the store, or it was opened anew."""
         before = self._data_version
-        if now >= self._look_at and (store := self.ready(now)) is not None:
-            self._look_at = now + _LOOK_S
+        if now >= self._poll_at and (store := self.ready(now)) is not None:
+            self._poll_at = now + _POLL_S
             with self.guard(now):
                 self._data_version = store.data_version()
                 self._check_file()
@@ -149,7 +158,7 @@ class StoreWriter:
         self._opened = True
 
     def _check_file(self) -> None:
-        if self._watch is not None and (alarm := self._watch.look()):
+        if self._watch is not None and (alarm := self._watch.check()):
             self._alarm = alarm
             self._faults.mention("moved", alarm)
             self.close()  # The lock may have gone with the store, so it is taken afresh.

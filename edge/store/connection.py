@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge.store.disk import is_disk_full
 from edge.store.errors import StoreError
-from edge.store.schema import FORMAT_VERSION, format_version, migrate
+from edge.store.schema import FORMAT_VERSION, format_version, migrate, read_as_current
 from edge.store.signature import was_never_a_store
 
 # A commit rewrites whole pages, and ours holds about 1 kB of samples: small pages spare the card.
@@ -46,10 +46,19 @@ def connect(path: Path, *, create: bool, readonly: bool, wait_s: float) -> sqlit
             raise StoreError("unavailable", f"{path}: the file holds no store. Check the path.")
         if not readonly:
             _prepare_to_write(db, version)
+        elif version < FORMAT_VERSION:
+            read_as_current(db)
         db.execute("PRAGMA cache_size = -512")
     except BaseException:
         db.close()
         raise
+    return db
+
+
+def connect_in_memory() -> sqlite3.Connection:
+    """A connection to a new, empty store that has no file."""
+    db = sqlite3.connect(":memory:", isolation_level=None)
+    migrate(db)
     return db
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
+from edge.store.history import recheck
 from edge.store.store import Store
 from edge.times import EARLIEST, LATEST
 from edge.wind.records import INVALID, Flag, Record
@@ -111,6 +112,7 @@ def set_height(store: Store, sensor: str, height_m: float, reason: str | None) -
     with store.transaction():
         old_m = store.height(sensor)
         changed = store.revise(lambda record: record._replace(height_m=height_m), sensor)
+        recheck(store)
         return _log(store, "height", Scope(sensor), changed, old=old_m, new=height_m, reason=reason)
 
 

@@ -17,7 +17,7 @@ class FileWatch:
         self._store = store
         self._seen = store.path.stat()
 
-    def look(self) -> str | None:
+    def check(self) -> str | None:
         """If the store's name no longer leads to it: save it, close it, and return an alarm."""
         try:
             found = self._store.path.stat()

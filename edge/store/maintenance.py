@@ -8,8 +8,8 @@ from pathlib import Path
 from edge.printable import plural
 from edge.store import summaries
 from edge.store.errors import StoreError, explain
-from edge.store.outbox import holdings
-from edge.store.schema import OWN_ORIGIN
+from edge.store.holdings import count, highest_seqs
+from edge.store.reader import SET_ASIDE
 from edge.store.signature import is_store
 from edge.store.store import Store
 
@@ -87,11 +87,11 @@ def _why_keep(target: Path, store: Store) -> str | None:
         return None
     if not is_store(target):
         return "exists, and is no earlier backup"
-    held = {origin: holding.last_seq for origin, holding in holdings(store).items()}
+    held = highest_seqs(store)
     with Store.open(target, readonly=True) as earlier:
         if not earlier.meta("is_copy"):
             return "is a store, and no earlier backup"
-        if any(h.last_seq > held.get(origin, 0) for origin, h in holdings(earlier).items()):
+        if any(seq > held.get(origin, 0) for origin, seq in highest_seqs(earlier).items()):
             return f"is a backup with records that {store.path} lacks"
     return None
 
@@ -101,8 +101,8 @@ def faults(store: Store) -> list[str]:
     found = [row[0] for row in store.db.execute("PRAGMA integrity_check(5)") if row[0] != "ok"]
     if found:
         return found
-    held = store.scalar("SELECT count(*) FROM record WHERE origin = ?", OWN_ORIGIN)
-    if held != store.last_seq():
+    held = count(store, store.id, store.last_seq()).records
+    if held != store.last_seq() and not store.meta("collected"):
         found.append(f"the run of seq lacks {plural(store.last_seq() - held, 'record')}")
     if strays := store.scalar(
         "SELECT count(*) FROM outbox WHERE record NOT IN (SELECT id FROM record)"
@@ -122,4 +122,5 @@ def summaries_agree(store: Store) -> bool:
 
 
 def record_count(store: Store) -> int:
-    return int(store.scalar("SELECT count(*) FROM record"))
+    """How many records the store holds, leaving out those that are set aside."""
+    return int(store.scalar("SELECT count(*) FROM record WHERE sensor != ?", SET_ASIDE))

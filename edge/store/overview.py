@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge.store.errors import StoreError
-from edge.store.outbox import holdings
+from edge.store.holdings import holdings
+from edge.store.identity import family
 from edge.store.store import Store
 from edge.times import EARLIEST
 from edge.wind.records import Record
@@ -50,7 +51,7 @@ def _page(path: Path, store_id: str, sensor: str, start: int) -> list[Record]:
     """Records that share a start stay on one page."""
     page: list[Record] = []
     with Store.open(path, readonly=True) as store:
-        if store.id != store_id:
+        if family(store.id) != family(store_id):
             raise StoreError("unavailable", f"{path}: replaced while it was read. Ask again.")
         for stored in store.records(sensor, start):
             if len(page) >= _PAGE and stored.record.start != page[-1].start:

@@ -2,35 +2,43 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
 from types import TracebackType
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from edge.store.connection import connect
 from edge.store.errors import explain
-from edge.store.schema import OWN_ORIGIN
+from edge.store.identity import Stored
+from edge.store.reconcile import Held
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import Span
-from edge.wind.records import Flag, Record, Series
+from edge.wind.records import MISDATED, Record, Series
+
+__all__ = ["FIELDS", "SET_ASIDE", "Reader", "Stored"]
 
 FIELDS = ", ".join(f'"{name}"' for name in Record._fields[1:])
 _MEASURED = ", ".join(f'"{name}"' for name in Record._fields[2:])
-_SELECT = f"""SELECT record.id, store, seq, revision, name, {FIELDS} FROM record
-    CROSS JOIN origin ON origin.id = origin CROSS JOIN sensor ON sensor.id = sensor"""
+_VERSIONED = (
+    "record CROSS JOIN origin ON origin.id = origin LEFT JOIN version ON record = record.id"
+)
+_SELECT = f"""SELECT record.id, store, seq, revision, coalesce(corrected, 0), name, {FIELDS}
+    FROM {_VERSIONED} CROSS JOIN sensor ON sensor.id = sensor"""
+_SELECT_HELD = f"""SELECT counted.name, edited, store, seq, revision, coalesce(corrected, 0),
+    logged.name, {FIELDS} FROM {_VERSIONED} LEFT JOIN sensor AS counted ON counted.id = sensor
+    CROSS JOIN sensor AS logged ON logged.id = coalesce(logged_sensor, sensor)"""
+
+SET_ASIDE = 0
+"""The `sensor` of a record that does not count. No sensor has this id, so no query finds it."""
 
 
-class Stored(NamedTuple):
-    """A record with its identity: the store that first held it, and its number there."""
-
-    store: str
-    seq: int
-    revision: int
-    record: Record
+def _stored(row: Sequence[Any]) -> Stored:
+    store, seq, revision, corrected, *fields = row
+    return Stored(store, seq, revision, Record(*fields), corrected)
 
 
 class Reader:
@@ -69,9 +77,14 @@ class Reader:
         return row[0] if row else None
 
     @property
+    def origin(self) -> int:
+        """The row of the table `origin` that holds `id`."""
+        return int(self.meta("origin") or 1)
+
+    @property
     def id(self) -> str:
         """The id under which this store numbers its new records."""
-        return str(self.scalar("SELECT store FROM origin WHERE id = ?", OWN_ORIGIN))
+        return str(self.scalar("SELECT store FROM origin WHERE id = ?", self.origin))
 
     def data_version(self) -> int:
         """A number that changes when another program commits."""
@@ -86,6 +99,12 @@ class Reader:
         """The site's settings, as `dump_study` wrote them."""
         study: dict[str, Any] | None = self.meta("study")
         return study
+
+    @property
+    def site(self) -> str | None:
+        """The site id in the store's settings, if they have one."""
+        site: str | None = (self.study or {}).get("site", {}).get("id")
+        return site
 
     @property
     def timezone(self) -> str:
@@ -107,7 +126,12 @@ class Reader:
     def select(self, where: str, *values: object) -> Iterator[tuple[int, Stored]]:
         """(row id, record) for an SQL condition. For this package's modules."""
         for row in self.db.execute(f"{_SELECT} WHERE {where}", values):
-            yield row[0], Stored(row[1], row[2], row[3], Record(*row[4:]))
+            yield row[0], _stored(row[1:])
+
+    def held(self, where: str, *values: object) -> Iterator[Held]:
+        """Like `select`, but as the records were logged, and with those that are set aside."""
+        for counted_as, edited, *row in self.db.execute(f"{_SELECT_HELD} WHERE {where}", values):
+            yield Held(_stored(row), counted_as, bool(edited))
 
     def records(
         self, sensor: str | None = None, start: int = EARLIEST, end: int = LATEST
@@ -136,15 +160,17 @@ class Reader:
         )
         return height_m
 
-    def last_seq(self) -> int:
-        return int(self.scalar("SELECT max(seq) FROM record WHERE origin = ?", OWN_ORIGIN) or 0)
+    def last_seq(self, store: str | None = None) -> int:
+        """The highest seq under a store id, which by default is this store's own."""
+        query = "SELECT max(seq) FROM record WHERE origin = (SELECT id FROM origin WHERE store = ?)"
+        return int(self.scalar(query, store or self.id) or 0)
 
     def spans(self) -> dict[str, Span]:
-        """Each sensor's height and its first and last instants, but for future-dated records."""
+        """Each sensor's height and its first and last instants, leaving out misdated records."""
         spans = {}
         for sensor in self.sensors():
             where, *values = self._period(sensor, EARLIEST, LATEST)
-            dated = f"FROM record WHERE {where} AND NOT flags & {Flag.FUTURE:d} ORDER BY start"
+            dated = f"FROM record WHERE {where} AND NOT flags & {MISDATED} ORDER BY start"
             start = self.scalar(f"SELECT start {dated} LIMIT 1", *values)
             if start is not None:
                 end = self.scalar(f'SELECT "end" {dated} DESC LIMIT 1', *values)

@@ -11,15 +11,15 @@ from typing import Any
 from drivers.errors import InputError
 from edge.store.connection import PAGE_BYTES, connect_read_only
 from edge.store.disk import free_disk_bytes
+from edge.store.identity import new_id
 from edge.store.lock import read_spare
 from edge.store.maintenance import SIDE_FILES, install, record_count, remove
 from edge.store.pages import leaf_rows
+from edge.store.reader import SET_ASIDE
 from edge.store.store import Store
 from edge.zones import parse_zone
 
 _TYPES: dict[str, type | tuple[type, ...]] = {"INTEGER": int, "REAL": (int, float), "TEXT": str}
-_ORIGIN_COLUMN = {"origin": 0, "record": 1}
-"""The first origin is the new store's own id, so the old store's move up by one."""
 
 
 def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
@@ -61,7 +61,8 @@ def unused_name(path: Path, why: str) -> Path:
 def _copy_records(
     path: Path, old: sqlite3.Connection, new: Store, progress: Callable[[], None]
 ) -> None:
-    for table in ("origin", "sensor", "segment", "corrections"):
+    new.db.execute("DELETE FROM origin")
+    for table in ("origin", "sensor", "segment", "corrections", "version"):
         _copy(old, new, table, progress)
     if not _copy(old, new, "record", progress):
         _scan_pages(path, new, progress)
@@ -72,10 +73,17 @@ def _copy_records(
         'DELETE FROM record WHERE NOT (start < "end" AND abs(start) < 1e11 AND "end" < 1e11 '
         "AND flags BETWEEN 0 AND (SELECT sum(bit) FROM flag))"
     )
+    # Without its version, a record that was set aside has no sensor; its rival counts anyway.
+    new.db.execute(
+        "DELETE FROM record WHERE sensor = ? AND id NOT IN "
+        "(SELECT record FROM version WHERE logged_sensor IN (SELECT id FROM sensor))",
+        (SET_ASIDE,),
+    )
+    new.db.execute("DELETE FROM version WHERE record NOT IN (SELECT id FROM record)")
     for table, column in (("sensor", "name"), ("origin", "store")):
         new.db.execute(
             f"INSERT INTO {table} (id, {column}) SELECT DISTINCT {table}, 'lost-' || {table} "
-            f"FROM record WHERE {table} NOT IN (SELECT id FROM {table})"
+            f"FROM record WHERE {table} > 0 AND {table} NOT IN (SELECT id FROM {table})"
         )
     if not _copy(old, new, "outbox", progress):
         new.db.execute(
@@ -88,6 +96,8 @@ def _copy_records(
             new.set_meta(key, meta[key])
         parse_zone(meta["timezone"])
         new.set_meta("timezone", meta["timezone"])
+    earlier = new.scalar("SELECT store FROM origin WHERE id IN (?, 1) ORDER BY id DESC", new.origin)
+    new.set_meta("origin", new.origin_id(new_id(earlier)))
     new.rebuild()
 
 
@@ -131,11 +141,9 @@ def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
         and all(v is None or isinstance(v, kind) for v, kind in zip(row, kinds, strict=True))
     ]
     if sound:
-        places = ["?"] * len(kinds)
-        if table in _ORIGIN_COLUMN:
-            places[_ORIGIN_COLUMN[table]] = "? + 1"
+        places = ", ".join("?" * len(kinds))
         with new.transaction():
-            new.db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join(places)})", sound)
+            new.db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({places})", sound)
 
 
 def _kinds(store: Store, table: str) -> list[type | tuple[type, ...]]:

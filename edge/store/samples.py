@@ -4,12 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from edge.store.store import Store
-from edge.wind.records import Flag, Record
 
 Trust = Literal["synchronised", "unsynchronised", "unknown"]
-
-FUTURE_S = 86400
-"""How far ahead of the clock a date must be to count as wrong."""
 
 
 class Segment(NamedTuple):
@@ -94,14 +90,14 @@ def unrecorded_samples(store: Store) -> list[Sample]:
     return [Sample(Segment(*row[:3]), *row[3:]) for row in rows]
 
 
-def drop_oldest_samples(store: Store, most: int, keep: tuple[float, float] | None = None) -> int:
-    """Delete up to `most` of the first samples stored, stopping at one dated within `keep`.
+def drop_oldest_samples(store: Store, limit: int, keep: tuple[float, float] | None = None) -> int:
+    """Delete up to `limit` of the first samples stored, stopping at one dated within `keep`.
 
     The open period's samples stay, and one more, so that row ids never start again. Returns how
     many went.
     """
     first = store.scalar("SELECT min(id) FROM sample") or 0
-    stop = min(first + most, store.meta("last_recorded_sample") or 0)
+    stop = min(first + limit, store.meta("last_recorded_sample") or 0)
     if keep is not None:
         kept = store.scalar(
             "SELECT sample.id FROM sample CROSS JOIN segment ON segment.id = segment "
@@ -112,41 +108,3 @@ def drop_oldest_samples(store: Store, most: int, keep: tuple[float, float] | Non
         )
         stop = kept or stop
     return store.db.execute("DELETE FROM sample WHERE id < ?", (stop,)).rowcount
-
-
-def redate(store: Store, right: Segment) -> int:
-    """Correct what this boot logged unsynchronised, now that the time is known.
-
-    Samples move by exactly the clock's error, and records by the nearest whole number of periods,
-    which keeps them aligned. Returns how many records were corrected.
-    """
-    segment_id(store, right)
-    wrong = store.db.execute(
-        "SELECT id, offset_s, first_record FROM segment "
-        "WHERE boot = ? AND trust = 'unsynchronised' AND correction_s IS NULL",
-        (right.boot,),
-    ).fetchall()
-    corrected = 0
-    for row, offset_s, first_record in wrong:
-        error_s = right.offset_s - offset_s
-
-        def move(record: Record, error_s: float = error_s) -> Record:
-            period_s = record.end - record.start
-            shift_s = round(error_s / period_s) * period_s
-            flags = record.flags & ~int(Flag.TIME_UNCERTAIN | Flag.FUTURE)
-            return record._replace(
-                start=record.start + shift_s, end=record.end + shift_s, flags=flags
-            )
-
-        corrected += store.revise_where(move, "id > ? AND segment = ?", first_record, row)
-        store.db.execute("UPDATE segment SET correction_s = ? WHERE id = ?", (error_s, row))
-    return corrected
-
-
-def quarantine_future(store: Store, now: float) -> int:
-    """Flag the records dated over a day after `now`, and clear the flag from the others."""
-    limit, future = int(now) + FUTURE_S, int(Flag.FUTURE)
-    flagged = store.revise(lambda r: r._replace(flags=r.flags | future), start=limit)
-    return flagged + store.revise_where(
-        lambda r: r._replace(flags=r.flags & ~future), f"flags & {future} AND start < ?", limit
-    )

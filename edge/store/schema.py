@@ -1,20 +1,17 @@
 """The store's format, and the migrations that lead to it.
 
-A released migration never changes: add another. Users read the views `samples` and `records`;
-the tables behind them are private.
+A released migration never changes: add another. Users read the views `samples`, `records` and
+`set_aside`; the tables behind them are private.
 """
 
-import os
 import sqlite3
 from pathlib import Path
 
 from sqlite_utils import Database, Migrations
 
 from edge.store.errors import StoreError, damaged
+from edge.store.identity import new_id
 from edge.store.signature import APPLICATION_ID
-
-OWN_ORIGIN = 1
-"""The row of `origin` that holds this store's own id."""
 
 _MIGRATIONS = Migrations("windmast")
 
@@ -72,10 +69,6 @@ FROM record CROSS JOIN sensor ON sensor.id = record.sensor
 """
 
 
-def new_store_id() -> str:
-    return os.urandom(8).hex()
-
-
 @_MIGRATIONS()
 def first_schema(db: Database) -> None:
     for statement in _FIRST_SCHEMA.split(";"):
@@ -83,12 +76,42 @@ def first_schema(db: Database) -> None:
     db.table("flag").insert_all(
         {"bit": 1 << place, "name": name} for place, name in enumerate(_FIRST_FLAGS.split())
     )
-    db.table("origin").insert({"id": OWN_ORIGIN, "store": new_store_id()})
+    db.table("origin").insert({"id": 1, "store": new_id()})
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute("PRAGMA user_version = 1")
 
 
-FORMAT_VERSION = 1
+_VERSION_COLUMNS = """record INTEGER PRIMARY KEY, corrected INTEGER NOT NULL,
+    edited INTEGER NOT NULL, logged_sensor INTEGER"""
+_SET_ASIDE = f"""SELECT
+    seq, sensor.name AS sensor, start, "end", store, revision, height_m, samples, mean_ms, sd_ms,
+    min_ms, max_ms, gust_ms, direction_deg, direction_sd_deg, air_density_kgm3, temperature_c,
+    {_FLAG_LIST.format(bits="flags")} AS flags
+FROM record CROSS JOIN version ON record = record.id CROSS JOIN sensor ON sensor.id = logged_sensor
+    CROSS JOIN origin ON origin.id = record.origin WHERE record.sensor = 0"""
+
+
+@_MIGRATIONS()
+def record_versions(db: Database) -> None:
+    """`version` has a row for each record that was corrected, renamed or set aside."""
+    db.execute(f"CREATE TABLE version ({_VERSION_COLUMNS})")
+    db.create_view("set_aside", _SET_ASIDE)
+    db.table("flag").insert({"bit": 1 << 16, "name": "past"})
+    # Format 1 counted the office's own corrections, but did not note which records they changed.
+    db.execute(
+        "INSERT INTO version SELECT id, 0, 1, NULL FROM record "
+        "WHERE EXISTS (SELECT 1 FROM meta WHERE key = 'office_edits')"
+    )
+    db.execute("PRAGMA user_version = 2")
+
+
+def read_as_current(db: sqlite3.Connection) -> None:
+    """Let a read-only connection query a store of format 1, which it cannot migrate."""
+    db.execute("PRAGMA temp_store = MEMORY")
+    db.execute(f"CREATE TEMP TABLE version ({_VERSION_COLUMNS})")
+
+
+FORMAT_VERSION = 2
 """The number of migrations, which the last of them sets as `user_version`."""
 
 

@@ -1,31 +1,43 @@
 """Changing records. Every change carries the summaries and the outbox with it."""
 
+import heapq
 import json
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
-from itertools import islice
+from itertools import islice, repeat
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from edge.store import summaries
-from edge.store.reader import FIELDS, Reader, Stored
-from edge.store.schema import OWN_ORIGIN, new_store_id
+from edge.store.identity import (
+    Stored,
+    Witness,
+    family,
+    is_local,
+    new_id,
+    new_local_id,
+    read_witness,
+    write_witness,
+)
+from edge.store.reader import FIELDS, Reader
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import RECENT_S, Campaign
-from edge.wind.records import Record
+from edge.wind.records import Record, Series
 from edge.wind.sums import TALLY_VERSION, Tally, combine, tally
 from edge.zones import parse_zone
 
 T = TypeVar("T")
 
 _BLOCK = 4096
-_COLUMNS = f"origin, seq, revision, segment, sensor, {FIELDS}"
-_INSERT = f"INSERT INTO record ({_COLUMNS}) VALUES ({', '.join('?' * (len(Record._fields) + 4))})"
-_UPDATE = f"UPDATE record SET (revision, sensor, {FIELDS}) = (?{', ?' * len(Record._fields)})"
+_INSERT = f"""INSERT INTO record (origin, seq, revision, segment, sensor, {FIELDS})
+    VALUES (?, ?, 1, ?{", ?" * len(Record._fields)})"""
+_UPDATE = f"UPDATE record SET (revision, {FIELDS}) = ({', '.join('?' * len(Record._fields))})"
 
 
 class Store(Reader):
@@ -37,6 +49,10 @@ class Store(Reader):
         self._data_version = 0
         self._added: Tally = {}
         self._removed: Tally = {}
+        self._local_id = new_local_id()
+        self._claiming = False
+        """The open transaction may give out numbers, so the witness must be told."""
+        self._has_claimed = False
 
     def wait_for_writers(self, seconds: float) -> None:
         self.scalar(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
@@ -66,83 +82,109 @@ class Store(Reader):
                 self.rebuild()
             yield
             self._write_summaries()
+            witness = Witness(self.id, self.last_seq()) if self._claiming else None
             self.db.execute("COMMIT")
         except BaseException:
             self._tally, self._added, self._removed = None, {}, {}
             self.db.rollback()
             raise
+        finally:
+            self._claiming = False
+        if witness is not None:
+            write_witness(self.path, witness)
+            self._has_claimed = True
 
     def add(
         self, records: Iterable[Record], *, send: bool = True, segment: int | None = None
     ) -> int:
-        """Number new records, store them and queue them for the broker. Returns how many."""
+        """Number new records, store them and queue them for the broker. Returns how many.
+
+        Records that are not to be sent are numbered under a local id, which the office ignores.
+        """
+        added = 0
         with self.transaction():
-            if self.meta("is_copy"):
-                self._take_new_id()
-            first = self.last_seq()
             for block in _blocks(records):
                 sensors = {name: self.sensor_id(name) for name in {r.sensor for r in block}}
-                with self._tracking(record.start for record in block):
-                    self.db.executemany(
-                        _INSERT,
-                        (
-                            (OWN_ORIGIN, seq, 1, segment, sensors[record.sensor], *record[1:])
-                            for seq, record in enumerate(block, self.last_seq() + 1)
-                        ),
-                    )
-            if send:
-                self.db.execute(
-                    "INSERT INTO outbox SELECT id FROM record WHERE origin = ? AND seq > ?",
-                    (OWN_ORIGIN, first),
-                )
-            return self.last_seq() - first
+                with self.tracking(record.start for record in block):
+                    rows = ((sensors[record.sensor], *record[1:]) for record in block)
+                    added += self._insert(rows, segment, send=send)
+        return added
 
-    def _take_new_id(self) -> None:
-        """A backup put back in use must not give out numbers that its original already has."""
-        old_id = self.id
-        self.db.execute("UPDATE origin SET store = ? WHERE id = ?", (new_store_id(), OWN_ORIGIN))
-        moved = (self._row_id("origin", "store", old_id), OWN_ORIGIN)
-        self.db.execute("UPDATE record SET origin = ? WHERE origin = ?", moved)
-        self.set_meta("is_copy", False)
-
-    def merge(self, records: Iterable[Stored]) -> int:
-        """Take in records that another store numbered; a higher revision wins.
-
-        Returns how many were new or newer. They are not queued for the broker.
-        """
-        changed = 0
+    def add_series(self, series: Sequence[Series], *, send: bool) -> int:
+        """`add` for many records at once, which are numbered in order of start."""
+        if not (series := [one for one in series if len(one)]):
+            return 0
+        starts = np.concatenate([one.start for one in series])
         with self.transaction():
-            self.set_collected(True)
-            for block in _blocks(records):
-                changed += self._merge_block(block)
-        return changed
+            rows = heapq.merge(*map(self._rows, series), key=itemgetter(2))
+            where, *values = self._period(None, int(starts.min()), int(starts.max()) + 1)
+            if self.scalar(f"SELECT 1 FROM record WHERE {where} LIMIT 1", *values):
+                with self.tracking(starts.tolist()):
+                    return self._insert(rows, None, send=send)
+            self._added = combine(self._added, tally(series, self._zone()))
+            return self._insert(rows, None, send=send)
+
+    def _rows(self, series: Series) -> Iterator[tuple[Any, ...]]:
+        """SQLite stores NaN as NULL, and binds it much faster than None."""
+        columns = (getattr(series, name).tolist() for name in Record._fields[2:])
+        constants = repeat(self.sensor_id(series.sensor)), repeat(series.height_m)
+        return zip(*constants, *columns, strict=False)
+
+    def _insert(self, rows: Iterable[tuple[Any, ...]], segment: int | None, *, send: bool) -> int:
+        send = send and not self.meta("collected")
+        if send:
+            self.claim_id()
+        store = self.id if send else self._local_id
+        origin, first = self.origin_id(store), self.last_seq(store)
+        numbered = ((origin, seq, segment, *row) for seq, row in enumerate(rows, first + 1))
+        added = self.db.executemany(_INSERT, numbered).rowcount
+        if send:
+            self.db.execute(
+                "INSERT INTO outbox SELECT id FROM record WHERE origin = ? AND seq > ?",
+                (origin, first),
+            )
+        return added
+
+    def claim_id(self) -> None:
+        """Make sure that the next numbers were never given out. Call it in a transaction."""
+        witness = read_witness(self.path)
+        if witness is None:
+            intact = self._has_claimed
+        else:
+            intact = witness.store == self.id and witness.last_seq <= self.last_seq()
+        if not (intact or self._claiming) or self.meta("is_copy"):
+            if (alarm := self.loss_alarm()) and not self.meta("alarm"):
+                self.set_meta("alarm", f"{alarm} `windmast check` clears this alarm.")
+            self.take_new_id()
+        self._claiming = True
+
+    def loss_alarm(self) -> str | None:
+        """An alarm if records have gone from this store since the machine booted."""
+        witness = read_witness(self.path)
+        if witness is None or self.meta("is_copy") or family(witness.store) != family(self.id):
+            return None
+        if self.last_seq(witness.store) >= witness.last_seq:
+            return None
+        return (
+            f"{self.path} has lost its latest records: an older copy was put back, or its -wal "
+            "file was damaged. The office keeps those that were sent, and new ones get a new store "
+            "id."
+        )
+
+    def take_new_id(self) -> None:
+        """Number from 1 under a new id. Empty stores from one image become separate families."""
+        has_records = self.scalar("SELECT 1 FROM record LIMIT 1")
+        store = new_id(self.id if has_records else None)
+        if self.last_seq():
+            self.set_meta("origin", self.origin_id(store))
+        else:
+            self.db.execute("UPDATE origin SET store = ? WHERE id = ?", (store, self.origin))
+        self.set_meta("is_copy", False)
 
     def set_collected(self, collected: bool) -> None:
         """In a collected store only the mast raises revisions, so that its next one always wins."""
         if collected != bool(self.meta("collected")):
             self.set_meta("collected", collected)
-
-    def _merge_block(self, block: list[Stored]) -> int:
-        newest = {(s.store, s.seq): s for s in sorted(block, key=lambda s: s.revision)}
-        origins = {s: self._row_id("origin", "store", s) for s in {s.store for s in block}}
-        sensors = {name: self.sensor_id(name) for name in {s.record.sensor for s in block}}
-        inserts, updates, starts = [], [], []
-        for store, seq, revision, record in newest.values():
-            values = (sensors[record.sensor], *record[1:])
-            held = self.db.execute(
-                "SELECT id, revision, start FROM record WHERE origin = ? AND seq = ?",
-                (origins[store], seq),
-            ).fetchone()
-            if held is None:
-                inserts.append((origins[store], seq, revision, None, *values))
-                starts.append(record.start)
-            elif revision > held[1]:
-                updates.append((revision, *values, held[0]))
-                starts += [record.start, held[2]]
-        with self._tracking(starts):
-            self.db.executemany(_INSERT, inserts)
-            self.db.executemany(f"{_UPDATE} WHERE id = ?", updates)
-        return len(inserts) + len(updates)
 
     def revise(
         self,
@@ -161,26 +203,40 @@ class Store(Reader):
         """`revise` for the records that an SQL condition picks. For this package's modules."""
         changed = 0
         with self.transaction():
-            step = 0 if self.meta("collected") else 1
+            at_office, now_ms = bool(self.meta("collected")), time.time_ns() // 1_000_000
             rows = self.db.execute(f"SELECT id FROM record WHERE {where}", values)
             for block in _blocks(np.fromiter((row[0] for row in rows), np.int64)):
                 ids = json.dumps([int(row) for row in block])
                 chosen = self.select("record.id IN (SELECT value FROM json_each(?))", ids)
                 edits = [(row, old, change(old.record)) for row, old in chosen]
-                edits = [edit for edit in edits if edit[1].record != edit[2]]
-                starts = [r.start for _, old, new in edits for r in (old.record, new)]
-                with self._tracking(starts):
+                edits = [(row, old, new) for row, old, new in edits if old.record != new]
+                with self.tracking(r.start for _, old, new in edits for r in (old.record, new)):
                     for row, old, new in edits:
-                        update = (old.revision + step, self.sensor_id(new.sensor), *new[1:], row)
-                        self.db.execute(f"{_UPDATE} WHERE id = ?", update)
-                        self.db.execute("INSERT OR IGNORE INTO outbox VALUES (?)", (row,))
+                        self._correct(row, old, new, None if at_office else now_ms)
                 changed += len(edits)
-            if changed and not step:
+            if changed and at_office:
                 self.set_meta("office_edits", (self.meta("office_edits") or 0) + changed)
         return changed
 
+    def _correct(self, row: int, old: Stored, new: Record, now_ms: int | None) -> None:
+        """Store a correction as a new version; with no time, as the office's edit in place."""
+        revision, corrected = old.revision, old.corrected
+        if now_ms is not None:
+            revision, corrected = revision + 1, max(now_ms, corrected + 1)
+            if not is_local(old.store):
+                self.db.execute("INSERT OR IGNORE INTO outbox VALUES (?)", (row,))
+        self.db.execute(f"{_UPDATE} WHERE id = ?", (revision, *new[1:], row))
+        self.db.execute(
+            "INSERT INTO version VALUES (?1, ?2, ?3, NULL) "
+            "ON CONFLICT DO UPDATE SET corrected = ?2, edited = ?3",
+            (row, corrected, now_ms is None),
+        )
+
     def sensor_id(self, name: str) -> int:
         return self._row_id("sensor", "name", name)
+
+    def origin_id(self, store: str) -> int:
+        return self._row_id("origin", "store", store)
 
     def campaign(self) -> Campaign:
         """What an assessment needs: the summaries, and only the last 30 days of records."""
@@ -224,7 +280,7 @@ class Store(Reader):
         self.set_meta("tally_version", TALLY_VERSION)
 
     @contextmanager
-    def _tracking(self, starts: Iterable[int]) -> Iterator[None]:
+    def tracking(self, starts: Iterable[int]) -> Iterator[None]:
         """Follow, in the summaries, what the block does to the records with these starts.
 
         Every sensor's records are counted, because shear compares those of the same period.

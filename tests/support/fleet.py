@@ -68,9 +68,9 @@ class BareMast:
         self._news = None
         self._settle, self._publisher.sender.settle = self._publisher.sender.settle, self._count
 
-    def log(self, count):
+    def log(self, count, after=0):
         seed = zlib.crc32(self.site.encode())
-        self.store.add(wind(count, self.store.last_seq(), seed))
+        self.store.add(wind(count, after + self.store.last_seq(), seed))
         self._publisher.set_assessment(brief(assess(self.store.campaign(), self._study)))
         self._changed()
 
@@ -91,7 +91,9 @@ class BareMast:
         publisher.send_records(self.store, now)
         if (news := (publisher.protocol, publisher.sender.idle)) != self._news:
             self._news = news
-            health = {"time": iso(time.time()), "alarms": [], **store_health(self.store)}
+            held, older = store_health(self.store)
+            health = {"time": iso(time.time()), "alarms": [], **held}
+            publisher.set_holdings(older)
             publisher.set_health(encode(health), sensing=True)
         publisher.send_retained(now)
         return publisher.sender.idle
@@ -112,10 +114,11 @@ class BareMast:
 class CollectorProcess:
     """`windmast collect` in a process of its own."""
 
-    def __init__(self, folder, url, target, *options):
+    def __init__(self, folder, url, target, *options, cwd=None):
         self._command = [*WINDMAST, "collect", "--broker", url, "--to", target, *options]
         self._log = folder / f"collector-{id(self)}.log"
         self._log.touch()
+        self._cwd = cwd
         self.pid = None
         self.cpu_s = 0.0
         self.peak_mb = 0.0
@@ -138,7 +141,7 @@ class CollectorProcess:
         """Returns once it has subscribed."""
         before = self.log().count("INFO: collecting")
         with self._log.open("a") as log:
-            self._process = subprocess.Popen(self._command, stdout=log, stderr=log)
+            self._process = subprocess.Popen(self._command, stdout=log, stderr=log, cwd=self._cwd)
         self.pid = self._process.pid
 
         def subscribed():

@@ -6,6 +6,7 @@ import threading
 from contextlib import closing
 
 from edge.config import load_config
+from edge.runtime import runtime_files
 from edge.service.main_loop import Service
 from edge.snapshot import read_snapshot
 from tests.support.clock import SimulatedClock
@@ -40,6 +41,12 @@ def query(store_path, sql, *parameters):
     return [row | {"flags": json.loads(row["flags"])} if "flags" in row else row for row in rows]
 
 
+def reboot(store_path):
+    """Lose what a reboot loses: the files that were kept in memory."""
+    for file in runtime_files(store_path, "witness"):
+        file.unlink(missing_ok=True)
+
+
 class Mast:
     """Keywords are the configuration's tables. `clock=SystemClock()` runs it in real time."""
 
@@ -47,7 +54,7 @@ class Mast:
         self.clock = clock or SimulatedClock()
         self.config = load_config(write_config(folder, **tables))
         self.store_path = self.config.store_path
-        self._thread = None
+        self._thread = self._boot = None
 
     def __enter__(self):
         self.start()
@@ -59,6 +66,9 @@ class Mast:
     def start(self, clock=None):
         """A new clock stands for a reboot."""
         self.clock = clock or self.clock
+        if self._boot not in (None, self.clock.boot):
+            reboot(self.store_path)
+        self._boot = self.clock.boot
         self.service = Service(self.config, self.clock)
         self._error = None
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -91,6 +101,7 @@ class Mast:
         batch = self.service._pipeline.batch
         batch.samples.clear()
         batch.records.clear()
+        batch.memory_store = None
         link = self.service._publisher and self.service._publisher._link
         if link and link._connection:
             link._connection.abandon()

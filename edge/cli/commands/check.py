@@ -56,8 +56,12 @@ def _check(path: Path) -> None:
             )
         agreed, alarm = summaries_agree(store), store.meta("alarm")
         with store.transaction():
+            if loss := store.loss_alarm():
+                store.claim_id()
             store.rebuild()
             store.set_meta("alarm", None)
+        if loss:
+            click.echo(f"Warning: {loss}")
         click.echo(f"{path} is sound: {plural(record_count(store), 'record')}.")
         click.echo(f"Its summaries {'were right' if agreed else 'were wrong'}, and are rebuilt.")
         if alarm:

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from edge.cli.output import Column, columns
-from edge.collector.fleet import survey
+from edge.collector.fleet import acknowledge, survey
 from edge.printable import printable
 
 _COLUMNS = (
@@ -27,8 +27,12 @@ _COLUMNS = (
 @click.command("fleet")
 @click.argument("target", metavar="DIR|URL")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def command(target: str, as_json: bool) -> None:
+@click.option("--acknowledge", "site", metavar="SITE", help="Clear its alarms about conflicts.")
+def command(target: str, as_json: bool, site: str | None) -> None:
     """List the masts in a folder or database that `collect` writes, the silent ones first."""
+    if site is not None:
+        for alarm in acknowledge(target, site):
+            click.echo(printable(f"Cleared: {alarm}"), err=True)
     rows, dropped = survey(target)
     click.echo(json.dumps(rows, indent=2) if as_json else "\n".join(_screen(rows, dropped)))
 

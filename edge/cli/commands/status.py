@@ -61,7 +61,8 @@ def _screen(status: dict[str, Any]) -> Iterator[str]:
 
 
 def _sensor_rows(sensor: dict[str, Any], live: dict[str, Any] | None) -> Iterator[tuple[str, str]]:
-    facts = [f"{sensor['sensor']} at {sensor['height_m']:g} m: {sensor['state']}"]
+    height = f" at {sensor['height_m']:g} m" if sensor["height_m"] else ""
+    facts = [f"{sensor['sensor']}{height}: {sensor['state']}"]
     if sensor["state"] == "down" and sensor["last_reading"]:
         facts.append(f"last heard {_clock_time(sensor['last_reading'])}")
     errors = [f"{count:,} {kind.replace('_', ' ')}" for kind, count in sensor["errors"].items()]

@@ -45,7 +45,7 @@ def test_a_new_slope_and_offset_correct_every_statistic_from_a_date(store):
     assert column(store, "gust_ms") == pytest.approx([11, 10.841, 0], abs=5e-4)
     assert column(store, "sd_ms") == pytest.approx([1, 0.980, 0.098], abs=5e-4)
     assert column(store, "revision") == [1, 2, 2]
-    assert len(query(store, "SELECT * FROM outbox")) == 2
+    assert query(store, "SELECT * FROM outbox") == []  # They were imported with --no-send.
     assert assessed(store)["speed"]["mean_ms"] == pytest.approx(15.9 / 3)
     listed = invoke("recalibrate", store, "--list").stdout
     assert "slope 0.75 and offset 0.4 in 2 records (logged with 0.765 and 0.35)" in listed

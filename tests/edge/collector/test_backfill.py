@@ -3,11 +3,11 @@
 import pytest
 
 from edge.collector import backfill
-from edge.collector.backfill import Chaser
+from edge.collector.backfill import Backfill
 from edge.collector.open_target import open_target
-from edge.mqtt.payloads import encode
 from edge.mqtt.resend import Resender, parse_request
-from edge.store.outbox import holdings, mark_sent, unsent
+from edge.store.holdings import holdings
+from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from edge.wind.records import Flag
 from tests.support.fleet import JANUARY, collected_rows, numbered, stored_rows, wind
@@ -17,7 +17,7 @@ class Scene:
     """One mast and its office, with a link that delivers only when told to."""
 
     def __init__(self, store, target):
-        self.store, self.target, self.chaser = store, target, Chaser(target)
+        self.store, self.target, self.backfill = store, target, Backfill(target)
         self.resender = Resender(1e6)
         self.now = 1.0
         self.asked = []
@@ -47,12 +47,12 @@ class Scene:
             self.now += step_s
             if talking:
                 self.tell()
-            self.chaser.round(self.now, self._ask)
+            self.backfill.round(self.now, self._ask)
             self.resent += self.deliver(per_step, self.lose)
 
     def _ask(self, site, request):
         self.asked.append(request)
-        payload = encode(request._asdict()).encode()
+        payload = request.payload().encode()
         self.resender.grant(self.store, parse_request(payload), self.now)
 
 
@@ -78,14 +78,14 @@ def test_the_head_a_middle_and_the_tail_are_asked_for_once_within_seconds(scene)
     scene.run(3)
     assert whole(scene)
     scene.run(600, step_s=10, talking=True)
-    assert scene.asked == [(scene.store.id, [(1, 10), (50, 50), (96, 100)], 1)]
+    assert scene.asked == [(scene.store.id, [(1, 10), (50, 50), (96, 100)], 1, None)]
 
 
 def test_without_health_the_gaps_below_the_highest_seq_are_asked_for(scene):
     scene.target.add("kano", numbered([3, 2**31 - 1], start=JANUARY, end=JANUARY + 600), None)
     scene.tell(health=False)
     scene.run(3)
-    assert scene.asked == [("card-a", [(2**31 - 10_001, 2**31 - 2)], 1)]
+    assert scene.asked == [("card-a", [(2**31 - 10_001, 2**31 - 2)], 1, None)]
 
 
 def test_a_slow_answer_is_not_asked_for_again(scene):
@@ -135,7 +135,7 @@ def test_more_gaps_than_one_request_holds(scene):
 
 
 def test_records_that_a_mast_has_lost_do_not_block_those_before_them(scene, monkeypatch):
-    monkeypatch.setattr(backfill, "MOST_AWAITED", 500)
+    monkeypatch.setattr(backfill, "MAX_AWAITED", 500)
     scene.lose = lambda seq: seq > 600
     scene.log(1100, lose=lambda seq: True)
     scene.run(20)
@@ -146,7 +146,7 @@ def test_lost_corrections_are_sent_again_and_no_others(scene):
     scene.log(100)
     scene.store.revise(exclude, end=JANUARY + 600 * 60)
     scene.deliver()
-    scene.store.revise(lambda r: r._replace(height_m=12.0), start=JANUARY + 600 * 50)
+    scene.store.revise(lambda r: r._replace(gust_ms=42.0), start=JANUARY + 600 * 50)
     scene.deliver(lose=lambda seq: seq in (55, 70, 71))
     scene.tell()
     scene.run(30)
@@ -228,7 +228,7 @@ def test_a_replaced_card_and_a_forged_seq_are_not_chased(scene):
 def test_nothing_is_asked_for_a_site_that_cannot_be_written(scene):
     scene.log(5, lose=lambda seq: seq == 2)
     for now in range(10):
-        scene.chaser.round(now, lambda *request: scene.asked.append(request), {"kano"})
+        scene.backfill.round(now, lambda *request: scene.asked.append(request), {"kano"})
     assert scene.asked == []
 
 
@@ -237,8 +237,8 @@ def test_a_fleet_is_asked_in_turn_and_silent_masts_give_up_their_place(scene):
     scene.target.note({site: {"holdings": {"card": [52_560, 0]}} for site in sites}, {})
     asked = {}
     for now in range(30):
-        scene.chaser.round(now, lambda *ask, now=now: asked.setdefault(ask[0], (now, ask[1])))
+        scene.backfill.round(now, lambda *ask, now=now: asked.setdefault(ask[0], (now, ask[1])))
     times = [now for now, _ in asked.values()]
     assert all(request.ranges == [(52_061, 52_560)] for _, request in asked.values())
     assert sorted(asked) == sorted(sites)
-    assert max(map(times.count, times)) * 500 == backfill.MOST_AWAITED
+    assert max(map(times.count, times)) * 500 == backfill.MAX_AWAITED

@@ -75,7 +75,7 @@ def test_a_backlog_that_the_broker_dropped_and_a_new_card_make_one_history(broke
     for card, count in zip(cards, (1100, 30), strict=True):
         card.mkdir()
         with closing(BareMast(card, "kano", broker.url, drain_per_s=1e4)) as mast:
-            mast.log(count)
+            mast.log(count, after=len(rows))
             wait_for(mast.turn)
             rows.extend(stored_rows(mast.path))
             with collecting(broker.port, office):

@@ -24,19 +24,32 @@ from tests.support.wind import refusal
 def test_any_order_of_repeats_and_revisions_ends_with_the_highest_of_each(target, to):
     chance = random.Random(1)
     sent = [
-        numbered([chance.randint(1, 60)], chance.choice("ab"), revision, mean_ms=float(revision))[0]
-        for revision in chance.choices(range(1, 5), k=200)
+        numbered(
+            [chance.randint(1, 60)],
+            store,
+            revision,
+            sensor=store,
+            samples=None,
+            mean_ms=float(revision),
+        )[0]._replace(corrected=revision - 1)
+        for store, revision in zip(
+            chance.choices("aA", k=200), chance.choices(range(1, 5), k=200), strict=True
+        )
     ]
     for first in range(0, 200, 25):
-        assert target.add("kano", sent[first : first + 25], None) == 0
+        assert target.add("kano", sent[first : first + 25], None).refused == 0
     best = {}
-    for store, seq, revision, _ in sent:
+    for store, seq, revision, *_ in sent:
         best[store, seq] = max(revision, best.get((store, seq), 0))
     rows = collected_rows(to, "kano")
     assert {row[:2]: (row[2], row[8]) for row in rows} == {key: (r, r) for key, r in best.items()}
     for last in (0, 17, 60):
         held = [r for (store, seq), r in best.items() if store == "a" and seq <= last]
-        assert target.count("kano", "a", last) == (len(held), sum(held) - len(held))
+        assert target.count("kano", "a", last) == (
+            len(held),
+            sum(held) - len(held),
+            sum(held) - len(held),
+        )
     target.add("kano", sent, None)
     assert collected_rows(to, "kano") == rows
     if target.group is None:
@@ -47,9 +60,14 @@ def test_any_order_of_repeats_and_revisions_ends_with_the_highest_of_each(target
 def test_runs_show_the_gaps_and_the_revisions(target):
     target.add("kano", numbered([2, 3, 4, 5, 9, 12]) + numbered([4], revision=3), None)
     target.add("kano", numbered([6], "card-b"), None)
-    assert target.runs("kano", "card-a", 10) == [(2, 3, 1), (4, 4, 3), (5, 5, 1), (9, 9, 1)]
+    assert target.runs("kano", "card-a", 10) == [
+        (2, 3, 1, 0),
+        (4, 4, 3, 0),
+        (5, 5, 1, 0),
+        (9, 9, 1, 0),
+    ]
     assert target.highest_seqs("kano") == {"card-a": 12, "card-b": 6}
-    assert target.count("nowhere", "card-a", 9) == (0, 0)
+    assert target.count("nowhere", "card-a", 9) == (0, 0, 0)
     assert target.runs("nowhere", "card-a", 9) == []
 
 
@@ -60,10 +78,13 @@ def test_text_stays_text(target, to):
 
 
 def test_store_ids_and_sensors_are_bounded_and_the_known_ones_go_on(target, to):
-    assert target.add("kano", [numbered([1], f"card {n}")[0] for n in range(70)], None) == 6
+    assert target.add("kano", [numbered([100 + n], f"card {n}")[0] for n in range(70)], None) == (
+        64,
+        6,
+    )
     sensors = [numbered([n], "card 0", sensor=f"cups {n}")[0] for n in range(2, 72)]
-    assert target.add("kano", sensors, None) == 7
-    assert target.add("kano", numbered([99], "card 0") + numbered([1], "card 69"), None) == 1
+    assert target.add("kano", sensors, None) == (63, 7)
+    assert target.add("kano", numbered([99], "card 0") + numbered([1], "card 69"), None) == (1, 1)
     assert len(collected_rows(to, "kano")) == 64 + 63 + 1
 
 
@@ -153,7 +174,7 @@ def test_collectors_that_start_and_write_at_once_agree(postgres):
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(write, (1, 2, 3)))
     with open_target(url, writing=False) as target:
-        assert [target.count(site, "card-a", 11) for site in "abc"] == [(11, 22)] * 3
+        assert [target.count(site, "card-a", 11) for site in "abc"] == [(11, 22, 0)] * 3
         assert target.dropped() == {"malformed": 30}
 
 
@@ -228,5 +249,5 @@ def test_a_database_that_is_unfit_is_refused(postgres):
         open_target(latin, writing=True)
     url = postgres.new_database()
     with open_target(url, writing=True), psycopg.connect(url) as db:
-        db.execute("UPDATE windmast.fleet SET format = 2")
+        db.execute("UPDATE windmast.fleet SET format = 3")
     assert "newer windmast" in refusal("fleet", url)

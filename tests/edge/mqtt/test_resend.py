@@ -7,7 +7,7 @@ import pytest
 
 from edge.mqtt import resend
 from edge.mqtt.payloads import encode
-from edge.mqtt.resend import MOST_RANGES, Request, Resender, parse_request
+from edge.mqtt.resend import MAX_RANGES, Request, Resender, parse_request
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from tests.support.fleet import BareMast, wind
@@ -17,7 +17,8 @@ from tests.support.tools import wait_for
 @pytest.fixture
 def store(tmp_path):
     with Store.open(tmp_path / "mast.db", create=True) as opened:
-        opened.add(wind(300), send=False)
+        opened.add(wind(300))
+        opened.db.execute("DELETE FROM outbox")
         yield opened
 
 
@@ -28,7 +29,7 @@ def drain(store):
 
 
 def test_the_largest_request_fits_in_what_a_mast_accepts():
-    ranges = [(2**31 - 2 * n, 2**31 - 2 * n) for n in range(MOST_RANGES, 0, -1)]
+    ranges = [(2**31 - 2 * n, 2**31 - 2 * n) for n in range(MAX_RANGES, 0, -1)]
     request = Request("北" * 200, ranges, 1_000_000)
     payload = encode(request._asdict()).encode()
     assert len(payload) < 16_000
@@ -46,7 +47,7 @@ def test_anything_but_a_well_formed_request_is_ignored():
         [1],
         "ab",
     ]
-    ranges.append([[n, n] for n in range(1, MOST_RANGES + 2)])
+    ranges.append([[n, n] for n in range(1, MAX_RANGES + 2)])
     contents = [{"store": "a", "ranges": one} for one in ranges]
     contents += [{"store": store, "ranges": [[1, 2]]} for store in (7, None, "\ud800")]
     contents += [{"store": "a", "ranges": [[1, 2]], "min_revision": "2"}, {"reboot": True}, [], 7]
@@ -63,7 +64,7 @@ def test_only_what_was_asked_for_is_queued_and_only_once(store):
 
 
 def test_one_request_is_bounded(store, monkeypatch):
-    monkeypatch.setattr(resend, "MOST_RECORDS", 50)
+    monkeypatch.setattr(resend, "MAX_RECORDS", 50)
     assert Resender(1e6).grant(store, Request(store.id, [(1, 40), (101, 300)]), 0) == 50
 
 

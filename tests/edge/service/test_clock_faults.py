@@ -6,6 +6,7 @@ from edge.service.clock import SystemClock
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import Mast
 from tests.support.tools import wait_for
+from tests.support.wind import assess_json
 
 THREE_DAYS = 3 * 86400
 LOGGING = {"sample_s": 10}
@@ -162,7 +163,7 @@ def test_a_clock_that_is_behind_expires_no_sample(tmp_path, sync):
     assert mast.samples()[0]["time"] == START
 
 
-def test_the_system_clock_wakes_on_its_bell():
+def test_the_system_clock_wakes_when_its_wakeup_is_set():
     clock = SystemClock()
     wakeup = clock.wakeup()
     wakeup.set()
@@ -181,3 +182,34 @@ def test_the_kernel_is_believed_only_where_it_could_know(state, time_service, ve
     clock = SystemClock()
     clock._adjtimex, clock._doubt_counts = lambda _: state, time_service
     assert clock.synchronised() is verdict
+
+
+@pytest.mark.parametrize("days", [400, 20_000])
+def test_a_step_back_and_forward_resends_nothing_and_flags_what_it_dated(tmp_path, broker, days):
+    subscriber, link = broker.subscribe(), {"url": broker.url, "low_data": True}
+    with Mast(tmp_path, SimulatedClock(sync=None), logging={"sample_s": 100}, mqtt=link) as mast:
+        mast.connected()
+        mast.run(12 * 600)
+        mast.drained()
+        set_clock(mast, -days * 86400, None)
+        mast.run(1800)
+        assert "flagged past" in mast.health()["alarms"][0]
+        set_clock(mast, 0, None)
+        mast.run(1200)
+        mast.drained()
+        assert mast.health()["ok"]
+    records = mast.records()
+    assert [r["start"] < START for r in records] == ["past" in r["flags"] for r in records]
+    assert len(subscriber.on("record")) == len(records)
+    assert assess_json(mast.store_path)["period"]["coverage"] > 0.7
+
+
+def test_records_of_a_clock_that_was_never_set_are_flagged_once_it_is_right(tmp_path):
+    mast = Mast(tmp_path, SimulatedClock(error_s=-53 * 365 * 86400, sync=False), logging=LOGGING)
+    with mast:
+        mast.run(1195)
+    mast.clock = SimulatedClock(START + 1800)
+    with mast:
+        mast.run(1200)
+    assert ["past" in flags for *_, flags in outline(mast)] == [True, True, False, False]
+    assert assess_json(mast.store_path)["period"]["coverage"] == 1

@@ -16,7 +16,7 @@ SPEEDS_MS = list(range(3, 15))
 """Of each dump's twelve records. The first was excluded, and a thirteenth is still open."""
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, FORMAT_VERSION))
 def path(request, tmp_path):
     with closing(sqlite3.connect(tmp_path / "windmast.db")) as db:
         db.executescript(Path(__file__).with_name(f"format_{request.param}.sql").read_text())
@@ -37,7 +37,8 @@ def test_the_service_logs_on_in_it_and_sends_what_was_waiting(path, broker):
     with Mast(path.parent, SimulatedClock(START + 86400), **tables) as mast:
         mast.until(lambda: len(subscriber.on("record")) == 13, "the waiting records")
     records = subscriber.payloads("record")
-    assert [(r["seq"], r["mean_ms"]) for r in records] == list(enumerate([*SPEEDS_MS, 15], 1))
+    assert [(r["seq"], r["mean_ms"]) for r in records] == [*enumerate(SPEEDS_MS, 1), (1, 15)]
+    assert len({record["store"] for record in records}) == 2
     assert (records[0]["revision"], records[0]["flags"]) == (2, ["excluded"])
     samples = query(path, "SELECT speed_ms FROM samples WHERE time < ?", START + 7200)
     assert [row["speed_ms"] for row in samples] == sorted(2 * SPEEDS_MS)

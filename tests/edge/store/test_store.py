@@ -13,10 +13,13 @@ from scipy import stats
 
 from edge.assessment.assess import assess
 from edge.store import summaries
+from edge.store.dates import flag_wrong_dates
 from edge.store.errors import StoreError
-from edge.store.outbox import holdings, mark_sent, unsent, unsent_count
+from edge.store.history import merge
+from edge.store.holdings import holdings
+from edge.store.outbox import mark_sent, unsent, unsent_count
 from edge.store.reader import Stored
-from edge.store.samples import quarantine_future
+from edge.store.samples import Segment
 from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study
@@ -84,7 +87,7 @@ def test_a_record_corrected_on_its_way_stays_in_the_outbox(store):
     store.revise(lambda r: r._replace(mean_ms=6.0), start=START + 600)
     mark_sent(store, in_flight)
     assert [(s.seq, s.revision, s.record.mean_ms) for s in unsent(store, 10)] == [(2, 2, 6.0)]
-    assert holdings(store)[store.id] == (2, 1)
+    assert holdings(store)[store.id][:2] == (2, 1)
 
 
 def test_a_change_that_alters_nothing_raises_no_revision(store):
@@ -94,8 +97,8 @@ def test_a_change_that_alters_nothing_raises_no_revision(store):
 
 
 def test_merging_keeps_the_highest_revision_in_any_order(store):
-    old, new = Stored("a", 7, 1, record(0, 3.0)), Stored("a", 7, 2, record(5, 8.0))
-    assert [store.merge([one]) for one in (old, old, new, old)] == [1, 0, 1, 0]
+    old, new = Stored("a", 7, 1, record(0, 3.0)), Stored("a", 7, 2, record(5, 8.0), corrected=1)
+    assert [merge(store, [one]) for one in (old, old, new, old)] == [1, 0, 1, 0]
     assert list(store.records()) == [new]
     assert assessed(store)["speed"]["mean_ms"] == 8.0
 
@@ -109,11 +112,11 @@ def test_records_weigh_their_duration(store):
 def test_a_record_dated_2036_is_quarantined_and_blocks_nothing(store):
     store.add([record(11 * 52560, 30.0)])
     store.add(record(index, 5.0) for index in range(6))
-    quarantine_future(store, START + 3600)
+    flag_wrong_dates(store, Segment("boot", 0, "synchronised"), START + 3600)
     result = assessed(store)
     assert (result["speed"]["mean_ms"], result["period"]["end"]) == (5.0, "2025-01-01T01:00:00Z")
     assert [flag_names(s.record.flags) for s in unsent(store, 10)] == [["future"]] + [[]] * 6
-    quarantine_future(store, START + 12 * 365 * 86400)
+    flag_wrong_dates(store, Segment("boot", 0, "synchronised"), START + 12 * 365 * 86400)
     assert assessed(store)["period"]["records"] == 7
 
 
@@ -197,7 +200,7 @@ def test_summaries_of_another_layout_are_recounted(store):
     ("sql", "words"),
     [
         ("PRAGMA user_version = 99", "newer windmast"),
-        ("INSERT INTO _sqlite_migrations VALUES (2, 'windmast', 'next', '')", "newer windmast"),
+        ("INSERT INTO _sqlite_migrations VALUES (9, 'windmast', 'next', '')", "newer windmast"),
         ("PRAGMA application_id = 7; DROP TABLE _sqlite_migrations", "another"),
     ],
 )

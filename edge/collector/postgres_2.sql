@@ -1,0 +1,29 @@
+-- Format 2: the times of corrections, and the records that are kept but not counted.
+ALTER TABLE windmast.masts ADD store text, ADD older_holdings jsonb, ADD findings json;
+ALTER TABLE windmast.stores ADD checksum bigint NOT NULL DEFAULT 0;
+ALTER TABLE windmast.records ADD corrected_ms bigint NOT NULL DEFAULT 0, ADD logged_sensor text;
+
+CREATE TABLE windmast.set_aside (
+    LIKE windmast.records INCLUDING ALL,
+    FOREIGN KEY (site) REFERENCES windmast.masts ON DELETE CASCADE
+);
+
+CREATE VIEW windmast.held AS
+    SELECT *, sensor AS counted_as FROM windmast.records
+    UNION ALL SELECT *, NULL FROM windmast.set_aside;
+
+-- Whoever could use the records can use the new table and view alike.
+DO $$
+DECLARE granted record;
+BEGIN
+    FOR granted IN
+        SELECT DISTINCT grantee::regrole AS role, privilege_type FROM pg_class, aclexplode(relacl)
+        WHERE pg_class.oid = 'windmast.records'::regclass AND grantee != 0
+    LOOP
+        EXECUTE format(
+            'GRANT %s ON windmast.set_aside, windmast.held TO %s', granted.privilege_type, granted.role
+        );
+    END LOOP;
+END $$;
+
+UPDATE windmast.fleet SET format = 2;
