@@ -181,21 +181,22 @@ class Session:
             self._await_answer(self._client.unsubscribe(topics)[1])
 
     def receive(self, wait_s: float) -> bool:
-        """Take in a batch of messages. Returns whether the broker had no more to send."""
+        """Receive a batch of messages. Returns whether the broker had no more to send."""
         began, before = time.monotonic(), self.received
         while True:
             elapsed_s, gathered = time.monotonic() - began, self.received - before
             if gathered >= _MAX_BATCH or elapsed_s > _MAX_BATCH_S:
                 caught_up = False
                 break
-            if not self._exchange(0 if elapsed_s > _BATCH_S else _PAUSE_S if gathered else wait_s):
+            timeout_s = _PAUSE_S if gathered else wait_s
+            if not self._exchange(timeout_s if elapsed_s <= _BATCH_S else 0):
                 caught_up = True
                 break
         self._check(self._client.loop_misc())
         return caught_up
 
     def acknowledge(self) -> None:
-        """Tell the broker that all that has been received is safe with us."""
+        """Acknowledge every message received so far. Call it once they are stored."""
         for mid in self._unacknowledged:
             self._client.ack(mid, 1)
         self._unacknowledged.clear()
@@ -262,7 +263,9 @@ class Session:
         if not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
             # select() cannot watch a descriptor above 1023, and each open store takes three.
             poll = select.poll()
-            poll.register(connection, select.POLLIN | select.POLLOUT * client.want_write())
+            poll.register(
+                connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0)
+            )
             if not poll.poll(1000 * wait_s):
                 return False
         self._check(client.loop_read())

@@ -22,7 +22,8 @@ def year_before(sensor: str, now: float) -> Iterator[Record]:
     rows = [line.split(",") for line in text.splitlines() if not line.startswith("#")]
     last = int(now) // 3600 * 3600
     hours = (datetime.fromtimestamp(at, _ZONE) for at in range(last - 366 * 86400, last, 3600))
-    for hour in [hour for hour in hours if (hour.month, hour.day) != (2, 29)][-len(rows) :]:
+    without_leap_day = [hour for hour in hours if (hour.month, hour.day) != (2, 29)]
+    for hour in without_leap_day[-len(rows) :]:
         day = date(_COMMON_YEAR, hour.month, hour.day).timetuple().tm_yday - 1
         speed_ms, direction_deg, temperature_c = map(float, rows[24 * day + hour.hour])
         start = int(hour.timestamp())

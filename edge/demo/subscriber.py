@@ -1,4 +1,4 @@
-"""An ordinary MQTT subscriber that prints what it hears in words."""
+"""An ordinary MQTT subscriber that prints each message as a sentence."""
 
 import json
 import threading
@@ -35,9 +35,10 @@ def _assessment(assessment: Payload) -> list[str]:
         f"Weibull k {weibull['k']:.3f}, c {weibull['c_ms']:.3f} m/s; power density "
         f"{assessment['power_density']['measured_wm2']:.0f} W/m²",
         *(
-            f"{one['model']} at {one['hub_height_m']:g} m: {one['annual_energy_kwh']:,.0f} kWh a "
-            f"year, capacity factor {one['capacity_factor']:.0%}"
-            for one in assessment["turbines"]
+            f"{turbine['model']} at {turbine['hub_height_m']:g} m: "
+            f"{turbine['annual_energy_kwh']:,.0f} kWh a year, "
+            f"capacity factor {turbine['capacity_factor']:.0%}"
+            for turbine in assessment["turbines"]
         ),
     ]
 
@@ -47,7 +48,7 @@ def _health(health: Payload) -> list[str]:
     return [f"{sensors}; clock {health['clock']['state']}", *health["alarms"]]
 
 
-_WORDS: dict[str, Callable[[Payload], list[str]]] = {
+_FORMATTERS: dict[str, Callable[[Payload], list[str]]] = {
     "live": _live,
     "record": _record,
     "assessment": _assessment,
@@ -58,16 +59,19 @@ _WORDS: dict[str, Callable[[Payload], list[str]]] = {
 @contextmanager
 def printing(broker: Broker, base: str, echo: Callable[[str], None]) -> Iterator[None]:
     """Print each message under `base` while the block runs. Unchanged health is shown once."""
-    subscribed, last_health = threading.Event(), [""]
+    subscribed = threading.Event()
+    last_health: list[str] = []
 
     def show(_client: object, _data: object, message: Any) -> None:
+        nonlocal last_health
         leaf = message.topic.rpartition("/")[2]
         # What a shared broker kept from before, or a stranger sent, is not this demo's.
         with suppress(ValueError, KeyError, TypeError):
             text = message.payload.decode()
-            lines = [text] if leaf == "status" else _WORDS[leaf](json.loads(text))
+            lines = [text] if leaf == "status" else _FORMATTERS[leaf](json.loads(text))
             if not message.retain and lines != last_health:
-                last_health[:] = lines if leaf == "health" else last_health
+                if leaf == "health":
+                    last_health = lines
                 echo(f"{leaf:11}" + f"\n{'':11}".join(map(printable, lines)))
 
     client = new_client(broker, broker.secrets("--broker"), "", "3.1.1")

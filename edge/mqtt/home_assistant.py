@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from edge import __version__
+from edge.assessment.result import Brief, Turbine
 from edge.mqtt.payloads import encode
 from edge.study.study import Study
 
@@ -47,14 +48,14 @@ _ENERGY_ATTRIBUTES = ("model", "hub_height_m", "p50_kwh", "p90_kwh")
 
 
 class HomeAssistant:
-    """The payloads, and when a `state` is due.
+    """Builds the discovery, `state` and `outlook` payloads.
 
     Live values go to `state`, which is not retained, and expire. The assessment's go to `outlook`,
     which is retained, so they outlast a dead sensor. The turbine is the first that is configured.
     """
 
     def __init__(self, study: Study, base: str) -> None:
-        """`base` opens the mast's topics."""
+        """`base` is the `<prefix>/<site>` with which the mast's topics begin."""
         self._site = study.site
         self._turbine = study.candidates[0] if study.candidates else None
         self._base = base
@@ -62,7 +63,7 @@ class HomeAssistant:
         self._repeat_at = math.inf
 
     def discovery(self, every_s: float) -> str:
-        """`every_s` is the time between states."""
+        """Return the discovery payload. `every_s` is the interval between states."""
         name = f"windmast_{self._site}"
         components = {
             key: self._component(name, leaf, key, every_s)
@@ -99,33 +100,36 @@ class HomeAssistant:
         self._repeat_at = now + _SUBSCRIBING_S
 
     def state(self, live: Mapping[str, Any], now: float, every_s: float) -> str | None:
-        """The payload for a live message, if one is due."""
+        """Return the `state` payload for a live message, if one is due."""
         if now >= self._repeat_at:
             self._repeat_at = math.inf
         elif now < self._state_at:
             return None
         self._state_at = now + every_s
-        values = dict(live) | (live["turbines"] or [{"power_kw": None}])[0]
+        values = {**live, "power_kw": live["turbines"][0]["power_kw"] if live["turbines"] else None}
         return encode({key: values[key] for key in _LIVE})
 
-    def outlook(self, assessment: Mapping[str, Any]) -> str:
-        """With no turbine configured, the energy is that of the best example."""
-        turbine: dict[str, Any] = next(filter(self._is_ours, assessment["turbines"]), {})
-        values = turbine | {key: (assessment["weibull"] or {}).get(key) for key in ("k", "c_ms")}
+    def outlook(self, assessment: Brief) -> str:
+        """Return the `outlook` payload. With no turbine configured, it uses the best example."""
+        turbine: Mapping[str, Any] = next(filter(self._is_configured, assessment["turbines"]), {})
+        weibull, doubts = assessment["weibull"], [doubt["text"] for doubt in assessment["doubts"]]
         basis = {key: turbine.get(key) for key in _ENERGY_ATTRIBUTES}
-        basis["provisional"] = assessment["period"]["provisional"]
-        doubts = [doubt["text"] for doubt in assessment.get("doubts", [])]
-        values["doubts"] = len(doubts)
-        attributes = {"basis": basis, "doubt_details": {"texts": doubts}}
-        return encode({key: values.get(key) for key in _OUTLOOK} | attributes)
-
-    def _is_ours(self, row: dict[str, Any]) -> bool:
-        if (ours := self._turbine) is None:
-            return True
-        return row["model"] == ours.turbine.name and ours.hub_height_m in (
-            None,
-            row["hub_height_m"],
+        return encode(
+            {
+                "k": weibull["k"] if weibull else None,
+                "c_ms": weibull["c_ms"] if weibull else None,
+                "annual_energy_kwh": turbine.get("annual_energy_kwh"),
+                "basis": basis | {"provisional": assessment["period"]["provisional"]},
+                "doubts": len(doubts),
+                "doubt_details": {"texts": doubts},
+            }
         )
+
+    def _is_configured(self, row: Turbine) -> bool:
+        if self._turbine is None:
+            return True
+        same_height = self._turbine.hub_height_m in (None, row["hub_height_m"])
+        return same_height and row["model"] == self._turbine.turbine.name
 
 
 def discovery_topic(site: str) -> str:

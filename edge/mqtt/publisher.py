@@ -1,4 +1,4 @@
-"""What a mast says to its broker, and when."""
+"""The mast's topics: what is published on each, and when."""
 
 import math
 import sqlite3
@@ -10,6 +10,7 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
+from edge.assessment.result import Brief
 from edge.fault_log import Faults
 from edge.mqtt import home_assistant
 from edge.mqtt.connection import Connection
@@ -36,31 +37,31 @@ _REQUEST_S = 0.5
 class _Retained:
     """A retained topic, sent when it changes or the broker forgets it, but not too often."""
 
-    def __init__(self, topic: str, least_s: float) -> None:
+    def __init__(self, topic: str, min_interval_s: float) -> None:
         self.topic = topic
         self.payload: str | None = None
         self.abridged: str | None = None
         """What to send instead if the payload exceeds the Maximum Packet Size."""
         self.stale = False
-        self.free_at = -math.inf
+        self.allowed_at = -math.inf
         """The monotonic time from which it may be sent again."""
-        self._least_s = least_s
+        self._min_interval_s = min_interval_s
 
     def set(self, payload: str) -> None:
         self.stale = self.stale or payload != self.payload
         self.payload = payload
 
     def send(self, connection: Connection, now: float) -> None:
-        if self.payload is not None and now >= self.free_at:
+        if self.payload is not None and now >= self.allowed_at:
             connection.publish(self.topic, self.payload, retain=True)
             if self.abridged and self.topic in connection.oversized:
                 connection.publish(self.topic, self.abridged, retain=True)
                 connection.oversized.add(self.topic)  # The alarm stands.
-            self.stale, self.free_at = False, now + self._least_s
+            self.stale, self.allowed_at = False, now + self._min_interval_s
 
 
 class Publisher:
-    """Never waits for the network. Only the main loop calls it."""
+    """Publishes without ever waiting for the network. Only the main loop may call it."""
 
     def __init__(
         self,
@@ -107,10 +108,10 @@ class Publisher:
         return self._connection.version if self._connection else None
 
     def deadlines(self, now: float) -> list[float]:
-        """The monotonic times at which there is more to do, even if the broker stays silent."""
+        """Return the monotonic times at which work falls due, even if the broker is silent."""
         if self._connection is None:
             return [self._link.due(now)]
-        times = [retained.free_at for retained in self._retained.values() if retained.stale]
+        times = [retained.allowed_at for retained in self._retained.values() if retained.stale]
         times.append(self._link.due(now) if self.sender.in_flight else self.sender.due())
         times += [self._online_at, self._status.due]
         if self._request is not None or self._connection.messages:
@@ -142,10 +143,12 @@ class Publisher:
         self._retained["health"].set(payload)
         self._retained["availability"].set("online" if sensing else "offline")
 
-    def set_assessment(self, brief: Mapping[str, Any]) -> None:
-        if brief["weibull"] and not self._has_fit:  # A new mast's first is worth not waiting for.
+    def set_assessment(self, brief: Brief) -> None:
+        if brief["weibull"] and not self._has_fit:  # The first fit is sent at once.
             self._has_fit = True
-            self._retained["assessment"].free_at = self._retained["outlook"].free_at = -math.inf
+            self._retained["assessment"].allowed_at = self._retained[
+                "outlook"
+            ].allowed_at = -math.inf
         if self._home:
             self._retained["outlook"].set(self._home.outlook(brief))
         self._retained["assessment"].set(encode(brief))
@@ -165,7 +168,7 @@ class Publisher:
             self._online.publish(f"{self._base}/state", payload)
 
     def _state_every_s(self, record_s: int) -> float:
-        """As often as live messages, or else once a record."""
+        """Return the interval of live messages or, if there are none, of records."""
         live_s = self._settings.live_s
         return record_s if math.isinf(live_s) else max(live_s, _STATE_S)
 
@@ -213,7 +216,7 @@ class Publisher:
             report_limits(connection, self._base, self._settings, self._faults)
 
     def close(self, store: Store | None, now: float) -> None:
-        """Wait briefly for the records in flight, so that they are not sent twice, and go."""
+        """Wait briefly for the records in flight, so that none is sent twice, and disconnect."""
         connection, deadline = self._connection, time.monotonic() + _CLOSE_WAIT_S
         self.send_retained(now)
         if connection is not None:

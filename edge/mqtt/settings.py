@@ -1,4 +1,4 @@
-"""The [mqtt] table: where the broker is, how to prove who we are, and how much to send."""
+"""The [mqtt] table: the broker's address, the credentials, and the publishing rates."""
 
 import math
 import os
@@ -41,7 +41,7 @@ class Broker:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
     def secrets(self, where: str) -> Secrets:
-        """Read the password and the certificates. `where` opens any error message."""
+        """Read the password and the certificates. `where` begins any error message."""
         return Secrets(self._password(where), self._tls(where) if self.tls else None)
 
     def _password(self, where: str) -> str | None:
@@ -85,7 +85,7 @@ class MqttSettings:
     broker: Broker
     prefix: str
     live_s: float
-    """Least seconds between one sensor's live messages; infinite for none."""
+    """Minimum seconds between one sensor's live messages; infinite for none."""
     assessment_s: float
     health_s: float
     drain_per_s: float
@@ -97,7 +97,7 @@ class MqttSettings:
 
 
 def read_broker(options: Options, keepalive_s: int = 60) -> Broker:
-    """The keys that say how to connect. The caller finishes `options`."""
+    """Read the keys that say how to connect. The caller finishes `options`."""
     if "password" in options.values:
         options.fail("a password is not kept here. Use password_file or password_env.")
     broker = _parse_url(options.text("url"), options)
