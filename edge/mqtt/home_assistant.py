@@ -111,7 +111,8 @@ class HomeAssistant:
 
     def outlook(self, assessment: Brief) -> str:
         """Return the `outlook` payload. With no turbine configured, it uses the best example."""
-        turbine: Mapping[str, Any] = next(filter(self._is_configured, assessment["turbines"]), {})
+        rows = [row for row in assessment["turbines"] if self._is_configured(row)]
+        turbine: Mapping[str, Any] = rows[0] if rows else {}
         weibull, doubts = assessment["weibull"], [doubt["text"] for doubt in assessment["doubts"]]
         basis = {key: turbine.get(key) for key in _ENERGY_ATTRIBUTES}
         return encode(
