@@ -19,7 +19,7 @@ FAULTS = {
     "none": ([], [{}]),
     "refuses the login": (["allow_anonymous false"], [{}]),
     "refuses every record": (["acl_file {folder}/acl"], [{}]),
-    "drops the mast at each health message": (["max_packet_size 650"], [OLD]),
+    "drops the mast at each health message": (["max_packet_size 500"], [OLD]),
     "drops the mast at each record": (["max_packet_size 300"], [OLD]),
     "Maximum Packet Size 300": (["max_packet_size 300"], [{}]),
     "Receive Maximum 1": (["max_inflight_messages 1"], [{}]),
@@ -30,7 +30,7 @@ FAULTS = {
 
 
 def measure(folder, settings, masts_keys):
-    """Returns a day's bytes, and the records that are still unsent after it."""
+    """Returns a day's bytes and connections, and the records that are still unsent after it."""
     (folder / "acl").write_text("topic read #\n")
     with ExitStack() as stack:
         lines = [line.format(folder=folder) for line in settings]
@@ -48,7 +48,8 @@ def measure(folder, settings, masts_keys):
                 while link.bytes != before:  # Simulated time waits for the real network.
                     before = link.bytes
                     time.sleep(0.05)
-        return links[0].bytes, len(masts[0].query("SELECT * FROM outbox"))
+        connections = masts[0].health()["mqtt"]["connections"]
+        return links[0].bytes, connections, len(masts[0].query("SELECT * FROM outbox"))
 
 
 if __name__ == "__main__":
@@ -56,5 +57,7 @@ if __name__ == "__main__":
     for fault, setup in FAULTS.items():
         with tempfile.TemporaryDirectory(dir="/dev/shm") as name:
             os.environ["WINDMAST_RUNTIME_DIR"] = name
-            sent, unsent = measure(Path(name), *setup)
-        print(f"{fault:42}{sent / 1000:5.0f} kB, {unsent} of 144 records unsent", flush=True)
+            sent, connections, unsent = measure(Path(name), *setup)
+        print(
+            f"{fault:42}{sent / 1000:5.0f} kB, {connections} connections, {unsent} records unsent"
+        )

@@ -31,13 +31,15 @@ class StrictBroker(Link):
     """Keywords are the properties to state in CONNACK.
 
     It disconnects a client that exceeds the Receive Maximum or 50 subscriptions, or that publishes
-    on a topic ending in `forbidden`. It refuses subscriptions ending in `unreadable`.
+    on a topic ending in `forbidden`. It refuses subscriptions ending in `unreadable`,
+    and hangs up on those ending in `fatal_to_read`.
     As AWS IoT does, it sends retained messages to exact subscriptions only.
     """
 
     def __init__(self, port, forbidden=(), unreadable=(), **connack):
         super().__init__(port)
         self.forbidden, self.unreadable, self.connack = forbidden, unreadable, connack
+        self.fatal_to_read = ()
         self.subscriptions = set()
         self._in_flight = 0
         self._unread = {}
@@ -68,6 +70,8 @@ class StrictBroker(Link):
             if topics[0].endswith(self.unreadable):
                 client.sendall(packet(PacketTypes.SUBACK, body[:3] + b"\x87" * len(topics)))
                 return b""
+            if topics[0].endswith(self.fatal_to_read):
+                raise ConnectionResetError
             self.subscriptions.update(topics)
             if len(self.subscriptions) > 50 or len(topics) > 8:
                 self._drop(client, QUOTA_EXCEEDED, "too many subscriptions")

@@ -148,6 +148,15 @@ def test_a_refused_subscription_is_named(tmp_path, broker):
         assert 'subscription to windmast/kano/request ("Not authorized")' in mast.faults
 
 
+def test_an_access_list_that_forbids_reading_status_costs_one_connection(tmp_path, broker):
+    subscriber = broker.subscribe()
+    with StrictBroker(broker.port) as strict, PublishingMast(tmp_path, strict.url) as mast:
+        strict.fatal_to_read = "/status"
+        run_until(lambda: subscriber.on("health"), mast)
+        run(60, mast)
+        assert (mast.connections, mast.faults) == (2, "")
+
+
 @pytest.mark.parametrize("scheme", ["mqtt", "mqtts"])
 def test_a_dead_broker_behind_a_relay_is_named(tmp_path, scheme):
     with (
