@@ -5,8 +5,8 @@ import math
 from edge.mqtt.connection import Connection
 from edge.mqtt.payloads import record_payload
 from edge.mqtt.settings import MqttSettings
+from edge.store.identity import Stored
 from edge.store.outbox import mark_sent, unsent
-from edge.store.reader import Stored
 from edge.store.store import Store
 
 WINDOW = 20
