@@ -48,7 +48,7 @@ class ReferenceFile:
     def read(cls, path: Path) -> "ReferenceFile | None":
         """None if there is no such file. One that `write` did not make is an error."""
         try:
-            text = path.read_text(encoding="utf-8", errors="replace")
+            text = path.read_text(encoding="utf-8-sig", errors="replace")
         except FileNotFoundError:
             return None
         except OSError as error:
@@ -58,10 +58,10 @@ class ReferenceFile:
         header = _ORIGIN.match(text)
         if not header or header[1] not in SERVICES:
             raise InputError(
-                f"{path} was not written by `windmast reference`, so it is left alone. Name "
-                "another file with -o."
+                f"{path} was not written by `windmast reference`, or was saved again in another "
+                "form, so it is left alone. Name another file with -o."
             )
-        rows, previous = text[header.end() :].splitlines(keepends=True), ""
+        rows, previous = [f"{line}\n" for line in text[header.end() :].rstrip().splitlines()], ""
         for number, row in enumerate(rows, header[0].count("\n") + 1):
             if not _is_row(row) or row[:_STAMP_LENGTH] <= previous:
                 raise InputError(

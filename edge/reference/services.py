@@ -115,7 +115,7 @@ SERVICES = {
     "nasa-power": Service(
         title="MERRA-2 reanalysis from the POWER project of NASA Langley Research Center",
         url="https://power.larc.nasa.gov/api/temporal/hourly/point",
-        licence="Free to use. NASA asks that the POWER project be credited.",
+        licence="NASA asks for credit: see https://power.larc.nasa.gov/docs/referencing/",
         first_day=date(2001, 1, 1),
         delay_days=3,
         query=_nasa_power_query,

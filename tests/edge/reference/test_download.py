@@ -7,7 +7,6 @@ from datetime import UTC, date, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
-import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -135,8 +134,7 @@ def test_the_file_is_read_back_with_no_option_and_no_doubt(server, path, service
     assert series.direction_deg.tolist() == [direction(time) for time in times]
     assert (series.height_m, dataset.latitude, dataset.longitude) == (10, 12.05, -8.52)
     assert (dataset.doubts, dataset.warnings) == ([], [])
-    irradiance = np.loadtxt(path, delimiter=",", skiprows=9, usecols=3)
-    assert irradiance.tolist() == [sun(time) for time in times]
+    assert [int(row.split(",")[3]) for row in text.splitlines()[9:]] == [sun(time) for time in times]
     assert SERVICES[service].licence in text
 
 
@@ -182,6 +180,12 @@ def test_a_later_run_fetches_only_the_new_days(server, path, service, key, first
     extended = fetch(server, path, later)
     assert server.queries[1][key] == first
     assert extended == fetch(server, path.with_name("anew.csv"), later, service)
+
+
+def test_a_file_saved_by_a_windows_editor_is_still_extended(server, path):
+    path.write_text(fetch(server, path) + "\n", encoding="utf-8-sig", newline="\r\n")
+    later = TODAY + timedelta(2)
+    assert fetch(server, path, later) == fetch(server, path.with_name("anew.csv"), later)
 
 
 def test_values_that_come_late_are_fetched_again(server, path):
@@ -248,7 +252,7 @@ def test_a_position_with_no_wind_makes_no_file(server, path):
         (str, {"latitude": 13}, "cannot be extended from open-meteo at 13.00"),
         (str, {"service": "nasa-power"}, "cannot be extended from nasa-power"),
         (lambda text: "time,speed\n2025-01-01 00:00,4\n", {}, "left alone"),
-        (lambda text: text[:-3], {}, "line 345 is damaged"),
+        (lambda text: text[:-8], {}, "line 345 is damaged"),
         (lambda text: text.replace("01-14T23", "01-41T23"), {}, "line 345 is damaged"),
     ],
 )
