@@ -67,8 +67,14 @@ def windows(site, days):
             yield window
 
 
-def trial(window, reference, truth, measure):
-    """The scores of one window, each from 0 to 1."""
+def p90(measure, speeds, uncertainty):
+    sensitivity = math.log(measure(speeds * 1.01) / measure(speeds / 1.01)) / math.log(1.01**2)
+    return measure(speeds) * math.exp(-1.2816 * sensitivity * uncertainty)
+
+
+def trial(window, reference, truths, measure):
+    """The scores of one window. `truths` holds the whole overlap's value by each measure."""
+    truth = truths[measure]
     correction = correct(Overlap.of(window, reference), reference)
     speeds = correction.rescale(window.mean_ms) if correction.applied else window.mean_ms
     scores = {
@@ -77,11 +83,8 @@ def trial(window, reference, truth, measure):
         "Windows corrected": correction.applied,
         "Right clock doubted": Problem.CLOCK_OFFSET in correction.problems,
     }
-    sensitivity = math.log(measure(speeds * 1.01) / measure(speeds / 1.01)) / math.log(1.01**2)
-    p90 = measure(speeds) * math.exp(-1.2816 * sensitivity * correction.uncertainty())
-    scores["Truth above P90"] = truth >= p90
-    if correction.applied:
-        scores["Truth above P90, corrected windows"] = truth >= p90
+    for name, by in (("Yield above its P90", mean_kw), ("Mean speed above its P90", np.mean)):
+        scores[name] = truths[by] >= p90(by, speeds, correction.uncertainty())
     if measure is mean_kw:
         late = replace(window, start=window.start + 6 * 3600, end=window.end + 6 * 3600)
         problems = correct(Overlap.of(late, reference), reference).problems
@@ -98,12 +101,11 @@ def back_test(folder):
         reference = Reference.of(series, weigh_months=False)
         kind = pair["group"].split("-")[1]
         measure = mean_kw if kind == "hourly" else np.mean
-        truth = measure(site.mean_ms)
+        truths = {by: by(site.mean_ms) for by in (mean_kw, np.mean)}
         for days in WINDOWS_DAYS:
-            trials = [trial(window, reference, truth, measure) for window in windows(site, days)]
-            for score in dict.fromkeys(name for scores in trials for name in scores):
-                values = [scores[score] for scores in trials if score in scores]
-                by_pair[score, kind, days].append(np.mean(values))
+            trials = [trial(window, reference, truths, measure) for window in windows(site, days)]
+            for score in trials[0] if trials else ():
+                by_pair[score, kind, days].append(np.mean([scores[score] for scores in trials]))
     return {key: 100 * np.mean(values) for key, values in by_pair.items()}
 
 
@@ -126,7 +128,8 @@ def compare_with_brightwind(folder):
             site, series = prepared(folder, pair)
             reference, truth = Reference.of(series, weigh_months=False), mean_kw(site.mean_ms)
             campaigns = list(windows(site, 90))
-            trials = [trial(window, reference, truth, mean_kw) for window in campaigns]
+            truths = {mean_kw: truth, np.mean: site.mean_ms.mean()}
+            trials = [trial(window, reference, truths, mean_kw) for window in campaigns]
             errors = (
                 [scores["Error, no correction"] for scores in trials],
                 [abs(mean_kw(speeds) / truth - 1) for speeds in by_brightwind(series, campaigns)],
@@ -155,7 +158,7 @@ def main():
         for kind, targets in TARGETS.items()
         for days, target in zip(WINDOWS_DAYS, targets, strict=True)
         if results["Error, corrected", kind, days] > target + 0.5
-        or not 85 <= results["Truth above P90", kind, days] <= 97
+        or not 85 <= results["Yield above its P90", kind, days] <= 97
     ]
     raise SystemExit(f"Targets missed: {', '.join(missed)}." if missed else 0)
 
