@@ -134,7 +134,9 @@ def test_the_file_is_read_back_with_no_option_and_no_doubt(server, path, service
     assert series.direction_deg.tolist() == [direction(time) for time in times]
     assert (series.height_m, dataset.latitude, dataset.longitude) == (10, 12.05, -8.52)
     assert (dataset.doubts, dataset.warnings) == ([], [])
-    assert [int(row.split(",")[3]) for row in text.splitlines()[9:]] == [sun(time) for time in times]
+    assert [int(row.split(",")[3]) for row in text.splitlines()[9:]] == [
+        sun(time) for time in times
+    ]
     assert SERVICES[service].licence in text
 
 
