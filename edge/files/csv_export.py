@@ -9,6 +9,8 @@ from edge.times import iso
 from edge.wind.records import MEASURES, Record, flag_names
 
 HEADER = ",".join(["start", "end", "sensor", "height_m", *MEASURES, "flags"])
+_SEMICOLON = "\N{FULLWIDTH SEMICOLON}"
+"""Stands in for the one at which some spreadsheets would split a quoted name."""
 _measures = attrgetter(*MEASURES)
 
 
@@ -18,8 +20,14 @@ def escape_formula(text: str) -> str:
     return "'" + text if text.lstrip(' "').startswith(("=", "+", "-", "@", "'")) else text
 
 
+def sensor_name(cell: str) -> str:
+    """The name that `csv_lines` wrote as this cell."""
+    return cell.removeprefix("'").replace(_SEMICOLON, ";")
+
+
 def number_text(value: float | None, unknown: str = "") -> str:
-    return unknown if value is None or not math.isfinite(value) else f"{value:.9g}"
+    """The shortest text that reads back as exactly this number."""
+    return unknown if value is None or not math.isfinite(value) else str(value).removesuffix(".0")
 
 
 def csv_lines(records: Iterable[Record]) -> Iterator[str]:
@@ -28,7 +36,7 @@ def csv_lines(records: Iterable[Record]) -> Iterator[str]:
     cells: dict[str, str] = {}
     for record in records:
         if record.sensor not in cells:
-            name = escape_formula(record.sensor)
+            name = escape_formula(record.sensor.replace(";", _SEMICOLON))
             plain = "," not in name and '"' not in name
             cells[record.sensor] = name if plain else '"' + name.replace('"', '""') + '"'
         values = ",".join(map(number_text, (record.height_m, *_measures(record))))

@@ -1,15 +1,19 @@
 """Adding the records of files to a store: all or none, and none twice."""
 
 import heapq
+import pickle
+import tempfile
 from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 import numpy as np
 
 from drivers.errors import InputError
-from edge.files.options import Progress, Remarks
-from edge.files.pipeline.merge import matching_sensor, overlaps, report_conflicts
+from edge.files.options import Progress
+from edge.files.pipeline.merge import Heights, matching_sensor, overlaps, report_conflicts
 from edge.files.pipeline.records import Part
 from edge.files.read import ScannedFiles
 from edge.printable import quoted
@@ -29,28 +33,44 @@ class Imported:
     conflicts: int = 0
 
 
+@contextmanager
+def prepared(scanned: ScannedFiles, progress: Progress) -> Iterator[Iterator[Part]]:
+    """Make and check every part ahead, in a temporary file, so that the lock is held briefly."""
+    if doubts := [doubt["text"] for doubt in scanned.remarks.doubts if doubt["about"] == "unit"]:
+        raise InputError(f"nothing was imported, as the unit is in doubt. {doubts[0]}")
+
+    def load(size: int) -> Iterator[Part]:
+        spool.seek(0)
+        while spool.tell() < size:
+            yield pickle.load(spool)
+            progress(spool.tell() / size)
+
+    with tempfile.TemporaryFile() as spool:
+        for part in scanned.parts():
+            pickle.dump(part, spool)
+        yield load(spool.tell())
+
+
 def add_to_store(
-    store: Store, scanned: ScannedFiles, sensor: str | None, progress: Progress, *, send: bool
+    store: Store, scanned: ScannedFiles, parts: Iterable[Part], sensor: str | None, *, send: bool
 ) -> Imported:
     """Store what is new, in one transaction. `sensor` names the main sensor in the store."""
     imported = Imported()
-    total = sum(len(layout.timeline) for layout in scanned.layouts)
     with store.transaction():
         held = {name: store.height(name) for name in store.sensors()}
-        targets = _targets(scanned.heights, held, sensor, scanned.remarks)
+        targets = _targets(scanned, held, sensor)
         seams: dict[str, list[int]] = {}
-        done = 0
-        for part in scanned.parts():
+        for part in parts:
             fresh = []
             for series in part.series:
                 name, height_m = targets[series.sensor]
                 series = replace(series, sensor=name, height_m=height_m)
-                new = _new_rows(store, part, series, imported, scanned)
+                fresh.append(new := _new_rows(store, part, series, imported, scanned))
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
-                fresh.append(new.records())
-            store.add(heapq.merge(*fresh, key=attrgetter("start")), send=send)
-            progress((done := done + len(part.lines)) / total)
+            store.add(
+                heapq.merge(*(s.records() for s in fresh), key=attrgetter("start")), send=send
+            )
         for name, (start, end) in seams.items():
             _flag_run_across(store, name, start)
             _flag_run_across(store, name, end)
@@ -58,16 +78,16 @@ def add_to_store(
 
 
 def _targets(
-    heights: dict[str, float | None],
-    held: dict[str, float | None],
-    asked: str | None,
-    remarks: Remarks,
+    scanned: ScannedFiles, held: Heights, asked: str | None
 ) -> dict[str, tuple[str, float | None]]:
     """The name and height under which each of the files' sensors is stored."""
     targets: dict[str, tuple[str, float | None]] = {}
     others = {name: height_m for name, height_m in held.items() if name != asked}
+    heights, remarks = scanned.heights, scanned.remarks
+    exported = {layout.timeline.scans[0].sensor for layout in scanned.layouts}
     for name, height_m in heights.items():
-        target = asked if asked and not targets else matching_sensor(name, heights, others)
+        target = name if name in exported else matching_sensor(name, heights, others)
+        target = asked if asked and not targets else target
         if any(target == taken for taken, _ in targets.values()):
             raise InputError(
                 f'--sensor "{target}" is another column of the file; choose a new name.'

@@ -1,16 +1,38 @@
-"""What the user says about a file, and what the reader says back."""
+"""What the user says about a file, and what the reader reports back."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 from drivers.errors import InputError
-from edge.printable import printable
+from edge.doubts import Doubt, Subject
+from edge.printable import printable, quoted
 from edge.quality.limits import Checks
 
+T = TypeVar("T")
 Progress = Callable[[float], None]
-"""Told the share of a job that is done, from 0 to 1."""
+"""Called with the share of a job that is done, from 0 to 1."""
+Source = Literal["given", "stated", "inferred", "suggested", "assumed"]
+"""From the user; the file or a maker's banner; the values; a weakly recognised format; nothing."""
+
+SPEED_ROLES = ("speed", "sd", "min", "max", "gust")
+AIR_ROLES = ("temperature", "pressure", "humidity", "density")
+TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute")
+_OTHER_ROLES = ("direction", "direction_sd", "east", "north", "turbulence", "irradiance", "station")
+ROLES = (*SPEED_ROLES, *_OTHER_ROLES, *AIR_ROLES, *TIME_ROLES)
 
 _LISTED_RANGES = 25
+
+
+class Fact(NamedTuple, Generic[T]):
+    value: T
+    source: Source
+
+
+def first_known(*candidates: tuple[T | None, Source], default: T) -> Fact[T]:
+    """The first candidate that has a value, or else the default as an assumption."""
+    known = (Fact(value, source) for value, source in candidates if value is not None)
+    return next(known, Fact(default, "assumed"))
 
 
 @dataclass(frozen=True)
@@ -31,6 +53,20 @@ class FileOptions:
     roughness_m: float | None = None
     """Selects a wind atlas's climate."""
     checks: Checks = field(default_factory=Checks)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The column that the user names for each role, `speed_column` included."""
+        roles = {} if self.speed_column is None else {"speed": self.speed_column}
+        for written, name in dict(self.columns).items():
+            role = written.strip().lower().replace("-", "_")
+            if role not in ROLES or not name:
+                raise InputError(
+                    f"--column {quoted([written])}: give ROLE=NAME or ROLE=none, with one of the "
+                    f"roles {', '.join(ROLES)}."
+                )
+            roles[role] = name
+        return roles
 
     def refuse(self, subject: str, *usable: str) -> None:
         """Raise if an option is given that this kind of source would pass over."""
@@ -65,19 +101,28 @@ class Lines:
 
 @dataclass
 class Remarks:
-    """What was understood (notes), what was assumed (warnings), and which lines were at fault."""
+    """What was understood, what was assumed or is in doubt, and which lines were faulty."""
 
     notes: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+    routine: list[str] = field(default_factory=list)
+    """The assumptions that hardly affect the result."""
+    doubts: list[Doubt] = field(default_factory=list)
     faults: dict[tuple[str, str], Lines] = field(default_factory=dict)
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def warn(self, sentence: str) -> None:
+    def warn(self, sentence: str, *, routine: bool = False) -> None:
         if sentence not in self.assumptions:
             self.assumptions.append(sentence)
+            if routine:
+                self.routine.append(sentence)
+
+    def doubt(self, about: Subject, text: str) -> None:
+        if (doubt := Doubt(about=about, text=text)) not in self.doubts:
+            self.doubts.append(doubt)
 
     def fault(self, file: str, problem: str, numbers: Iterable[int], example: str = "") -> None:
         """Report lines. `{}` in the problem stands for the first example given."""
@@ -93,4 +138,8 @@ class Remarks:
 
 
 class NoWindError(InputError):
-    """The table is sound, but has no column of mean wind speeds."""
+    """A file has no table with mean wind speeds. `cure` is an option that may find one."""
+
+    def __init__(self, message: str, cure: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.cure = cure

@@ -1,13 +1,14 @@
 """Reading wind files: the way in for `assess`, `report`, `import` and `export`."""
 
+import os
+import shlex
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO
 
 import numpy as np
 
@@ -16,29 +17,23 @@ from edge.doubts import Doubt
 from edge.files.formats.wasp import Frequencies
 from edge.files.options import FileOptions, NoWindError, Progress, Remarks
 from edge.files.parsing.preamble import Facts
-from edge.files.parsing.text import unpacked
-from edge.files.pipeline.merge import choose_main, gather, join_sensors
+from edge.files.parsing.text import Member, members, unpacked
+from edge.files.pipeline.merge import Heights, choose_main, gather, join_sensors
 from edge.files.pipeline.plan import open_tables
-from edge.files.pipeline.records import Layout, Part
-from edge.files.pipeline.scan import Scan, scan_table
+from edge.files.pipeline.records import Irradiance, Layout, Part
+from edge.files.pipeline.scan import Scan, sampled_columns, scan_table
+from edge.files.pipeline.sensors import find_sensors
 from edge.files.pipeline.timeline import MONTH_S, Timeline
+from edge.files.pipeline.units import unit_doubt
 from edge.printable import quoted
-from edge.wind.records import INVALID, Flag, Floats, Integers, Series
+from edge.wind.records import INVALID, Flag, Series
 
 _STEP_NAMES = {86400: "day", 3600: "hour", 60: "minute", 1: "second"}
 
 
-class Irradiance(NamedTuple):
-    """Global horizontal irradiance, averaged over each period. NaN is unknown."""
-
-    start: Integers
-    end: Integers
-    ghi_wm2: Floats
-
-
 @dataclass
 class Dataset:
-    """What some files hold: series, with the main sensor first, or else a .tab's frequencies."""
+    """What some files hold: series, with the main sensor first, or else a climate's frequencies."""
 
     series: list[Series] = field(default_factory=list)
     frequencies: Frequencies | None = None
@@ -46,6 +41,8 @@ class Dataset:
     """What was understood."""
     warnings: list[str] = field(default_factory=list)
     """What was assumed, and which lines could not be used."""
+    routine: list[str] = field(default_factory=list)
+    """Those of the warnings that hardly affect the result."""
     doubts: list[Doubt] = field(default_factory=list)
     timezone: str | None = None
     site: str | None = None
@@ -57,11 +54,11 @@ class Dataset:
 
 @dataclass
 class ScannedFiles:
-    """Files that have been scanned, whose records can be had a part at a time."""
+    """Files that have been scanned, whose records can be made a part at a time."""
 
     remarks: Remarks
     layouts: list[Layout] = field(default_factory=list)
-    heights: dict[str, float | None] = field(default_factory=dict)
+    heights: Heights = field(default_factory=dict)
     """Each sensor's height, the main sensor first."""
     facts: Facts = field(default_factory=Facts)
     frequencies: Frequencies | None = None
@@ -97,20 +94,30 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> Dataset:
             scanned.frequencies,
             scanned.remarks.notes,
             scanned.remarks.warnings,
-            [],
+            scanned.remarks.routine,
+            scanned.remarks.doubts,
             facts.zone,
             facts.site,
             facts.elevation_m,
             facts.latitude,
             facts.longitude,
+            _irradiance(scanned.layouts),
         )
+
+
+def _irradiance(layouts: Sequence[Layout]) -> Irradiance | None:
+    if not (found := list(filter(None, (layout.irradiance() for layout in layouts)))):
+        return None
+    start, end, values = map(np.concatenate, zip(*found, strict=True))
+    start, rows = np.unique(start, return_index=True)
+    return Irradiance(start, end[rows], values[rows])
 
 
 def holds_wind(path: Path) -> bool:
     """Whether a file may be someone's wind data, by its top alone."""
     try:
         with unpacked(path) as file:
-            next(open_tables(path, file, FileOptions(), Remarks(), lambda share: None, None))
+            open_tables(str(path), file, FileOptions(), Remarks())
     except InputError as error:
         return not isinstance(error, NoWindError)
     return True
@@ -120,75 +127,108 @@ def holds_wind(path: Path) -> bool:
 def scan_files(
     paths: Sequence[Path], options: FileOptions, progress: Progress = lambda share: None
 ) -> Iterator[ScannedFiles]:
-    """Read the files through. Anything that stops them from being used is raised here."""
-    remarks, scans, last = Remarks(), [], None
-
-    def file_progress(done: int, share: float) -> None:
-        progress((done + share) / len(paths))
-
+    """Read files, folders and archives through. Whatever prevents their use is raised here."""
+    found = [member for path in paths for member in members(Path(path))]
     with tempfile.TemporaryFile() as spool:
-        for done, path in enumerate(map(Path, paths)):
-            with unpacked(path) as file:
-                advance = partial(file_progress, done)
-                for table in open_tables(path, file, options, remarks, advance, last):
-                    if isinstance(table, Frequencies):
-                        yield _of_frequencies(path, table, len(paths), options)
-                        return
-                    scans.append(scan_table(table, options, remarks, spool))
-                    last = table
-        yield _of_scans(scans, options, remarks)
+        try:
+            scanned = _scan_members(found, options, spool, progress)
+        except NoWindError as error:
+            if not error.cure:
+                raise
+            command = shlex.join(["windmast", "assess", *map(str, paths), *error.cure])
+            raise NoWindError(f"{error} For example, run: {command}") from error
+        yield scanned
+
+
+def _scan_members(
+    found: Sequence[Member], options: FileOptions, spool: IO[bytes], progress: Progress
+) -> ScannedFiles:
+    remarks, scans, last = Remarks(), [], None
+    errors: dict[str, InputError] = {}
+
+    def tick() -> None:
+        progress((done + file.tell() / size) / len(found))
+
+    for done, member in enumerate(found):  # noqa: B007
+        try:
+            with unpacked(member.path, member.inner) as file:
+                size = os.fstat(file.fileno()).st_size
+                tables = open_tables(str(member), file, options, remarks, last)
+                if isinstance(tables, Frequencies):
+                    return _of_frequencies(member, tables, len(found), options, remarks)
+                scans += [scan_table(plan, options, remarks, spool, tick) for plan in tables]
+                last = tables[-1]
+        except InputError as error:
+            if not member.is_optional:
+                raise
+            errors[str(member)] = error
+    if not scans:  # a file that lacks only a named column is the likeliest to be wanted
+        empty = InputError("no file is named.")
+        raise max(errors.values(), key=lambda e: bool(getattr(e, "cure", ())), default=empty)
+    if windless := [name for name, error in errors.items() if isinstance(error, NoWindError)]:
+        names = quoted((Path(name).name for name in windless), 25)
+        remarks.warn(f"No table of wind speeds was recognised in {names}, so they were not read.")
+    remarks.assumptions += [f"Not read: {errors[name]}" for name in errors if name not in windless]
+    return _of_scans(scans, options, remarks)
 
 
 def _of_frequencies(
-    path: Path, table: Frequencies, files: int, options: FileOptions
+    file: Member, table: Frequencies, files: int, options: FileOptions, remarks: Remarks
 ) -> ScannedFiles:
     if files > 1:
         raise InputError(
-            f"{path}: a .tab table has no times to join other files by; name it alone."
+            f"{file}: a wind climate has no times to join other files by; name it alone."
         )
     unused = replace(options, unit=None) if options.unit == "ms" else options
-    unused.refuse(f"{path}: a .tab table has", "height_m", "elevation_m", "timezone")
+    unused.refuse(f"{file}: a .tab or .lib table has", "height_m", "elevation_m", "timezone")
     table = replace(table, height_m=options.height_m or table.height_m)
-    bins, sectors = table.weights.shape
-    note = f"{path}: a WAsP table of {bins} speed bins and {sectors} sectors."
-    return ScannedFiles(
-        Remarks([note]), facts=Facts(elevation_m=options.elevation_m), frequencies=table
-    )
+    remarks.note(f"{file}: a wind climate of {len(table.directions_deg)} sectors.")
+    return ScannedFiles(remarks, facts=Facts(elevation_m=options.elevation_m), frequencies=table)
 
 
 def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> ScannedFiles:
-    scans = _with_wind(scans, options, remarks)
-    heights = choose_main(join_sensors(scans, remarks).values(), scans, options, remarks)
+    """Interpret alike files together, so that the result does not depend on how they were split."""
+    alike: dict[object, list[Scan]] = defaultdict(list)
+    for scan in scans:
+        facts = scan.facts
+        key = scan.format.name, scan.sensor, scan.columns, facts.unit, facts.height_m, facts.stamp
+        alike[key].append(scan)
     facts = scans[0].facts
     if options.elevation_m is not None:
         facts.elevation_m = options.elevation_m
-    alike: dict[object, list[Scan]] = defaultdict(list)
-    for scan in scans:
-        columns = [(s.name, role, c.index) for s in scan.sensors for role, c in s.columns.items()]
-        alike[scan.format.name, scan.facts.stamp, *scan.slots, *columns].append(scan)
-    layouts = []
+    layouts, problems = [], []
     for group in alike.values():
-        timeline = Timeline(group, options, remarks)
-        sensors = [replace(sensor, height_m=heights[sensor.name]) for sensor in group[0].sensors]
-        layouts.append(Layout(timeline, sensors, facts.elevation_m, remarks))
-        _describe(layouts[-1], next(iter(heights)))
-    return ScannedFiles(remarks, layouts, heights, replace(facts, zone=layouts[0].timeline.zone))
-
-
-def _with_wind(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> list[Scan]:
-    """The scans that found a speed. It is an error if none did."""
-    found, problems = [], []
-    for scan in scans:
-        wanted = [sensor.name for sensor in scan.sensors][: 1 if options.speed_column else None]
-        if any(scan.speeds[name] for name in wanted):
-            found.append(scan)
-        else:
-            problems.append(f"{scan.file}: no wind data; there are no values in {quoted(wanted)}.")
-    if not found:
+        try:
+            sensors = find_sensors(group[0], sampled_columns(group), options, remarks)
+        except NoWindError as error:
+            problems.append(str(error))
+            sensors = []
+        used = {c.index for sensor in sensors for c in sensor.columns.values()}
+        for scan in group:
+            for index, cells in scan.cell_faults.items():
+                if index in used or not sensors:
+                    remarks.faults |= cells.faults
+        if sensors:
+            timeline = Timeline(group, sensors, options, remarks)
+            layouts.append(Layout(timeline, sensors, facts.elevation_m, options.checks, remarks))
+    if not layouts:
         faults = remarks.warnings[len(remarks.assumptions) :]
-        raise InputError(" ".join([problems[0], *faults[:3], "Check the file."]))
+        cure = "Check the file; a workbook's formulas must be saved with their results."
+        raise InputError(" ".join([problems[0], *faults[:3], cure]))
     remarks.assumptions += problems
-    return found
+    join_sensors(layouts, remarks)
+    heights = choose_main(layouts, options, remarks)
+    for layout in layouts:
+        _describe(layout, next(iter(heights)))
+    places = {scan.facts.site for scan in scans if scan.facts.site and not scan.has_stations}
+    places = places.union(*(scan.stations for scan in scans if scan.has_stations))
+    if len(places) > 1:
+        remarks.doubt(
+            "station",
+            f"The rows of {quoted(sorted(places), 4)} were joined; choose one with --station, or "
+            "name only its files.",
+        )
+    return ScannedFiles(remarks, layouts, heights, replace(facts, zone=layouts[0].timeline.zone))
 
 
 def _describe(layout: Layout, main: str) -> None:
@@ -196,10 +236,10 @@ def _describe(layout: Layout, main: str) -> None:
     first, *others = timeline.scans
     files = f"{first.file} and {len(others)} more" if others else first.file
     zone = f" in {timeline.zone}" if timeline.zone else ""
-    remarks.note(
-        f"{files}: {first.format.name}, {len(timeline):,} rows, one every "
-        f"{_step_name(timeline.step_s)}, stamped at the {timeline.stamp}{zone}."
-    )
+    rows = f"{len(timeline):,} rows, one every {_step_name(timeline.step_s)}"
+    if timeline.stamp == "change":
+        rows = f"{sum(scan.rows for scan in timeline.scans):,} rows, each held until the next"
+    remarks.note(f"{files}: {first.format.name}, {rows}, stamped at the {timeline.stamp}{zone}.")
     if layout.is_averaged:
         remarks.note("The samples were averaged into 10-minute records.")
     for sensor in layout.sensors:
@@ -207,8 +247,10 @@ def _describe(layout: Layout, main: str) -> None:
             remarks.note(f"Speed {sensor}.")
     if rest := [sensor.name for sensor in layout.sensors if sensor.name != main]:
         remarks.note(f"Other speeds: {quoted(rest)}.")
-    if len(stations := sorted(set().union(*(scan.stations for scan in timeline.scans)) - {""})) > 1:
-        remarks.warn(f"The rows of {quoted(stations, 4)} were joined; --station chooses one.")
+    for sensor in sorted(layout.sensors, key=lambda sensor: sensor.name != main):
+        if text := unit_doubt(sensor.speed, sensor.speeds_ms, len(timeline), timeline.step_s):
+            remarks.doubt("unit", text)
+            break
 
 
 def _step_name(step_s: float) -> str:

@@ -11,6 +11,7 @@ from edge.files.parsing.headings import SPEED_UNITS, fold, meaning, speed_units
 from edge.files.parsing.numbers import number, usual_suffix
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import decoded, unpacked
+from edge.files.parsing.workbook import XLS_MARK, XLSX_MARK
 from edge.printable import printable, quoted
 from edge.study.values import Points
 
@@ -18,7 +19,7 @@ _Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 _MAX_LINES = 5000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_EDGE_MS = 1e-6
 _LARGEST_UNLABELLED_KW = 1000
 _POWER_UNITS = {"kw": 1.0, "kilowatt": 1.0, "w": 1e-3, "watt": 1e-3, "mw": 1e3, "megawatt": 1e3}
 _POWER_UNIT = re.compile(rf"(?<![a-z])({'|'.join(_POWER_UNITS)})s?(?![a-z])(?! ?/ ?m)")
@@ -53,6 +54,10 @@ def read_curve(path: Path) -> Points:
             f"{path}: the power reaches {max(powers):g} with no unit, and could be W or kW. "
             "Head its column power_w or power_kw."
         )
+    for index in range(1, len(speeds)):
+        # A vertical edge at the cut-in or the cut-out lists its speed twice, once with no power.
+        if speeds[index] == speeds[index - 1] and (powers[index] == 0) != (powers[index - 1] == 0):
+            speeds[index] += _EDGE_MS
     return Points(
         [value * SPEED_UNITS[speed_unit[0]] for value in speeds],
         [value * _POWER_UNITS[power_unit[1] if power_unit else "kw"] for value in powers],
@@ -62,10 +67,9 @@ def read_curve(path: Path) -> Points:
 
 def _lines(path: Path) -> list[tuple[int, str]]:
     with unpacked(path) as file:
-        file.seek(0)
-        if file.read(4) in _WORKBOOKS:
+        if file.read(4) in (XLS_MARK, XLSX_MARK):
             raise InputError(f"{path}: this is a workbook; save the power curve as CSV.")
-        lines = list(itertools.islice(decoded(str(path), file, lambda _: None), _MAX_LINES + 1))
+        lines = list(itertools.islice(decoded(str(path), file), _MAX_LINES + 1))
     if len(lines) > _MAX_LINES:
         raise InputError(f"{path}: over {_MAX_LINES} lines, so not a power curve; check the path.")
     return [(line, unicodedata.normalize("NFKC", text)) for line, text in lines]

@@ -21,7 +21,7 @@ def measure(folder):
         time.sleep(WATCH_S)
 
     def run_import(config):
-        cost_of(*WINDMAST, "import", demo_data(), "--config", config.path, "--no-send")
+        cost_of(*WINDMAST, "import", demo_data(), "--config", config.path, "--no-send", "--unit=ms")
         time.sleep(3)  # The service then takes up the new records.
 
     lost = 0

@@ -40,3 +40,12 @@ def invoke(*arguments, fails=False):
 
 def assessed(*arguments):
     return json.loads(invoke("assess", *arguments, "--json").stdout)
+
+
+def said(dataset):
+    """The doubts and warnings as one text."""
+    return " ".join([*(doubt["text"] for doubt in dataset.doubts), *dataset.warnings])
+
+
+def doubted(dataset):
+    return [doubt["about"] for doubt in dataset.doubts]

@@ -60,7 +60,7 @@ def command(sources: Sequence[Path], form: str | None, output: Path | None, **pa
         if params["latitude"] is not None:
             source.position = params["latitude"], params["longitude"]
         _write(EXPORTS[form](source), output)
-    show_remarks(source.remarks.notes, source.remarks.warnings)
+    show_remarks(source.remarks)
 
 
 def _check_output(output: Path, inputs: Sequence[Path]) -> None:
@@ -106,7 +106,9 @@ def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> It
     study = load_study_file(params["config"]) if params["config"] else default_study()
     dataset = read_files(paths, replace(options, elevation_m=study.elevation_m))
     if dataset.frequencies:
-        raise InputError(f"{paths[0]}: a .tab table has no records to export; `assess` reads it.")
+        raise InputError(
+            f"{paths[0]}: a .tab or .lib table has no records to export; `assess` reads it."
+        )
     names = [one.sensor for one in dataset.series]
     scope = read_scope(params, names, parse_zone(dataset.timezone or "UTC"))
     series = {
@@ -125,7 +127,7 @@ def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> It
         study.site or dataset.site or paths[0].stem,
         _position(study.latitude_deg, study.longitude_deg)
         or _position(dataset.latitude, dataset.longitude),
-        Remarks(dataset.notes, dataset.warnings),
+        Remarks(dataset.notes, dataset.warnings, doubts=dataset.doubts),
     )
 
 

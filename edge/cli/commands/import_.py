@@ -13,7 +13,7 @@ from drivers.errors import InputError
 from edge.cli.options.files import file_options, show_remarks, take_file_options
 from edge.cli.options.store import FILE, config_option, find_store
 from edge.cli.options.study import Number
-from edge.files.importer import add_to_store
+from edge.files.importer import add_to_store, prepared
 from edge.files.options import Progress
 from edge.files.parsing.preamble import Facts
 from edge.files.read import scan_files
@@ -48,19 +48,20 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
         progress(1)
         if scanned.frequencies:
             raise InputError(
-                f"{files[0]}: a .tab table has no records to import; `assess` reads it."
+                f"{files[0]}: a .tab or .lib table has no records to import; `assess` reads it."
             )
-        if options.speed_column is not None:
+        if "speed" in options.roles:
             scanned.keep_main_only()
         with (
             _bar("Storing") as progress,
+            prepared(scanned, progress) as parts,
             Store.open(path, create=True) as store,
             store.transaction(),
         ):
             if store.study is None and not store.sensors():
                 _describe_site(store, scanned.facts)
-            imported = add_to_store(store, scanned, sensor, progress, send=not no_send)
-    show_remarks(scanned.remarks.notes, scanned.remarks.warnings)
+            imported = add_to_store(store, scanned, parts, sensor, send=not no_send)
+    show_remarks(scanned.remarks)
     added = imported.added.total()
     click.echo(
         f"Added {plural(added, 'record')} to {path}; {imported.repeated:,} were there already, and "

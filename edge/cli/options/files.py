@@ -1,11 +1,11 @@
 """The options that settle what a logger file leaves open."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
-from edge.files.options import FileOptions
+from edge.files.options import FileOptions, Remarks
 from edge.printable import printable
 from edge.zones import parse_zone
 
@@ -20,7 +20,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "Repeatable.",
     },
     "unit": {
-        "type": click.Choice(["ms", "knots", "kmh", "mph"], case_sensitive=False),
+        "type": click.Choice(
+            ["ms", "knots", "kmh", "mph", "km/day", "miles/day"], case_sensitive=False
+        ),
         "help": "The unit of the source's speeds; else the file's own, or m/s.",
     },
     "timezone": {
@@ -32,8 +34,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "How to read a date such as 01/02/2024.",
     },
     "stamp": {
-        "type": click.Choice(["start", "end"], case_sensitive=False),
-        "help": "Which end of its period a row's time marks.",
+        "type": click.Choice(["start", "end", "change"], case_sensitive=False),
+        "help": "Which end of its period a row's time marks; change if a row holds until the next.",
     },
     "station": {"metavar": "ID", "help": "The station to read from a file that holds several."},
     "sheet": {"metavar": "NAME", "multiple": True, "help": "A workbook's sheet. Repeatable."},
@@ -55,7 +57,8 @@ def take_file_options(params: dict[str, Any]) -> FileOptions:
     return FileOptions(sheets=given.pop("sheet"), columns=columns, **given)
 
 
-def show_remarks(notes: Sequence[str], warnings: Sequence[str]) -> None:
-    """Say on standard error what was understood and what was assumed."""
-    for line in (*notes, *(f"Warning: {warning}" for warning in warnings)):
+def show_remarks(remarks: Remarks) -> None:
+    """Say on standard error what was understood, what is in doubt and what was assumed."""
+    doubts = (f"Doubt: {doubt['text']}" for doubt in remarks.doubts)
+    for line in (*remarks.notes, *doubts, *(f"Warning: {text}" for text in remarks.warnings)):
         click.echo(printable(line, 2000), err=True)

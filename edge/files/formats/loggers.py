@@ -2,11 +2,9 @@
 
 import re
 
-import numpy as np
-
 from edge.files.parsing.dates import ORDERS, read_date, zone_in_heading
-from edge.files.parsing.headings import SPEED_UNITS, meaning, speed_units
-from edge.files.parsing.numbers import CellReader, number
+from edge.files.parsing.headings import meaning, speed_units
+from edge.files.parsing.numbers import number
 from edge.files.parsing.preamble import Facts
 from edge.files.parsing.table import Table, split
 
@@ -123,28 +121,6 @@ def explorer_headings(table: Table) -> list[str]:
     return [_nrg_heading(settings, name, unit) if name in speeds else name for name in table.names]
 
 
-def davis_headings(table: Table) -> list[str]:
-    """WeatherLink names no units. Its speeds are whole miles an hour, which betrays the unit."""
-    if "Wind Speed" not in table.names:
-        return table.names
-    cells = table.sample_column(table.names.index("Wind Speed"))
-    speeds = np.unique(CellReader("speed", cells).read(cells))
-    speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
-    steps = {unit: SPEED_UNITS["mph"] / SPEED_UNITS[unit] for unit in ("mph", "kmh", "ms", "knots")}
-    fitting = [
-        unit
-        for unit, step in steps.items()
-        if np.all(np.abs(speeds - step * np.round(speeds / step)) < 0.0501)
-    ]
-    unit = fitting[0] if len(fitting) == 1 else ""
-    plain = {
-        "Wind Speed": f"wind speed {unit}",
-        "Hi Speed": f"gust {unit}",
-        "Wind Dir": "direction",
-    }
-    return [plain.get(name, "") for name in table.names]
-
-
 def with_vaisala_names(headings: list[str]) -> list[str]:
     """Vaisala's transmitters call their outputs Sn, Sm, Sx, Dn, Dm and Dx, in any logger's file."""
     codes = [re.split(r"[\W_]", heading)[0] for heading in headings]
@@ -167,26 +143,6 @@ def ghcn_headings(table: Table) -> list[str]:
     }
     unit = next((unit for unit, sign in signs.items() if sign), "")
     return [f"wind speed {unit}" if name == "AWND" else "" for name in table.names]
-
-
-_OWN_HEADINGS = {
-    "mean_ms": "wind speed (m/s)",
-    "sd_ms": "wind speed sd (m/s)",
-    "min_ms": "wind speed minimum (m/s)",
-    "max_ms": "wind speed maximum (m/s)",
-    "gust_ms": "gust (m/s)",
-    "direction_deg": "direction",
-    "direction_sd_deg": "direction sd",
-    "air_density_kgm3": "air density",
-    "temperature_c": "temperature (C)",
-    "samples": "record samples",
-    "flags": "record flags",
-    "period length": "period length",
-}
-
-
-def own_headings(table: Table) -> list[str]:
-    return [_OWN_HEADINGS.get(name, "") for name in table.names]
 
 
 def own_height(table: Table, facts: Facts) -> None:

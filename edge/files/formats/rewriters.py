@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from edge.files.options import Progress
+from edge.files.csv_export import sensor_name
 from edge.files.parsing.table import split
 from edge.files.parsing.text import Text
 from edge.files.parsing.timestamps import YEAR
@@ -41,7 +41,7 @@ def _isd_row(station: str, time: str, wind: str, temperature: str) -> str | None
     return "\t".join([station, time, direction, speed, temperature[:5]])
 
 
-def _isd_csv(text: Text) -> Lines:
+def isd_csv(text: Text) -> Lines:
     names = split(text.head[0], ",")
     yield 1, _ISD_HEADINGS
     for number, line in islice(text, 1, None):
@@ -50,37 +50,47 @@ def _isd_csv(text: Text) -> Lines:
             yield number, _isd_row(row["STATION"], row["DATE"], row["WND"], row["TMP"]) or line
 
 
-def _isd_full(text: Text) -> Lines:
+def isd_full(text: Text) -> Lines:
     yield 0, _ISD_HEADINGS
     for number, line in text:
         if not line[41:].startswith(_ISD_SUMMARIES):
             yield number, _isd_row(line[4:15], line[15:27], line[60:70], line[87:92]) or line
 
 
-def _isd_abbreviated(text: Text) -> Lines:
+def isd_abbreviated(text: Text) -> Lines:
     """The columns of rain, further right, run together when one has a trace."""
-    end = text.head[0].index(" DEWP")
-    return ((number, line[:end]) for number, line in text)
+    end = text.head[0].find(" DEWP")
+    return ((number, line[:end] if end > 0 else line) for number, line in text)
 
 
-def _dwd_before_2000(text: Text) -> Lines:
+def dwd_before_2000(text: Text) -> Lines:
     """DWD's 10-minute data is stamped in MEZ until the end of 1999, and in UTC since."""
     return ((n, re.sub(r"(?<=;)19\d{10}(?=;)", r"\g<0>+01:00", line)) for n, line in text)
 
 
-def _sam(text: Text) -> Lines:
+def epw_minutes(text: Text) -> Lines:
+    """With several rows an hour, "hour 1, minute 15" is the period that ends at 00:15."""
+    for number, line in text:
+        cells = line.split(",")
+        if len(cells) > 5 and (cells[0] + cells[3] + cells[4]).isdecimal():
+            with suppress(ValueError):
+                cells[3:5] = map(str, divmod(60 * (int(cells[3]) - 1) + (int(cells[4]) or 60), 60))
+        yield number, ",".join(cells)
+
+
+def sam(text: Text) -> Lines:
     """Under a year, names, units and heights come that year's rows, most often with no leap day."""
     site, _, *headings = (split(line, ",") for line in text.head[:5])
     if not YEAR.fullmatch(year := "".join(site[4:5]).strip()):
-        raise InputError(f"{text.name}, line 1: the fifth field is not a year; write one there.")
+        year = "2001"  # a typical year has no date; this one has no leap day
     count = sum(bool(line.strip(", ")) for _, line in islice(text, 5, None))
     step = timedelta(hours=1) / max(1, round(count / _HOURS_A_YEAR))
     keys = zip(("latitude", "longitude", "elevation"), site[5:], strict=False)
     yield 1, "SAM wind resource, " + "; ".join(f"{key}: {value}" for key, value in keys)
-    yield (
-        3,
-        ",".join(["time", *(f"{n} at {h} m ({u})" for n, u, h in zip(*headings, strict=False))]),
+    names = (
+        f"{name} at {height} m ({unit})" for name, unit, height in zip(*headings, strict=False)
     )
+    yield 3, ",".join(["time", *names])
     time = datetime.fromisoformat(f"{year[:4]}-01-01")
     for number, line in islice(text, 5, None):
         if (time.month, time.day) == (2, 29) and count % _HOURS_A_YEAR == 0:
@@ -90,26 +100,7 @@ def _sam(text: Text) -> Lines:
             time += step
 
 
-_REWRITERS = {
-    r"(?=.*\bSTATION\b)(?=.*\bDATE\b)(?=.*\bTMP\b).*\bWND\b": _isd_csv,
-    r"\d{4}\w{6}\d{17}\w[-+]\d{5}[-+]\d{6}": _isd_full,
-    r" *USAF +WBAN YR--MODAHRMN .* DEWP": _isd_abbreviated,
-    r"STATIONS_ID;MESS_DATUM;.*_10\b.*\n *\d+;19\d{10};": _dwd_before_2000,
-    r"(?i).*\n.*\n((temperature|pressure|speed|direction),?)+\n.*m/s.*\n[\d.,]+$": _sam,
-}
-"""By a pattern for the start of the file."""
-
-
-def in_plain_columns(text: Text) -> Text:
-    """The text itself, unless it is in one of these formats."""
-    top = "\n".join(line[:4000] for line in text.head[:5])
-    for signature, lines in _REWRITERS.items():
-        if re.match(signature, top):
-            return Text.of(text.name, partial(lines, text))
-    return text
-
-
-def weewx_archive(name: str, path: Path, progress: Progress) -> list[Text]:
+def weewx_archive(name: str, path: Path) -> list[Text]:
     """The `archive` table of a WeeWX database: one text for each system of units in it."""
 
     def query(sql: str, *values: object) -> Iterator[Any]:
@@ -121,19 +112,16 @@ def weewx_archive(name: str, path: Path, progress: Progress) -> list[Text]:
                 f"{name}: cannot be read as a WeeWX database ({error}); check the file."
             ) from error
 
-    def lines(system: int, count: int, held: set[str]) -> Iterator[tuple[int, str]]:
+    def lines(system: int, held: set[str]) -> Iterator[tuple[int, str]]:
         speed, degrees = _WEEWX_UNITS[system]
         units = {"windSpeed": speed, "windGust": speed, "windDir": "deg", "outTemp": degrees}
-        units = {
-            k: v for k, v in (units | {"pressure": "", "outHumidity": "%"}).items() if k in held
-        }
+        units |= {"pressure": "", "outHumidity": "%"}
+        units = {column: unit for column, unit in units.items() if column in held}
         yield 0, "\t".join(["dateTime", "period length", *units])
         yield 0, "\t".join(["", "", *units.values()])
         fields = ", ".join(["dateTime", "60 * interval", *units])
-        for number, row in enumerate(
-            query(f"SELECT {fields} FROM archive WHERE usUnits = ?", system), 1
-        ):
-            progress(number / count)
+        rows = query(f"SELECT {fields} FROM archive WHERE usUnits = ?", system)
+        for number, row in enumerate(rows, 1):
             yield number, "\t".join(map(cell_text, row))
 
     if not list(query("SELECT 1 FROM sqlite_master WHERE name = 'archive' AND type = 'table'")):
@@ -142,10 +130,10 @@ def weewx_archive(name: str, path: Path, progress: Progress) -> list[Text]:
             "export it as CSV."
         )
     held = {row[1] for row in query("PRAGMA table_info(archive)")}
-    counts = dict(query("SELECT usUnits, count(*) FROM archive GROUP BY usUnits"))
-    if not counts or not counts.keys() <= _WEEWX_UNITS.keys():
+    systems = [row[0] for row in query("SELECT DISTINCT usUnits FROM archive ORDER BY 1")]
+    if not systems or not set(systems) <= _WEEWX_UNITS.keys():
         raise InputError(f"{name}: its archive is empty, or in unknown units; check the file.")
-    return [Text.of(name, partial(lines, system, count, held)) for system, count in counts.items()]
+    return [Text.of(name, partial(lines, system, held)) for system in systems]
 
 
 def unwrapped(text: Text) -> Text:
@@ -160,7 +148,7 @@ def own_sensors(text: Text) -> dict[str, Text]:
     names = split(text.head[0], ",")
 
     def sensor_of(cells: list[str]) -> str:
-        return cells[2].removeprefix("'") if len(cells) == len(names) else ""
+        return sensor_name(cells[2]) if len(cells) == len(names) else ""
 
     def lines(sensor: str) -> Iterator[tuple[int, str]]:
         yield 1, f"{text.head[0]},period length"
@@ -169,10 +157,8 @@ def own_sensors(text: Text) -> dict[str, Text]:
             if number > 1 and sensor_of(cells) in (sensor, ""):
                 with suppress(KeyError, ValueError, TypeError, IndexError):
                     start, end = map(datetime.fromisoformat, cells[:2])
-                    flags, length_s = (
-                        flags_from_names(cells[-1].split()),
-                        (end - start).total_seconds(),
-                    )
+                    flags = flags_from_names(cells[-1].split())
+                    length_s = (end - start).total_seconds()
                     line = ",".join([*cells[:2], "", *cells[3:-1], str(flags), str(length_s)])
                 yield number, line
 

@@ -8,11 +8,16 @@ from itertools import islice
 import numpy as np
 
 from drivers.errors import InputError
+from edge.files.options import FileOptions, Remarks
 from edge.files.parsing.text import Text
 from edge.wind.records import Floats, Series
 
 _SECTORS = 12
 _MAX_BINS = 1000
+_ATLAS_EDGES_MS = np.arange(0, 60.1, 0.25)
+_ATLAS_HEIGHT_M, _ATLAS_ROUGHNESS_M = 10.0, 0.03
+_WATER_ROUGHNESS_M = 0.0002
+"""What a .lib means by a roughness of 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +86,54 @@ def read_tab(text: Text) -> Frequencies:
     return Frequencies(height_m, (edges[1:] + edges[:-1]) / 2, centres, weights / weights.sum())
 
 
+def is_lib(text: Text) -> bool:
+    """A title; the counts of roughnesses, heights and sectors; and rows of those lengths."""
+    rows = [_numbers(line) for line in text.head[1:10] if line.strip()]
+    return len(rows) >= 6 and rows[0] == [len(row) for row in rows[1:4]] and all(rows[0])
+
+
+def read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies:
+    """A generalised wind climate at one height and roughness, interpolated in their logarithms.
+
+    Each roughness has a row of sector frequencies, and rows of Weibull A and k for each height.
+    """
+    _, roughnesses, heights, *rows = (row for _, row in islice(_numbered_rows(text), _MAX_BINS))
+    shape = len(roughnesses), 1 + 2 * len(heights), len(rows[0])
+    numbers = [number for row in (heights, *rows) for number in row]
+    if len(numbers) != len(heights) + np.prod(shape) or not all(0 <= n < 1e4 for n in numbers):
+        raise InputError(f"{text.name}: a damaged or incomplete .lib file; download it again.")
+    height_m = options.height_m or max(_ATLAS_HEIGHT_M, heights[0])
+    roughness_m = options.roughness_m or _ATLAS_ROUGHNESS_M
+    if not (options.height_m and options.roughness_m):
+        remarks.doubt(
+            "height",
+            f"The atlas was read at {height_m:g} m over a roughness of {roughness_m:g} m. Give the "
+            "hub's --height, and the --roughness of the land: 0.03 is open, 0.1 has hedges and "
+            "0.4 many trees or houses.",
+        )
+    table = np.reshape(numbers[len(heights) :], shape)
+    climate = _interpolate(table, roughnesses, roughness_m, f"{text.name}: --roughness")
+    pairs = climate[1:].reshape(len(heights), 2, -1)
+    scales, shapes = _interpolate(pairs, heights, height_m, f"{text.name}: --height")
+    with np.errstate(all="ignore"):  # a sector with no wind may have an A of 0
+        exceeded = np.exp(-((_ATLAS_EDGES_MS[:, None] / scales) ** shapes))
+    weights = np.nan_to_num(-np.diff(exceeded, axis=0)) * climate[0]
+    if not weights.sum() > 0:
+        raise InputError(f"{text.name}: this .lib file holds no wind; download it again.")
+    remarks.warn("An atlas gives the wind over flat, even ground, without hills or obstacles.")
+    speeds_ms = (_ATLAS_EDGES_MS[1:] + _ATLAS_EDGES_MS[:-1]) / 2
+    centres = np.arange(shape[2]) * 360 / shape[2]
+    return Frequencies(height_m, speeds_ms, centres, weights / weights.sum())
+
+
+def _interpolate(table: Floats, lengths_m: list[float], wanted_m: float, option: str) -> Floats:
+    """Interpolate along the table's first axis, which has an entry for each length."""
+    *known, wanted = np.log(np.maximum([*lengths_m, wanted_m], _WATER_ROUGHNESS_M))
+    if not (known[0] <= wanted <= known[-1] and known == sorted(known)):
+        raise InputError(f"{option} must be from {lengths_m[0]:g} to {lengths_m[-1]:g} m.")
+    return np.apply_along_axis(lambda values: np.interp(wanted, known, values), 0, table)
+
+
 def tab_lines(series: Series, title: str, position: tuple[float, float, float]) -> Iterator[str]:
     """12 sectors in percent, and 1 m/s bins in per mille of their sector, weighted by time.
 
@@ -88,11 +141,11 @@ def tab_lines(series: Series, title: str, position: tuple[float, float, float]) 
     Records with no direction are shared among the sectors as the others of their speed are, so
     that the speed distribution stays whole. With no directions at all there is one sector.
     """
-    bins, seconds = np.floor(series.mean_ms + 1e-9).astype(np.int64), series.end - series.start
+    bins, seconds = np.floor(series.mean_ms + 1e-9).astype(np.intp), series.end - series.start
     pointed = (series.direction_deg >= 0) & (series.direction_deg <= 360) & (series.mean_ms > 0)
     count = _SECTORS if pointed.any() else 1
     table = np.zeros((bins.max() + 1, count))
-    sectors = np.floor(series.direction_deg[pointed] * count / 360 + 0.5).astype(np.int64) % count
+    sectors = np.floor(series.direction_deg[pointed] * count / 360 + 0.5).astype(np.intp) % count
     np.add.at(table, (bins[pointed], sectors), seconds[pointed])
     rose = table.sum(axis=0) if pointed.any() else np.ones(1)
     shares = np.where(table.any(axis=1, keepdims=True), table, rose)

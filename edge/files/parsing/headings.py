@@ -21,6 +21,9 @@ SPEED_UNITS = {
 }
 """Metres a second in one of each."""
 
+WIND_RUN = re.compile(r"\bwind ?run\b")
+RUN_ADVICE = "A wind run is a distance, not a speed: for a day's, give --unit km/day or miles/day."
+
 _LOOKALIKES = str.maketrans("\N{MINUS SIGN}÷\N{LATIN SMALL LETTER DOTLESS I}đ", "-/id")
 
 
@@ -64,13 +67,14 @@ _CONVERSION = re.compile(
 """Names a unit that the values are not in."""
 _OTHER_UNIT = re.compile(
     r"(?<![a-z\d])([kmg]wh?|w ?/ ?m|wm-?2|mv|volts?)(?![a-z])|(?<!\d)%|\^ ?3"
-    r"|[(\[] ?(v|mm|km|°|deg|degrees?|p\.?u\.?) ?[)\]]"
+    r"|[(\[] ?(v|mm|km|p\.?u\.?) ?[)\]]"
 )
 """With one of these and no unit of speed, a column is no speed, whatever it is called."""
+_DEGREES = re.compile(r"[(\[] ?(°|deg|degrees?) ?[)\]]")
 _VANE = re.compile(r"([\d.]+ ?m\W)?(wind|wv)\W([\d.]+ ?m\W)?[(\[]?(°|deg)")
 _TENTHS = re.compile(
-    r"(?<![\d.])0[.,]1(?![\d.])|\b(tenths?|10ths|dixiemes?|decim[ao]s|zehntel|tienden|1/10)\b"
-    r"|/s ?[x*] ?10\b"
+    r"(?<![\d.±-])(?<![±-] )0[.,]1(?![\d.])"
+    r"|\b(tenths?|10ths|dixiemes?|decim[ao]s|zehntel|tienden|1/10)\b|/s ?[x*] ?10\b"
 )
 _RUN_TOGETHER = re.compile(r"(?i)\b(w[sd])(?=(?:avg|mean|min|max|std)(?![a-z]))")
 _WORD_EDGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -105,11 +109,12 @@ _EXCLUDED = _any(
     """flag* quality qual qc qa qn kvalitet source uncert* attributes status diag* code ind index
     error count counts cnt samp n_obs availability recovery *chill* window* tot shear veer run range
     rotor rotation* generator gen shaft rpm fan pump sound sos vertical vert upward w_component
-    current wave* swell ship vessel sog friction ustar stress power energy force beaufort bft hz
+    wave* swell ship vessel sog friction ustar stress power energy force beaufort bft hz
     freq* var variance time_of hora_(?:de_la_)?racha horaracha tmx tmn smm yaw
     nacelle_(?:position|dir*) forecast predicted anomaly cross* head_?wind cubed? weibull
     turbine_speed [xyz]_wind radial generation production capacity inflow misalign*
-    cut_?(?:in|out) set_?point tip rated dir*_rel*\\b(?!_to) rel*_(?:wind_)?dir* *品質* *均質*"""
+    cut_?(?:in|out) set_?point tip rated dir*_rel*\\b(?!_to) rel*_(?:wind_)?dir* *品質* *均質*
+    (?<!wind_)current(?!_wind)"""
 )
 _NOT_AIR = _any(
     """dew* *dew wet* soil* ground grass road surface_temp* sea water indoor inside in_temp* in_hum*
@@ -121,6 +126,9 @@ _NOT_AIR = _any(
     int_temp*"""
 )
 _QUANTITIES = {
+    "irradiance": _any(
+        r"(?<!sky_)ghi global_horizontal(?!_illum) allsky_sfc_sw_dwn shortwave_radiation"
+    ),
     "direction": _any(
         """dir wd wdir wddir winddir* wnddir drct dd direction* direcc* direca* direz* vane veleta
         *richtung *richting *riktning *retning suunta kierunek smer rumbo направление yonu? arah
@@ -189,6 +197,7 @@ class Meaning:
     scale: float
     height_m: float | None
     height_is_stated: bool
+    in_degrees: bool
     certainty: int
     """How surely a speed is the wind's: 3 says so, 2 says speed or wind, 1 has only the unit."""
     words: str
@@ -239,11 +248,14 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
     scale = 0.1 if _TENTHS.search(fold(text)) else 1.0
     words = words_of(_PER_SECOND.sub(" ", text))
     statistic = next((name for name, found in _STATISTICS.items() if found.search(words)), None)
-    foreign = not units and _OTHER_UNIT.search(fold(text))
+    other_unit, degrees = _OTHER_UNIT.search(fold(text)), _DEGREES.search(fold(text))
+    foreign = not units and (other_unit or degrees)
     certainty = 0 if foreign else _certainty(words, has_unit=bool(units))
     quantity = _quantity(words, certainty, has_unit=bool(units))
     if _VANE.match(fold(text)):
         quantity = "direction"
+    elif quantity == "direction" and other_unit and not degrees:
+        quantity = None
     if statistic in ("gust", "sd") and not (quantity or foreign or _EXCLUDED.search(words)):
         alone = statistic == "gust" or len(words.split()) <= 2
         quantity = "speed" if alone and not _NOT_AIR.search(words) else None
@@ -260,6 +272,7 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
         scale=scale,
         height_m=height_m or (float(bare[1]) if bare and 10 <= int(bare[1]) <= 300 else None),
         height_is_stated=height_m is not None,
+        in_degrees="°" in text or "deg" in words,
         certainty=certainty,
         words=words,
         instrument=" ".join(instrument.split()),

@@ -83,8 +83,9 @@ def _table(
     else:
         named = max(headings, key=lambda index: _rank(headings[index], index, width, filled))
         groups = headings.get(named - 1, [])
-        unaligned = separator == SPACES and len(groups) != len(headings[named])
-        names = _with_groups(headings[named], [] if unaligned else groups)
+        if separator == SPACES and groups and len(groups) != len(headings[named]):
+            groups = _stacked(text.head[named - 1], text.head[named])
+        names = _with_groups(headings[named], groups)
         first_row = max(headings) + 1
         if separator != SPACES:  # a sheet's line ends at the first cell of a merged heading
             names += [""] * (_filled(headings[first_row - 1]) - len(names))
@@ -124,6 +125,12 @@ def _by_position(line: str, names: str) -> list[str]:
     for word in islice(re.finditer(r"\S+", line), len(middles)):
         cells[min(range(len(cells)), key=lambda n: abs(middles[n] - sum(word.span())))] += word[0]
     return cells
+
+
+def _stacked(line: str, names: str) -> list[str]:
+    """The first words of right-aligned headings that take two lines; none if they do not align."""
+    above, below = ({word.end() for word in re.finditer(r"\S+", text)} for text in (line, names))
+    return _by_position(line, names) if len(above & below) >= max(2, 0.8 * len(above)) else []
 
 
 def _filled(cells: Sequence[str]) -> int:

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]{0,30}|[.,]\d{1,30})(?:e[-+]?\d{1,3})?
 _PLAIN = re.compile(r"[-\d., ]*")
 _MISSING = re.compile(
     r"[-\N{EN DASH}\N{EM DASH}*/?._x ]*|n[/.]?[ad]\.?|-?nan|null|none|nil|m|mm|mq|missing|no data"
-    r"|\\n|s/d|#.*|vrb|var|variable"
+    r"|\\n|s/d|#.*|unavailable|unknown|vrb|var|variable"
 )
 _CALM = re.compile(r"c|calm[aeo]?|stil|windstille?|штиль.*")
 _POINTS = "n nne ne ene e ese se sse s ssw sw wsw w wnw nw nnw"

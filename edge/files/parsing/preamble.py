@@ -62,6 +62,9 @@ _ABOUT_SPEED = re.compile(r"wind|vent|viento|vind|speed|veloc|unit|knots|/|mph|k
 _IN_TENTHS = re.compile(
     r"\b(?:units?\W{1,4}|in )(?:0[.,]1 ?|tenths of (?:an? )?)([a-z/]+)\b(?! (?:step|incr|bin))"
 )
+_SECTION = re.compile(r"^\[(.+)\]\W*$((?:\n[^\[\n].*)*)", re.MULTILINE)
+_SETTING_UNIT = re.compile(r"(?im)^units? ?= ?([^\s,;]+)")
+_SETTING_HEIGHT = re.compile(r"(?im)^\w*height ?= ?(\d+(?:[.,]\d+)?)")
 _WIND = re.compile(r"wind|vent|viento|vind|anemom")
 _YEAR = re.compile(r"(?<![\d-])(?:18|19|20)\d\d(?![\d-])")
 _MONTH = re.compile(r"(?i)month\W+(\w+)|\b(?!set\b|out\b)(\w+)\W+(?:de )?(?:18|19|20)\d\d\b")
@@ -90,15 +93,18 @@ class Facts:
     stamp: str | None = None
     missing: float | None = None
     date_order: str | None = None
+    short_years: bool = False
     heights_may_be_feet: bool = False
 
 
 def read_facts(table: Table) -> Facts:
-    text = "\n".join(line[:400] for line in (*_paired_rows(table), *table.preamble))
+    """The facts in the lines above a table, or failing those in the lines below it."""
+    header = "\n".join(line[:400] for line in (*_paired_rows(table), *table.preamble))
+    footer = "\n".join(line[:400] for line in table.footer)
+    text = f"{header}\n{footer}"
     folded = fold(text)
     site, stamp, missing = _SITE.search(text), _STAMP.search(folded), _MISSING.search(folded)
-    footer = "\n".join(line[:400] for line in table.footer)
-    units = _units(folded) or _units(fold(footer)) or _units(fold(table.text.title))
+    units = _units(fold(header)) or _units(fold(footer)) or _units(fold(table.text.title))
     lines = (without_altitude(line) for line in folded.split("\n") if _WIND.search(line))
     titles = [line for line in lines if "sea" not in line]
     heights = {
@@ -117,8 +123,8 @@ def read_facts(table: Table) -> Facts:
         elevation_m=elevation_m if elevation_m and -500 < elevation_m < 9000 else None,
         height_m=height_m if height_m and 0 < height_m <= 300 else None,
         unit=units[0] if len(units) == 1 else None,
-        in_tenths=any(map(speed_units, _IN_TENTHS.findall(f"{folded}\n{fold(footer)}"))),
-        zone=_zone(text, table.separator) or _zone(footer, table.separator),
+        in_tenths=any(map(speed_units, _IN_TENTHS.findall(folded))),
+        zone=_zone(text, table.separator),
         stamp={"end": "end", "mid": "middle"}.get(stamp[1], "start") if stamp else None,
         missing=float(missing[1]) if missing else None,
     )
@@ -136,12 +142,18 @@ def _zone(text: str, separator: str) -> str | None:
 
 
 def legend(table: Table, name: str) -> str:
-    """What a line of the preamble that starts with a column's name says of it."""
+    """What the notes around a table say of a column: in a line or in a [section] of its own."""
     if len(name) < 2:
         return ""
     entry = rf"[-#\s\"\d]*{re.escape(name)}(?:\s*[:=;\t]|\s{{2}}| - )(.*[a-zA-Z]{{3}}.*)"
-    lines = (line for line in table.preamble if name in line)
-    return next((match[1] for line in lines if (match := re.fullmatch(entry, line))), "")
+    for line in (*table.preamble, *table.footer):
+        if name in line and (match := re.fullmatch(entry, line)):
+            return match[1]
+    for title, settings in _SECTION.findall("\n".join(table.footer)):
+        if re.match(rf"{re.escape(title)}(\W|$)", name):
+            unit, height = _SETTING_UNIT.search(settings), _SETTING_HEIGHT.search(settings)
+            return (f"({unit[1]})" if unit else "") + (f" at {height[1]} m" if height else "")
+    return ""
 
 
 def _paired_rows(table: Table) -> list[str]:

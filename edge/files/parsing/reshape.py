@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from drivers.errors import InputError
@@ -143,7 +143,11 @@ def as_rows(text: Text, remarks: Remarks) -> Text:
         )
     if "" in columns:
         columns["wind speed"] = columns.pop("")
-        remarks.warn(f"{text.name} does not say what its grid holds; it was taken as wind speed.")
+        remarks.doubt(
+            "column",
+            f"{text.name} does not say what its grid holds, so it was taken as wind speed; if it "
+            'is, write the title "Wind speed" above it.',
+        )
     notes = [*text.head[:top], *filter(speed_units, text.head[line:])]
     rows = [(0, note) for note in notes] + [(0, "\t".join(["station", "date", *columns]))]
     rows += [
@@ -289,7 +293,7 @@ def wind_rows(text: Text) -> Text:
         cells = split(line, separator)
         return " ".join(cells[n] for n in (*labels, *units) if n < len(cells))
 
-    kinds = {kind: meaning(kind) for kind in map(holds, text.head[1:])}
+    kinds = {kind: meaning(kind) for kind in {holds(line) for _, line in islice(text, 1, None)}}
     speeds = [
         kind
         for kind, said in kinds.items()

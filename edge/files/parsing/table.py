@@ -2,10 +2,11 @@
 
 import csv
 import re
-from collections.abc import Container, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Collection, Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import zip_longest
+from itertools import chain, takewhile, zip_longest
 
 import numpy as np
 
@@ -28,6 +29,9 @@ _CELLS_OF_A_HEADING = 60
 TIME_AND_QUANTITY = 3
 _UNIT_SEPARATOR = "\x1f"
 _CELLS_WORTH_SPLITTING_OFF = 2
+_FOOTER_LINES = 1500
+_ROWS_OF_A_HABIT = 5
+"""Fewer short rows of one length are damage; more are a writer that omits empty last cells."""
 _DECIMALS = re.compile(r"\s*[-+]?\d+[.,]?(\d*)\s*")
 _ROWS_TO_SUSPECT, _ROWS_TO_BE_SURE = 5, 20
 """Where 7.0 is written as 7, a few rows may all have decimals by chance."""
@@ -97,12 +101,12 @@ class Table:
     preamble: list[str]
     first_row: int
     """Counted from 0 in the text."""
-    widths: range
+    widths: Collection[int]
     """The numbers of cells that a valid row may have."""
     width: int
     sample: list[list[str]] = field(repr=False)
     footer: list[str] = field(repr=False)
-    """The notes under a table that is short enough for its end to have been seen."""
+    """The notes under the table. Those of a long one are known once `rows` has ended."""
 
     def sample_column(self, index: int) -> Sequence[str]:
         return self._columns[index] if index < len(self._columns) else [""] * len(self.sample)
@@ -113,20 +117,26 @@ class Table:
 
     def rows(self, remarks: Remarks) -> Iterator[Rows]:
         """The rows, a block at a time. Those with too many or too few cells are reported."""
-        skip = self.first_row
+        skip, ended = self.first_row, False
+        short: dict[int, list[tuple[int, str]]] = defaultdict(list)
+        tail: deque[str] = deque(maxlen=_FOOTER_LINES)
         for numbers, lines in self.text.blocks():
             block = Block(numbers[skip:], lines[skip:])
             skip = max(0, skip - len(lines))
+            tail.extend(block.lines)
             if not any(block.lines):
                 continue
-            if rows := self._split_at_once(block):
-                yield rows
-                continue
-            rows, ended = self._split_each(block, remarks)
+            if not (rows := self._split_at_once(block)):
+                rows, ended = self._split_each(block, short, remarks)
             if rows.lines:
                 yield rows
             if ended:
-                return
+                break
+        else:
+            notes = takewhile(lambda line: not is_data(split(line, self.separator)), reversed(tail))
+            self.footer = list(notes)[::-1]
+        for number, line in sorted(chain.from_iterable(short.values())):
+            self._report_width(number, line, remarks)
 
     def _split_at_once(self, block: Block) -> Rows | None:
         separator = self.separator
@@ -140,10 +150,20 @@ class Table:
         lines = [line.replace('"', "") for line in block.lines] if '"' in joined else block.lines
         return Rows(block.numbers, lines, separator, self.width)
 
-    def _split_each(self, block: Block, remarks: Remarks) -> tuple[Rows, bool]:
-        """The valid rows, and whether another table follows them."""
+    def _split_each(
+        self, block: Block, short: dict[int, list[tuple[int, str]]], remarks: Remarks
+    ) -> tuple[Rows, bool]:
+        """The valid rows, and whether another table follows them.
+
+        Short rows wait in `short` until their length has proved to be a habit of the file.
+        """
         numbers: list[int] = []
         rows = Rows(numbers, [], _UNIT_SEPARATOR, max(self.width, len(self.names)))
+
+        def keep(number: int, row: list[str]) -> None:
+            numbers.append(number)
+            rows.lines.append(_UNIT_SEPARATOR.join(row + [""] * (rows.width - len(row))))
+
         for number, line in _whole_lines(block):
             if RULE.fullmatch(line):
                 continue
@@ -158,12 +178,23 @@ class Table:
                     )
                     return rows, True
             if len(row) in self.widths:
-                numbers.append(number)
-                rows.lines.append(_UNIT_SEPARATOR.join(row + [""] * (rows.width - len(row))))
+                keep(number, row)
+            elif len(row) > rows.width or self.separator == SPACES or not is_data(row):
+                self._report_width(number, line, remarks)
             else:
-                problem = f'skipped, for not having the table\'s {self.width} fields ("{{}}")'
-                remarks.fault(self.text.name, problem, [number], line)
+                short[len(row)].append((number, line))
+                if len(short[len(row)]) == _ROWS_OF_A_HABIT:
+                    self.widths = {*self.widths, len(row)}
+                    remarks.warn(
+                        f"{self.text.name}: short rows were taken to omit empty last cells."
+                    )
+                    for earlier, text in short.pop(len(row)):
+                        keep(earlier, split(text.replace(_UNIT_SEPARATOR, " "), self.separator))
         return rows, False
+
+    def _report_width(self, number: int, line: str, remarks: Remarks) -> None:
+        problem = f'skipped, for not having the table\'s {self.width} fields ("{{}}")'
+        remarks.fault(self.text.name, problem, [number], line)
 
     def _is_heading(self, line: str, cells: list[str]) -> bool:
         if not _TIME_HEADING.search(line) or is_data(cells):

@@ -12,15 +12,14 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from drivers.errors import InputError
-from edge.files.options import Progress
-from edge.printable import quoted
+from edge.printable import printable, quoted
 
 MAX_BYTES = 2 << 30
 MAX_LINE = 1 << 17
@@ -89,6 +88,43 @@ class Text:
         return list(itertools.islice((line for b in blocks for line in b.lines), _HEAD_LINES))
 
 
+class Member(NamedTuple):
+    """A file to read. One that was found in a folder or an archive need not hold wind."""
+
+    path: Path
+    inner: str | None = None
+    """Its name within the archive at `path`."""
+    is_optional: bool = False
+
+    def __str__(self) -> str:
+        return printable(f"{self.path}/{self.inner}" if self.inner else str(self.path))
+
+
+def members(path: Path) -> list[Member]:
+    """The file itself, or the visible files of a folder or a zip archive in order of name."""
+    if path.is_dir():
+        files = (f for f in sorted(path.rglob("*")) if _is_visible(str(f.relative_to(path))))
+        if found := [member for file in files if file.is_file() for member in members(file)]:
+            return [member._replace(is_optional=True) for member in found]
+    if path.is_file():
+        with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            if len(names := _data_files(archive)) > 1:
+                size = sum(item.file_size for item in archive.infolist())
+                check_size(str(path), size, path.stat().st_size)
+                return [Member(path, name, is_optional=True) for name in names]
+    return [Member(path)]
+
+
+def _is_visible(name: str) -> bool:
+    return not re.search(r"/$|^__MACOSX|(^|/)\.[^./]", name)
+
+
+def _data_files(archive: zipfile.ZipFile) -> list[str]:
+    """An archive's files; none if it is a workbook, which is read as it is."""
+    names = sorted(filter(_is_visible, archive.namelist()))
+    return [] if "[Content_Types].xml" in names else names
+
+
 def check_size(name: str, size: int, packed_size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"{name}: over the limit of 2 GiB; split it into smaller files.")
@@ -100,7 +136,7 @@ def check_size(name: str, size: int, packed_size: int) -> None:
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[IO[bytes]]:
+def unpacked(path: Path, inner: str | None = None) -> Iterator[IO[bytes]]:
     """The file's bytes, seekable and uncompressed. I/O errors become InputError."""
     try:
         with ExitStack() as stack:
@@ -109,9 +145,9 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
                 file = _copy(str(path), file, lambda: MAX_BYTES, stack)
             size = file.seek(0, os.SEEK_END)
             check_size(str(path), size, size)
-            file.seek(0)
-            if packed := _open_packed(str(path), file):
-                file = _copy(str(path), stack.enter_context(packed), file.tell, stack)
+            for member in (inner, None):  # an archive's member may be compressed in its turn
+                if packed := _open_packed(str(path), file, member):
+                    file = _copy(str(path), stack.enter_context(packed), file.tell, stack)
             file.seek(0)
             yield file
     except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
@@ -126,29 +162,26 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({cause}); check the path.") from error
 
 
-def _open_packed(name: str, file: IO[bytes]) -> Any:
+def _open_packed(name: str, file: IO[bytes], member: str | None) -> Any:
+    file.seek(0)
     start = file.read(6)
     file.seek(0)
     openers: dict[bytes, Callable[[IO[bytes]], Any]] = {
         b"\x1f\x8b": gzip.open,
         b"BZh": bz2.open,
         b"\xfd7zXZ": lzma.open,
-        b"PK\x03\x04": lambda file: _zip_member(name, file),
+        b"PK\x03\x04": lambda file: _zip_member(name, file, member),
     }
     return next((open_(file) for mark, open_ in openers.items() if start.startswith(mark)), None)
 
 
-def _zip_member(name: str, file: IO[bytes]) -> IO[bytes] | None:
-    """The one data file of an archive; None for a workbook, which is read as it is."""
+def _zip_member(name: str, file: IO[bytes], member: str | None) -> IO[bytes] | None:
     try:
         archive = zipfile.ZipFile(file)
-        names = [item for item in archive.namelist() if not re.search("/$|^__MACOSX", item)]
-        if "[Content_Types].xml" in names:
-            return None
-        names = [item for item in names if item.startswith("produkt_")] or names  # DWD's archives
-        if len(names) != 1:
+        names = [member] if member else _data_files(archive)
+        if len(names) > 1:
             raise InputError(f"{name}: holds {quoted(names)}; unpack it and name the wind files.")
-        return archive.open(names[0])
+        return archive.open(names[0]) if names else None
     except (RuntimeError, ValueError) as error:
         raise InputError(f"{name}: cannot be unpacked ({error}); unpack it first.") from error
 
@@ -191,7 +224,7 @@ def _encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def decoded(name: str, file: IO[bytes], progress: Progress) -> Text:
+def decoded(name: str, file: IO[bytes]) -> Text:
     """The lines of a text file, whatever its encoding and line ends."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
@@ -219,7 +252,6 @@ def decoded(name: str, file: IO[bytes], progress: Progress) -> Text:
                 whole.unended = number + len(lines) - 1, lines[-1]
             yield Block(range(number, number + len(lines)), lines)
             number += len(lines)
-            progress(min(1, (position + _BLOCK) / size))
 
     whole = Text(name, blocks)
     return whole

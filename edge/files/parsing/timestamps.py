@@ -1,7 +1,7 @@
 """Which columns hold the time, and how their cells make a date and a time of day."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from edge.files.parsing.dates import (
@@ -44,8 +44,11 @@ _TIME_WORD = re.compile(
 _OTHER_TIME = re.compile(r"max|min\b|minim|gust|peak|racha|\btm[xn]\b|sunrise|sunset|최대|最大")
 _STORED_AT = re.compile(r"created|updated")
 """When a row was stored, which is its time only if it has no other."""
-_ENDING = re.compile(r"\b(?:end|ending|ende|till|fin|stop)\b")
-_STARTING = re.compile(r"\b(?:start|starting|begin\w*|from|fran|inicio|debut)\b")
+_STAMP_WORDS = {
+    "end": re.compile(r"\b(?:end|ending|ende|till|fin|stop)\b"),
+    "start": re.compile(r"\b(?:start|starting|begin\w*|from|fran|inicio|debut)\b"),
+    "change": re.compile(r"\bchanged\b"),
+}
 _ROWS_OF_A_DAILY_TABLE = 10
 _CLOCK_RANGE = re.compile(r"\s*(\d\d?:\d\d) ?(?:-|to) ?(\d\d?:\d\d)\s*")
 YEAR = re.compile(r"(18|19|20)\d\d(\.0)?")
@@ -61,7 +64,9 @@ class Stamps:
     columns: list[int]
     texts: Callable[[Column], Texts]
     stamp: str | None = None
-    """Whether the headings say that a time is its period's "start" or "end"."""
+    """Whether the headings say that a time is its period's "start" or "end", or a "change"."""
+    is_absolute: bool = False
+    """Whether the times are Unix times or carry their own offsets, and so need no zone."""
 
 
 def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
@@ -77,10 +82,10 @@ def _is_written(cell: str) -> bool:
     return is_stamp(cell) and not cell.strip().replace(".", "", 1).isdecimal()
 
 
-def find_stamps(headings: Sequence[str], sample: Column) -> Stamps | None:
+def find_stamps(headings: Mapping[int, str], sample: Column) -> Stamps | None:
     """Prefer a written date, then year, month and day columns, then a number that is a time."""
-    names = [words_of(heading) for heading in headings]
-    usable = [index for index, name in enumerate(names) if not _OTHER_TIME.search(name)]
+    names = [words_of(headings.get(index, "")) for index in range(max(headings, default=0) + 1)]
+    usable = [index for index in headings if not _OTHER_TIME.search(names[index])]
     filed = [index for index in usable if _STORED_AT.search(names[index])]
     usable = [index for index in usable if index not in filed]
     parts = _find_parts(names)
@@ -148,10 +153,8 @@ def _from_stamp(
     def split(cells: Sequence[str]) -> tuple[list[str], list[str]]:
         return split_stamps(list(map(serial_stamp, cells)) if serial else cells)
 
-    if (
-        any(clock and clock[0] for clock in map(read_clock, split(sample(index))[1]))
-        or index in clock_columns
-    ):
+    own_times = list(filter(None, map(read_clock, split(sample(index))[1])))
+    if index in clock_columns or any(seconds for seconds, _ in own_times):
         clock_columns = []
     if clock_columns and len(set(sample(index))) == len(sample(index)) > _ROWS_OF_A_DAILY_TABLE:
         clock_columns = []  # one row a day: the time is that of some event in it
@@ -164,8 +167,9 @@ def _from_stamp(
         return filled_down(dates), clocks(column)
 
     heading = " ".join(names[i] for i in (index, *clock_columns))
-    stamp = "end" if _ENDING.search(heading) else "start" if _STARTING.search(heading) else None
-    return Stamps([index, *clock_columns], texts, stamp)
+    stamp = next((stamp for stamp, words in _STAMP_WORDS.items() if words.search(heading)), None)
+    is_absolute = all(offset_s is not None for _, offset_s in own_times)
+    return Stamps([index, *clock_columns], texts, stamp, is_absolute)
 
 
 def _forward_filler() -> Callable[[Iterable[str]], list[str]]:

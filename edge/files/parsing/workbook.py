@@ -1,28 +1,32 @@
-"""The sheets of an .xlsx workbook, as texts that the table reader can take."""
+"""The sheets of an .xlsx or .xls workbook, as texts that the table reader can take."""
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from drivers.errors import InputError
-from edge.files.options import Progress
 from edge.files.parsing.headings import meaning, speed_units
 from edge.files.parsing.preamble import is_of_extremes, names_weather
 from edge.files.parsing.table import MAX_COLUMNS
 from edge.files.parsing.text import MAX_LINE, Text, check_size
 from edge.printable import quoted
 
-MAX_SHARED_STRINGS_BYTES = 64 << 20
+XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
+_MAX_LOADED_BYTES = 64 << 20
 _MAX_SHEET_ROWS = 1 << 20
 _ROWS_TO_PROBE = 50
-_BYTES_TO_PROBE = 1 << 16
-_BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
+
+
+class _Sheet(NamedTuple):
+    is_hidden: bool
+    rows: Callable[[], Iterable[Sequence[object]]]
 
 
 @contextmanager
@@ -35,54 +39,67 @@ def _workbook_errors(name: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(
-            f"{name}: a damaged .xlsx workbook ({type(error).__name__}); save it again, or as CSV."
+            f"{name}: a damaged workbook ({type(error).__name__}); save it as .xlsx or CSV."
         ) from error
 
 
-def sheets(name: str, file: IO[bytes], chosen: Sequence[str], progress: Progress) -> list[Text]:
+def sheets(name: str, file: IO[bytes], chosen: Sequence[str]) -> list[Text]:
     """The chosen sheets of a workbook, or all of them with the least likely last."""
-    import openpyxl
-
+    file.seek(0)
     with _workbook_errors(name):
-        members = zipfile.ZipFile(file).infolist()
-        check_size(name, sum(m.file_size for m in members), sum(m.compress_size for m in members))
-        if any(
-            m.file_size > MAX_SHARED_STRINGS_BYTES
-            for m in members
-            if "/worksheets/" not in m.filename
-        ):
-            raise InputError(f"{name}: its text is over the limit of 64 MiB; save it as CSV.")
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        found = {sheet.title: sheet for sheet in book.worksheets}
+        found = _xls_sheets(file) if file.read(4) == XLS_MARK else _xlsx_sheets(name, file)
     for title in chosen:
         if title not in found:
             raise InputError(f'{name}: has no --sheet "{title}"; choose from {quoted(found)}.')
+
+    def rank(title: str) -> tuple[bool, bool]:
+        other_weather = names_weather(title) and meaning(title).certainty == 0
+        return found[title].is_hidden, other_weather or is_of_extremes(title)
+
     return [
-        Text.of(
-            f"{name}, sheet {quoted([title])}",
-            partial(_sheet_lines, name, found[title], progress),
-            title,
-        )
-        for title in chosen or sorted(found, key=lambda title: _sheet_rank(found[title]))
+        Text.of(f"{name}, sheet {quoted([title])}", partial(_lines, name, found[title]), title)
+        for title in chosen or sorted(found, key=rank)
     ]
 
 
-def _sheet_rank(sheet: Any) -> tuple[bool, bool]:
-    """Whether a sheet is hidden, and whether its name is that of anything but the mean wind."""
-    other = names_weather(sheet.title) and meaning(sheet.title).certainty == 0
-    return sheet.sheet_state != "visible", other or is_of_extremes(sheet.title)
+def _xls_sheets(file: IO[bytes]) -> dict[str, _Sheet]:
+    import xlrd
+
+    file.seek(0)
+    book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE and cell.value <= 1:
+            return datetime.timedelta(days=cell.value)
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            return repr(cell.value).removesuffix(".0")
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    def rows(sheet: Any) -> Iterator[Sequence[object]]:
+        return (list(map(value, row)) for row in sheet.get_rows())
+
+    return {sheet.name: _Sheet(sheet.visibility != 0, partial(rows, sheet)) for sheet in book}
 
 
-def has_bare_formulas(name: str, file: IO[bytes]) -> bool:
-    """Whether the top of any sheet has a formula that was saved without its result."""
-    with _workbook_errors(name):
-        archive = zipfile.ZipFile(file)
-        members = (member for member in archive.namelist() if "/worksheets/" in member)
-        return any(_BARE_FORMULA.search(archive.open(m).read(_BYTES_TO_PROBE)) for m in members)
+def _xlsx_sheets(name: str, file: IO[bytes]) -> dict[str, _Sheet]:
+    import openpyxl
+
+    members = zipfile.ZipFile(file).infolist()
+    check_size(name, sum(m.file_size for m in members), sum(m.compress_size for m in members))
+    if any(m.file_size > _MAX_LOADED_BYTES for m in members if "/worksheets/" not in m.filename):
+        raise InputError(f"{name}: its text is over the limit of 64 MiB; save it as CSV.")
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    return {
+        sheet.title: _Sheet(sheet.sheet_state != "visible", partial(_xlsx_rows, sheet))
+        for sheet in book.worksheets
+    }
 
 
-def _rows(sheet: Any) -> Iterator[Sequence[object]]:
+def _xlsx_rows(sheet: Any) -> Iterator[Sequence[object]]:
     """A sheet's values, with any unit of speed that their number format shows after them."""
+    sheet.reset_dimensions()  # writers get them wrong
 
     def shown(cell: Any) -> object:
         unit = isinstance(cell.value, int | float) and _unit_in_format(cell.number_format)
@@ -101,11 +118,10 @@ def _unit_in_format(number_format: str) -> str:
     return letters.strip() if speed_units(letters) else ""
 
 
-def _sheet_lines(name: str, sheet: Any, progress: Progress) -> Iterator[tuple[int, str]]:
-    rows_declared, width = sheet.max_row or _MAX_SHEET_ROWS, 0
-    sheet.reset_dimensions()  # writers get them wrong
+def _lines(name: str, sheet: _Sheet) -> Iterator[tuple[int, str]]:
+    width = 0
     with _workbook_errors(name):
-        for number, row in enumerate(_rows(sheet), 1):
+        for number, row in enumerate(sheet.rows(), 1):
             cells = [cell_text(value) for value in row[:MAX_COLUMNS]]
             while cells and not cells[-1]:
                 cells.pop()
@@ -115,7 +131,6 @@ def _sheet_lines(name: str, sheet: Any, progress: Progress) -> Iterator[tuple[in
                 raise InputError(
                     f"{name}, row {number}: past the limits of a table; check the file."
                 )
-            progress(min(1, number / rows_declared))
             yield number, line
 
 

@@ -1,22 +1,23 @@
 """Joining the sensors and records of several files, and telling repeats from conflicts."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from drivers.errors import InputError
-from edge.files.options import FileOptions, Remarks
+from edge.files.options import Fact, FileOptions, Remarks, first_known
 from edge.files.parsing.headings import FOOT_M
-from edge.files.pipeline.records import Part
+from edge.files.pipeline.records import Layout, Part
 from edge.files.pipeline.scan import Scan
 from edge.files.pipeline.sensors import Anemometer
 from edge.printable import quoted
 from edge.wind.records import Series
 
 Heights = Mapping[str, float | None]
+_MAX_TWIN_RATIO = 1.15
 _SAME_MS = 0.0051
 """Two files of one logger may round the same mean differently."""
 _COLUMNS = [column.name for column in fields(Series)][2:]
@@ -29,71 +30,89 @@ def matching_sensor(name: str, new: Heights, known: Heights) -> str:
     return level[0] if alone and name not in known and level[0] not in new else name
 
 
-def join_sensors(scans: Sequence[Scan], remarks: Remarks) -> dict[str, Anemometer]:
-    """The sensors that have data. Files that name one sensor differently are made to agree."""
-    sensors: dict[str, Anemometer] = {}
-    for scan in scans:
-        known = {name: sensor.height_m for name, sensor in sensors.items()}
-        new = {sensor.name: sensor.height_m for sensor in scan.sensors if scan.speeds[sensor.name]}
-        names = {name: name if scan.is_named else matching_sensor(name, new, known) for name in new}
-        scan.sensors = [replace(s, name=names[s.name]) for s in scan.sensors if s.name in names]
-        scan.changes = Counter({names[name]: scan.changes[name] for name in names})
+def join_sensors(layouts: Sequence[Layout], remarks: Remarks) -> None:
+    """Give one name to a sensor that the layouts name differently."""
+    known: dict[str, float | None] = {}
+    for layout in layouts:
+        scan, new = layout.timeline.scans[0], {s.name: s.height.value for s in layout.sensors}
+        names = {name: name if scan.sensor else matching_sensor(name, new, known) for name in new}
+        layout.sensors = [replace(sensor, name=names[sensor.name]) for sensor in layout.sensors]
         for name, joined in names.items():
             if joined != name:
                 remarks.note(f'"{name}" was joined to "{joined}" of the files before it.')
-            if known.get(joined, new[name]) != new[name]:
+            if known.setdefault(joined, new[name]) != new[name]:
                 raise InputError(
                     f'{scan.file}: "{name}" is not at the height that it has in the files before '
                     "it; read these files apart."
                 )
-        sensors |= {sensor.name: sensor for sensor in scan.sensors if sensor.name not in sensors}
-    return sensors
 
 
-def choose_main(
-    sensors: Collection[Anemometer], scans: Sequence[Scan], options: FileOptions, remarks: Remarks
-) -> dict[str, float | None]:
-    """Each sensor's height, with the main one first.
+def choose_main(layouts: Sequence[Layout], options: FileOptions, remarks: Remarks) -> Heights:
+    """Settle the main sensor's height. Returns every sensor's, with the main one first.
 
-    That is the one asked for, or else the highest (to the metre) with half as much live data
-    as any.
+    That is the one asked for, or else the highest (to the metre) with half as much live data as
+    any. A dead channel's speed never changes.
     """
-    changes = sum((scan.changes for scan in scans), Counter[str]())
-    main, *others = sensors
-    if options.speed_column is None:
-        enough = max(changes.values()) / 2
+    sensors: dict[str, Anemometer] = {}
+    live: dict[str, float] = defaultdict(float)
+    for layout in layouts:
+        for sensor in layout.sensors:
+            sensors.setdefault(sensor.name, sensor)
+            changes = np.count_nonzero(np.diff(sensor.speeds_ms, prepend=np.inf))
+            live[sensor.name] += changes / len(sensor.speed.raw) * len(layout.timeline)
+    main, *others = sensors.values()
+    scan = layouts[0].timeline.scans[0]
+    if "speed" not in options.roles:
+        enough = max(live.values()) / 2
         main, *others = sorted(
-            sensors, key=lambda s: (changes[s.name] < enough, -round(s.height_m or 0))
+            sensors.values(), key=lambda s: (live[s.name] < enough, -round(s.height.value or 0))
         )
-        level_m = (main.height_m or 0) - 1
-        if twins := [o.name for o in others if o.height_m is None or o.height_m > level_m]:
-            remarks.warn(
-                f'"{main.name}" was taken as the wind speed; --speed-column can choose '
-                f"{quoted(twins, 4)}."
-            )
-    height_m = _height(main, options.height_m, scans[0].format.usual_height_m, remarks)
-    if options.height_m is None and height_m and scans[0].facts.heights_may_be_feet:
-        remarks.warn(
-            f"The heights have no unit and were taken as metres, but the speeds are in mph; if "
-            f"they are feet, give --height {height_m * FOOT_M:.1f}."
-        )
-    return {main.name: height_m} | {other.name: other.height_m for other in others}
+        level_m = (main.height.value or 0) - 1
+        twins = [other for other in others if (other.height.value or np.inf) > level_m]
+        choice = f'"{main.name}" was taken as the wind speed; --speed-column can choose '
+        rivals = [t.name for t in twins if live[t.name] >= enough and _disagree(main, t)]
+        if rivals and not scan.format.describe:  # a logger's channels are surely anemometers
+            remarks.doubt("column", f"{choice}{quoted(rivals, 4)}, whose speeds differ.")
+        elif twins:
+            remarks.warn(f"{choice}{quoted((twin.name for twin in twins), 4)}.")
+    height = _height(main, scan, options.height_m, remarks)
+    for layout in layouts:
+        layout.sensors = [
+            replace(s, height=height) if s.name == main.name else s for s in layout.sensors
+        ]
+    return {main.name: height.value} | {other.name: other.height.value for other in others}
+
+
+def _disagree(*twins: Anemometer) -> bool:
+    """Whether two columns that could each be the wind speed would give different results."""
+    blowing = [sensor.speeds_ms[sensor.speeds_ms > 0] for sensor in twins]
+    medians = [np.median(speeds) for speeds in blowing if len(speeds)]
+    return len(medians) > 1 and bool(max(medians) > _MAX_TWIN_RATIO * min(medians))
 
 
 def _height(
-    sensor: Anemometer, given_m: float | None, usual_m: float | None, remarks: Remarks
-) -> float | None:
-    name, heading = sensor.name, sensor.speed.meaning
-    if given_m is not None:
-        if sensor.height_m not in (None, given_m):
-            remarks.warn(f'The file puts "{name}" at {sensor.height_m:g} m; --height was obeyed.')
-        return given_m
-    if sensor.height_m is None:
-        assumed = f", so the usual {usual_m:g} m was assumed" if usual_m else ""
+    sensor: Anemometer, scan: Scan, given_m: float | None, remarks: Remarks
+) -> Fact[float | None]:
+    known, name, own_m = scan.format, sensor.name, sensor.height.value
+    usual = Fact(known.usual_height_m, "suggested" if known.source == "suggested" else "assumed")
+    height_m, source = height = first_known((given_m, "given"), sensor.height, usual, default=None)
+    if source == "given" and own_m not in (None, given_m):
+        remarks.warn(f'The file puts "{name}" at {own_m:g} m; --height was obeyed.')
+    elif source == "assumed":
+        assumed = f", so the usual {height_m:g} m was assumed" if height_m else ""
         remarks.warn(f"The file gives no height for the anemometer{assumed}; --height gives it.")
-    elif heading.height_m and not heading.height_is_stated:
-        remarks.warn(f'The number in "{name}" was taken as metres of height; --height corrects it.')
-    return sensor.height_m or usual_m
+    elif source in ("inferred", "suggested"):
+        clue = (
+            f'the number in "{name}"' if source == "inferred" else f"the likeness to {known.name}"
+        )
+        remarks.doubt("height", f"Only {clue} suggests a height of {height_m:g} m; give --height.")
+    elif source == "stated" and height_m and scan.facts.heights_may_be_feet:
+        remarks.doubt(
+            "height",
+            "The heights have no unit and were taken as metres, but the speeds are in mph; if "
+            f"they are feet, give --height {height_m * FOOT_M:.1f}.",
+        )
+    return height
 
 
 def overlaps(new: Series, held: Series) -> tuple[Any, Any]:

@@ -1,5 +1,6 @@
 """A timeline's rows as checked records, a part at a time. Fast samples are averaged first."""
 
+import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from drivers.errors import InputError
 from edge.files.options import Remarks
 from edge.files.pipeline.scan import LINE
 from edge.files.pipeline.sensors import Anemometer
 from edge.files.pipeline.timeline import Timeline, periods
+from edge.quality.limits import Checks
 from edge.quality.records import FASTEST_GUST_MS, checked_flags, out_of_range, spikes
 from edge.wind.air import measured_densities, pressure_at_elevation
 from edge.wind.records import MEASURES, Flag, Floats, Integers, Series
@@ -25,16 +26,15 @@ _FIELDS = {
     "density": "air_density_kgm3",
     "temperature": "temperature_c",
 }
-_LONGEST_GALE_S, _WINDIEST_MEDIAN_MS = 60 * 86400, 12.5
-"""Few sites on Earth blow harder than this for two months."""
 _WEATHER_SWING = 0.05
-"""How far a part's median pressure may be from the standard atmosphere's."""
+"""How far the median pressure may be from the standard atmosphere's."""
 RECORD_S = 600
 SLOWEST_SAMPLE_S = 50
 """Rows further apart than this are records already."""
 
 _GUST_S = 3
-_LEAST_COVERAGE = 0.7
+_JOULES = {"mj": 1e6, "k ?j": 1e3, "k ?w ?hr?": 3.6e6, "w ?hr?": 3600, "j cm": 1e4}
+"""Units of irradiation, in J/m². Irradiance with none of these words is in W/m²."""
 
 
 class Part(NamedTuple):
@@ -48,13 +48,22 @@ class Part(NamedTuple):
     """The rows in this part and the others of its timeline."""
 
 
+class Irradiance(NamedTuple):
+    """Global horizontal irradiance, averaged over each period."""
+
+    start: Integers
+    end: Integers
+    ghi_wm2: Floats
+
+
 @dataclass
 class Layout:
-    """Makes the records of some of a timeline's sensors."""
+    """Files with the same columns, and the records of their sensors."""
 
     timeline: Timeline
     sensors: list[Anemometer]
     elevation_m: float | None
+    checks: Checks
     remarks: Remarks
 
     @property
@@ -71,6 +80,19 @@ class Layout:
             span = slice(first - before, first + _PART_ROWS + _MARGIN_ROWS)
             yield self._part(span, slice(before, before + _PART_ROWS))
 
+    def irradiance(self) -> Irradiance | None:
+        column, timeline = self.sensors[0].columns.get("irradiance"), self.timeline
+        if column is None:
+            return None
+        start, end = periods(timeline.times, timeline.stamp, timeline.step_s)
+        spans = (slice(first, first + _PART_ROWS) for first in range(0, len(start), _PART_ROWS))
+        values = np.concatenate([column.in_si(timeline.rows(s)[0][:, column.slot]) for s in spans])
+        words = column.meaning.words
+        if unit := next((unit for unit in _JOULES if re.search(rf"\b{unit}\b", words)), None):
+            values *= _JOULES[unit] / (86400 if "day" in words else np.maximum(1, end - start))
+        known = np.isfinite(values) & (end > start)
+        return Irradiance(start[known], end[known], np.maximum(0, values[known]))
+
     def _part(self, span: slice, own: slice) -> Part:
         timeline = self.timeline
         rows, owners = timeline.rows(span)
@@ -83,7 +105,7 @@ class Layout:
                 length = np.clip(stated, 1, 366 * 86400).astype(np.int64)
                 start = end - length if timeline.stamp == "end" else start
                 end = start + length
-            series.append(_checked(sensor, start, end, columns).take(own))
+            series.append(self._checked(sensor, start, end, columns).take(own))
         files = [scan.file for scan in timeline.scans]
         return Part(series, files, owners[own], rows[own, LINE].astype(np.int64), len(timeline))
 
@@ -98,37 +120,39 @@ class Layout:
             edge = ((last - shift) // RECORD_S + 1) * RECORD_S + shift
             span = slice(first, first := int(np.searchsorted(timeline.times, edge)))
             (rows, owners), times = timeline.rows(span), timeline.times[span] - shift
-            made = [average(times, timeline.step_s, self._columns(s, rows)) for s in self.sensors]
+            samples = (self._columns(sensor, rows) for sensor in self.sensors)
+            made = [average(times, timeline.step_s, columns, self.checks) for columns in samples]
             opening = np.searchsorted(times, made[0][0])
             starts.append(made[0][0])
             origins.append([owners[opening], rows[opening, LINE].astype(np.int64)])
             pieces.append([columns for _, columns in made])
         start = np.concatenate(starts)
-        series = [
-            _checked(
-                sensor,
-                start,
-                start + RECORD_S,
-                {k: np.concatenate([p[k] for p in own]) for k in own[0]},
-            )
-            for sensor, own in zip(self.sensors, zip(*pieces, strict=True), strict=True)
-        ]
+        series = []
+        for sensor, own in zip(self.sensors, zip(*pieces, strict=True), strict=True):
+            columns = {name: np.concatenate([piece[name] for piece in own]) for name in own[0]}
+            series.append(self._checked(sensor, start, start + RECORD_S, columns))
         files = [scan.file for scan in timeline.scans]
         file_of_row, lines = np.concatenate(origins, axis=1)
         return Part(series, files, file_of_row, lines, len(start))
 
     def _columns(self, sensor: Anemometer, rows: Floats) -> dict[str, Floats]:
         """A sensor's columns under the names of a record's fields."""
-        slots = self.timeline.scans[0].slots
         found = {
-            _FIELDS.get(role, role): rows[:, slots[c.index]] for role, c in sensor.columns.items()
+            _FIELDS.get(role, role): c.in_si(rows[:, c.slot]) for role, c in sensor.columns.items()
         }
+        if not sensor.speed.is_exact:
+            self._derive(found, sensor)
+        if "flags" in found:
+            found["flags"] = np.clip(np.nan_to_num(found["flags"]), 0, 0xFFFF)
+        return {name: found[name] for name in (*MEASURES, "flags", "length_s") if name in found}
+
+    def _derive(self, found: dict[str, Floats], sensor: Anemometer) -> None:
+        """Add the fields that follow from other columns."""
         if "east" in found:
             found["mean_ms"] = np.hypot(found["east"], found["north"])
             found["direction_deg"] = np.degrees(np.arctan2(-found["east"], -found["north"])) % 360
         if "turbulence" in found:
-            percent = np.sum(found["turbulence"] > 1) > np.sum(found["turbulence"] <= 1)
-            found["sd_ms"] = found["turbulence"] * found["mean_ms"] / (100 if percent else 1)
+            found["sd_ms"] = found["turbulence"] * found["mean_ms"]
         for name in found.keys() & {"gust_ms", "max_ms"}:  # stations write 0 for "no gust"
             found[name] = np.where((found[name] == 0) & (found["mean_ms"] > 0), np.nan, found[name])
         if "air_density_kgm3" in found:
@@ -136,52 +160,42 @@ class Layout:
             found["air_density_kgm3"] = np.where((density > 0.4) & (density < 1.7), density, np.nan)
         elif "temperature_c" in found and ("pressure" in found or self.elevation_m is not None):
             celsius = np.where(found["temperature_c"] < -80, np.nan, found["temperature_c"])
-            pressure = self._at_the_site(found.get("pressure"))
+            is_local = "pressure" in found and self._is_local(sensor.columns["pressure"].values)
             found["air_density_kgm3"] = measured_densities(
-                celsius, pressure, found.get("humidity"), self.elevation_m
+                celsius,
+                found["pressure"] if is_local else None,
+                found.get("humidity"),
+                self.elevation_m,
             )
-        if "flags" in found:
-            found["flags"] = np.clip(np.nan_to_num(found["flags"]), 0, 0xFFFF)
-        return {name: found[name] for name in (*MEASURES, "flags", "length_s") if name in found}
 
-    def _at_the_site(self, pressure_pa: Floats | None) -> Floats | None:
-        """The pressures, unless the elevation shows that they were reduced to sea level."""
-        if pressure_pa is None or not np.isfinite(pressure_pa).any():
-            return pressure_pa
-        if self.elevation_m is None:
-            if np.nanmedian(pressure_pa) > (1 - _WEATHER_SWING) * pressure_at_elevation(0):
-                self.remarks.warn(
-                    "The pressures were taken as the site's own; if they were reduced to sea "
-                    "level, give --elevation."
-                )
-            return pressure_pa
-        if np.nanmedian(pressure_pa) < (1 + _WEATHER_SWING) * pressure_at_elevation(
-            self.elevation_m
-        ):
-            return pressure_pa
-        self.remarks.warn(
-            f"The pressures are too high for an elevation of {self.elevation_m:g} m, as if reduced "
-            "to sea level, so air density comes from the temperature and the elevation."
-        )
-        return None
+    def _is_local(self, pressures_pa: Floats) -> bool:
+        """Whether pressures are the site's own, and not reduced to sea level."""
+        ratio = np.median(pressures_pa) / pressure_at_elevation(self.elevation_m or 0)
+        if self.elevation_m is None and ratio > 1 - _WEATHER_SWING:
+            self.remarks.warn(
+                "The pressures were taken as the site's own; if they were reduced to sea level, "
+                "give --elevation."
+            )
+        elif self.elevation_m is not None and ratio >= 1 + _WEATHER_SWING:
+            self.remarks.warn(
+                f"The pressures are too high for an elevation of {self.elevation_m:g} m, as if "
+                "reduced to sea level, so air density comes from the temperature and the elevation."
+            )
+            return False
+        return True
 
-
-def _checked(
-    sensor: Anemometer, start: Integers, end: Integers, columns: dict[str, Floats]
-) -> Series:
-    series = Series.of(sensor.name, sensor.height_m, start, end, **columns)
-    known = np.isfinite(series.mean_ms)
-    in_doubt = sensor.speed.unit_is_assumed and np.sum(end - start, where=known) > _LONGEST_GALE_S
-    if in_doubt and np.mean(series.mean_ms[known] > _WINDIEST_MEDIAN_MS) > 0.5:
-        raise InputError(
-            f'"{sensor.name}" has no unit, and its speeds are too high to take for m/s. Give '
-            "--unit ms, knots, kmh or mph."
-        )
-    return replace(series, flags=checked_flags(series, time.time()))
+    def _checked(
+        self, sensor: Anemometer, start: Integers, end: Integers, columns: dict[str, Floats]
+    ) -> Series:
+        series = Series.of(sensor.name, sensor.height.value, start, end, **columns)
+        return replace(series, flags=checked_flags(series, time.time()))
 
 
 def average(
-    times: Floats, step_s: float, samples: dict[str, Floats]
+    times: Floats,
+    step_s: float,
+    samples: dict[str, Floats],
+    checks: Checks = Checks(),  # noqa: B008
 ) -> tuple[Integers, dict[str, Floats]]:
     """The starts and the columns of the records that these samples fall in."""
     periods, firsts, period_of = np.unique(
@@ -214,9 +228,10 @@ def average(
     records["gust_ms"] = np.fmax.reduceat(gusts, firsts)
     if "direction_deg" in samples:
         degrees = samples["direction_deg"]
-        angles = np.radians(np.where((degrees >= 0) & (degrees <= 360), degrees, np.nan))
+        votes = (degrees >= 0) & (degrees <= 360) & (speeds != 0)  # a calm has no direction
+        angles = np.radians(np.where(votes, degrees, np.nan))
         records |= _yamartino(mean(np.sin(angles)), mean(np.cos(angles)))
-    sparse = records["samples"] * step_s < _LEAST_COVERAGE * RECORD_S
+    sparse = records["samples"] * step_s < checks.min_coverage * RECORD_S
     flags = np.where(sparse, Flag.LOW_COVERAGE, 0)
     flags |= np.where(np.logical_or.reduceat(rejected, firsts), Flag.SAMPLES_REJECTED, 0)
     records["flags"] = flags.astype(np.float64)

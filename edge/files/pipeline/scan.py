@@ -1,7 +1,9 @@
 """One pass over a table, which leaves its numbers in a temporary file and little in memory."""
 
 import math
-from collections import Counter
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import IO, Any
@@ -9,106 +11,189 @@ from typing import IO, Any
 import numpy as np
 
 from drivers.errors import InputError
-from edge.files.formats.registry import Format
+from edge.files.formats.registry import Format, own_words
 from edge.files.options import FileOptions, Remarks
-from edge.files.parsing.dates import abbreviated_offset, read_clock, read_date
-from edge.files.parsing.numbers import FOOTNOTE
-from edge.files.parsing.preamble import Facts
+from edge.files.parsing.dates import (
+    abbreviated_offset,
+    read_clock,
+    read_date,
+    zone_in_heading,
+    zone_name,
+)
+from edge.files.parsing.headings import fold, metres_in, speed_units, words_of
+from edge.files.parsing.numbers import FOOTNOTE, number
+from edge.files.parsing.preamble import Facts, read_facts
 from edge.files.parsing.table import Rows, without_cut_line
-from edge.files.pipeline.columns import Column
+from edge.files.pipeline.columns import Column, read_columns
 from edge.files.pipeline.plan import Plan
-from edge.files.pipeline.sensors import Anemometer
-from edge.printable import quoted
+from edge.printable import printable, quoted
 from edge.wind.records import Floats
 
 MAX_ROWS = 40_000_000
 
-DATE, CLOCK, OFFSET, LINE, EMPTY, VALUES = range(6)
+DATE, CLOCK, OFFSET, LINE, VALUES = range(5)
 """A spooled row: the date's place in `Scan.dates`, seconds of the day, the stamp's own offset from
-UTC, the line, 1 if it has no speed, and from VALUES on the columns."""
+UTC, the line, and from VALUES on the columns' numbers as they were written."""
 
+_BLOCK_ROWS = 8192
+_SAMPLE_ROWS = 16_384
 _ROWS_BEFORE_GIVING_UP = 10_000
-_MAX_STATIONS = 100
+_MAX_SKIPPED_SHARE = 0.05
+_MAX_LABELS = 100
 _MAX_DATES = 200_000
+_FACT_COLUMNS = {
+    "unit": re.compile(r"(.* )?(units?|unidade?|einheit)"),
+    "zone": re.compile(r"time ?zone|tz|aikavyohyke"),
+    "height": re.compile(r"((anemometer|measurement|sensor|mast|hub|wind) )?height( m| ft| agl)*"),
+}
+_ORDER_HINTS = {"dmy": r"dd\W?mm\W?(yy|aa|jj)", "mdy": r"mm\W?dd\W?yy", "ymd": r"yy\W?mm\W?dd"}
+_DATE_FORMAT = re.compile(r"(?i)\W*date\W?(time\W?)?format")
 
 
 @dataclass
 class Scan:
-    """A table that has been read. Its dates stay text until every file has had its say."""
+    """A table that has been read. Its dates and columns are interpreted once every file is."""
 
     file: str
     format: Format
-    facts: Facts
-    date_order: str | None
-    sensors: list[Anemometer]
-    slots: dict[int, int]
-    """For each column that is used, its place in a spooled row."""
+    sensor: str | None
+    has_stations: bool
+    """Whether `stations` come from a column that is known to hold stations."""
+    columns: tuple[Column, ...]
     spool: IO[bytes]
     position: int
     rows: int = 0
+    facts: Facts = field(default_factory=Facts)
     dates: dict[str, int] = field(default_factory=dict)
     stations: set[str] = field(default_factory=set)
-    speeds: Counter[str] = field(default_factory=Counter)
-    """How many speeds each sensor has."""
-    changes: Counter[str] = field(default_factory=Counter)
-    """How often each sensor's speed differs from the one before: a dead channel's never does."""
-
-    @property
-    def is_named(self) -> bool:
-        """Whether the sensors' names are identities, as in our own CSV, and not just headings."""
-        return "flags" in self.sensors[0].columns
+    cell_faults: dict[int, Remarks] = field(default_factory=lambda: defaultdict(Remarks))
+    """By column, to be reported if the column is used."""
 
     def read(self, rows: Any) -> Floats:
         """The spooled rows chosen by a slice or by indices."""
-        shape = (self.rows, VALUES + len(self.slots))
+        shape = (self.rows, VALUES + len(self.columns))
         return np.array(np.memmap(self.spool, np.float64, "r", self.position, shape)[rows])
 
+    def blocks(self, stride: int = 1) -> Iterator[Floats]:
+        for first in range(0, self.rows, _BLOCK_ROWS):
+            yield self.read(slice(first, first + _BLOCK_ROWS, stride))
 
-def scan_table(plan: Plan, options: FileOptions, remarks: Remarks, spool: IO[bytes]) -> Scan:
-    file = plan.table.text.name
-    columns = {c.index: c for sensor in plan.sensors for c in sensor.columns.values()}
-    slots = {index: VALUES + place for place, index in enumerate(columns)}
-    scan = Scan(
-        file, plan.format, plan.facts, plan.date_order, plan.sensors, slots, spool, spool.tell()
-    )
-    readers = {index: column.reader() for index, column in columns.items()}
-    faults_before = _fault_count(remarks)
-    for rows in plan.table.rows(remarks):
-        rows = without_cut_line(rows, plan.table, columns, remarks)
-        rows = _of_station(rows, plan.station_column, options.station, scan.stations)
+
+def sampled_columns(scans: Sequence[Scan]) -> list[Column]:
+    """The columns that these scans share, each with numbers drawn evenly from all their rows."""
+    stride = 1 + sum(scan.rows for scan in scans) // _SAMPLE_ROWS
+    none = np.empty((0, VALUES + len(scans[0].columns)))
+    rows = np.concatenate([none, *(block for scan in scans for block in scan.blocks(stride))])
+    return [replace(column, raw=rows[:, column.slot]) for column in scans[0].columns]
+
+
+def scan_table(
+    plan: Plan, options: FileOptions, remarks: Remarks, spool: IO[bytes], tick: Callable[[], None]
+) -> Scan:
+    """Spool every column that could be of use. `tick` is called after each block."""
+    table, file = plan.table, plan.table.text.name
+    columns = tuple(column for column in plan.columns if column.meaning.quantity)
+    scan = Scan(file, plan.format, plan.sensor, plan.has_stations, columns, spool, spool.tell())
+    readers = {column.index: column.reader() for column in columns}
+    stating = {
+        fact: index
+        for index, name in enumerate(table.names)
+        for fact, heading in _FACT_COLUMNS.items()
+        if heading.fullmatch(words_of(name))
+    }
+    labels: dict[int, set[str]] = {index: set() for index in (*plan.stations, *stating.values())}
+    stations: set[str] = set()
+    skipped_before = _fault_count(remarks)
+    for rows in table.rows(remarks):
+        rows = without_cut_line(rows, table, readers, remarks)
+        if options.station is not None:
+            rows = _of_station(rows, plan, options.station, stations)
         if not rows.lines:
             continue
-        block = np.empty((len(rows.lines), VALUES + len(slots)), order="F")
+        block = np.empty((len(rows.lines), VALUES + len(columns)), order="F")
         block[:, LINE] = rows.numbers
         dated = _read_times(plan, rows, block, scan, options, remarks)
-        plain = rows.decimals(list(columns))
-        for place, (index, column) in enumerate(columns.items()):
-            values = plain[:, place]
+        block[:, VALUES:] = rows.decimals(list(readers))
+        for column, values in zip(columns, block.T[VALUES:], strict=True):
             if np.isinf(values).any():
-                values = readers[index].read(cells := rows.column(index))
-                _report_footnotes(file, rows, cells, remarks)
-                _report_cells(file, column, rows, np.isinf(values) & dated, remarks)
-            block[:, slots[index]] = column.in_si(values)
-        block = block[dated]
-        speeds = block[:, [slots[sensor.speed.index] for sensor in plan.sensors]]
-        block[:, EMPTY] = np.isnan(speeds).all(axis=1)
-        for sensor, values in zip(plan.sensors, speeds.T, strict=True):
-            known = values[np.isfinite(values)]
-            scan.speeds[sensor.name] += len(known)
-            scan.changes[sensor.name] += int(np.count_nonzero(np.diff(known, prepend=np.inf)))
-        spool.write(block.tobytes())
-        scan.rows += len(block)
-        _check_limits(scan, _fault_count(remarks) - faults_before, remarks)
+                values[:] = readers[column.index].read(rows.column(column.index))
+                _report_cells(scan, column, rows, np.isinf(values) & dated)
+        for index, seen in labels.items():
+            if len(seen) < _MAX_LABELS:
+                seen.update(filter(None, map(str.strip, set(compress(rows.column(index), dated)))))
+        spool.write(block[dated].tobytes())
+        scan.rows += int(dated.sum())
+        _check_limits(scan, _fault_count(remarks) - skipped_before, remarks)
+        tick()
     spool.flush()
-    scan.sensors = [sensor.without_samples() for sensor in scan.sensors]
     if options.station is not None and not scan.rows:
         raise InputError(
             f'{file}: no rows are of --station "{options.station}"; it has '
-            f"{quoted(sorted(scan.stations)) or 'no column of stations'}."
+            f"{quoted(sorted(stations)) or 'no column of stations'}."
         )
-    if options.station is not None:
-        scan.stations &= {options.station}
+    skipped = _fault_count(remarks) - skipped_before - len(table.footer)
+    if skipped > max(10, _MAX_SKIPPED_SHARE * scan.rows):
+        remarks.doubt(
+            "time",
+            f"{file}: {skipped:,} lines could not be read, against {scan.rows:,} that were. The "
+            "warnings list them; correct them, or export the file again.",
+        )
+    scan.stations = max((labels[index] for index in plan.stations), key=len, default=set())
+    scan.facts = _facts(plan, {fact: labels[index] for fact, index in stating.items()}, options)
+    scan.columns = _final_columns(plan, scan, options)
     return scan
+
+
+def _facts(plan: Plan, stated: Mapping[str, set[str]], options: FileOptions) -> Facts:
+    """What a table says of itself: above its rows, below them, and in the `stated` columns."""
+    table, known, times = plan.table, plan.format, plan.stamps.columns
+    facts = read_facts(table)
+    if known.learn:
+        known.learn(table, facts)
+    units, zones = speed_units(" | ".join(stated.get("unit", ()))), sorted(stated.get("zone", ()))
+    if len(units) > 1 and not options.unit:
+        raise InputError(
+            f'{table.text.name}: its column "unit" gives several units, {quoted(units)}; save the '
+            "rows of each in a file of their own."
+        )
+    if plan.stamps.is_absolute:
+        zones = []
+    if len(zones) > 1:
+        raise InputError(
+            f"{table.text.name}: its rows are in the time zones {quoted(zones)}; export it in one."
+        )
+    heights = [number(cell) or 0 for cell in stated.get("height", ())]
+    names = [words_of(name) for name in table.names]
+    # Beside a position, a bare "height" is likely to be the ground's.
+    is_ground = "height" in names and any(name in ("lat", "latitude") for name in names)
+    if len(heights) == 1 and 0 < heights[0] <= 300 and (options.station or not is_ground):
+        facts.height_m = heights[0] * metres_in("ft" if "height ft" in " ".join(names) else None)
+    headings = " ".join(words for index, words in enumerate(own_words(table)) if index in times)
+    pattern = fold(" ".join([headings, *filter(_DATE_FORMAT.match, table.preamble)]))
+    orders = (order for order, hint in _ORDER_HINTS.items() if re.search(hint, pattern))
+    facts.date_order = next(orders, facts.date_order or known.date_order)
+    facts.short_years = not re.search(r"\d{4}", "".join(table.sample_column(times[0])[:1]))
+    facts.zone = zone_in_heading(headings) or facts.zone or next(map(zone_name, zones), None)
+    facts.unit = units[0] if units else facts.unit
+    facts.stamp = facts.stamp or plan.stamps.stamp or known.stamp
+    facts.site = printable(facts.site, 64) if facts.site else None
+    return facts
+
+
+def _final_columns(plan: Plan, scan: Scan, options: FileOptions) -> tuple[Column, ...]:
+    """The spooled columns, with what the notes around the table add, and without their cells."""
+    columns, spooled = plan.columns, {column.index for column in scan.columns}
+    if any(plan.table.footer):
+        columns = read_columns(plan.format, plan.table, plan.stamps.columns, options.roles)
+    final = []
+    for slot, column in enumerate((c for c in columns if c.index in spooled), VALUES):
+        said = column.meaning
+        if scan.facts.in_tenths and said.quantity == "speed" and not said.unit:
+            column = column.meaning_that(scale=0.1)
+        codes = scan.facts.missing, *plan.format.missing.get(said.quantity or "", ())
+        missing = tuple(code for code in codes if code is not None)
+        final.append(replace(column, cells=(), slot=slot, missing=missing))
+    return tuple(final)
 
 
 def _fault_count(remarks: Remarks) -> int:
@@ -124,15 +209,14 @@ def _check_limits(scan: Scan, skipped: int, remarks: Remarks) -> None:
         raise InputError(f"{remarks.warnings[-1]} Most of the file is unreadable; export it again.")
 
 
-def _of_station(rows: Rows, column: int | None, station: str | None, seen: set[str]) -> Rows:
-    if column is None:
+def _of_station(rows: Rows, plan: Plan, station: str, seen: set[str]) -> Rows:
+    """The rows of one station. The names of all are added to `seen`."""
+    if not plan.stations:
         return rows
-    cells = rows.column(column)
-    if len(seen) < _MAX_STATIONS:
-        seen |= {cell.strip() for cell in set(cells)}
-    if station is None:
-        return rows
-    wanted = [cell.strip() == station for cell in cells]
+    cells = [cell.strip() for cell in rows.column(plan.stations[0])]
+    if len(seen) < _MAX_LABELS:
+        seen.update(cells)
+    wanted = [cell == station for cell in cells]
     numbers, lines = list(compress(rows.numbers, wanted)), list(compress(rows.lines, wanted))
     return replace(rows, numbers=numbers, lines=lines)
 
@@ -161,19 +245,13 @@ def _read_times(
     return dated
 
 
-def _report_footnotes(file: str, rows: Rows, cells: list[str], remarks: Remarks) -> None:
-    joined = "".join(cells)
-    if any(mark in joined for mark in "*†‡"):
-        marked = list(compress(rows.numbers, map(FOOTNOTE.search, cells)))
-        example = next(filter(FOOTNOTE.search, cells), "").strip()
-        remarks.fault(file, 'used, though marked for a footnote ("{}")', marked, example)
-
-
-def _report_cells(file: str, column: Column, rows: Rows, bad: Any, remarks: Remarks) -> None:
-    if where := bad.nonzero()[0].tolist():
-        name = quoted([column.name]).replace("{}", "")
-        numbers = [rows.numbers[row] for row in where]
-        example = rows.column(column.index)[where[0]].strip()
-        remarks.fault(
-            file, f'{name} is taken as missing, as "{{}}" is not a value', numbers, example
-        )
+def _report_cells(scan: Scan, column: Column, rows: Rows, unreadable: Any) -> None:
+    cells, remarks = rows.column(column.index), scan.cell_faults[column.index]
+    name = quoted([column.name]).replace("{}", "")
+    problems = {f'{name} is taken as missing, as "{{}}" is not a value': unreadable.tolist()}
+    if re.search("[*†‡]", "".join(cells)):
+        marked = list(map(FOOTNOTE.search, cells))
+        problems[f'{name} is used, though marked for a footnote ("{{}}")'] = marked
+    for problem, faulty in problems.items():
+        example = next(compress(cells, faulty), "").strip()
+        remarks.fault(scan.file, problem, compress(rows.numbers, faulty), example)

@@ -15,6 +15,8 @@ def stored(folder, rows, heading="speed,sd,min,max,gust,dir", **when):
     path = write(folder, table(rows, heading, **when))
     invoke(
         "import",
+        "--unit",
+        "ms",
         path,
         "--store",
         folder / "mast.db",

@@ -19,7 +19,7 @@ def store(tmp_path):
     winds = [(0.5, 350), (1.5, 10), (1.5, 360), (1.0, 90), (1.7, ""), (9, 180)]
     rows = [f"{speed},0.25,{speed + 2},{speed / 2},{direction},15" for speed, direction in winds]
     path = write(tmp_path, table(rows, "ws 30m,ws 30m sd,gust 30m,ws 10m,dir,temp"))
-    invoke("import", path, "--store", tmp_path / "mast.db", "--elevation", 100)
+    invoke("import", "--unit", "ms", path, "--store", tmp_path / "mast.db", "--elevation", 100)
     invoke("flag", tmp_path / "mast.db", "--from", "2024-03-13T00:50", "--reason", "test")
     return tmp_path / "mast.db"
 

@@ -6,6 +6,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from edge.files.csv_export import csv_lines
+from edge.store.store import Store
+from edge.wind.records import Record
 from tests.support.files import START, assessed, invoke, table, write
 from tests.support.mast import Mast, query
 from tests.support.tools import field_file
@@ -29,10 +32,12 @@ def dump(store):
 
 def test_a_store_is_assessed_as_its_files_are(store):
     rows = [f"{v},{0.8 * v},{n},15" for n, v in enumerate(SPEEDS)]
-    text = "Time zone: UTC+5\nElevation: 900 m\n" + table(rows, "ws 30m,ws 10m,dir,temp")
+    text = "Time zone: UTC+5\nElevation: 900 m\n" + table(
+        rows, "ws 30m (m/s),ws 10m (m/s),dir,temp"
+    )
     result = add(store, text)
     assert "Added 600 records" in result.stdout
-    assert all(word in result.stderr for word in ("Reading", "Storing", '"ws 30m" in m/s at 30 m'))
+    assert all(word in result.stderr for word in ("Reading", "Storing", '(m/s)" in m/s at 30 m'))
     of_store, of_file = assessed(store), assessed(store.parent / "wind.csv")
     for key in ("speed", "air_density_kgm3", "height_m"):
         assert of_store[key] == pytest.approx(of_file[key])
@@ -93,7 +98,7 @@ def test_records_are_queued_for_the_broker_unless_told_not_to(store, options, qu
 
 def test_which_sensor_a_file_joins(store):
     def day(number, heading):
-        return table([5, 6], heading, START + timedelta(days=number))
+        return table([5, 6], f"{heading} (m/s)", START + timedelta(days=number))
 
     add(store, day(0, "speed"), "--sensor", "cups", "--height", 10)
     add(store, day(1, "WS_10m"))
@@ -104,18 +109,18 @@ def test_which_sensor_a_file_joins(store):
         in add(store, day(4, "WS_20m"), "--sensor", "cups", fails=True).stderr
     )
     rows = query(store, "SELECT sensor, height_m, count(*) FROM records GROUP BY 1, 2")
-    assert [tuple(row.values()) for row in rows] == [("WS_30m", 30, 2), ("cups", 10, 6)]
+    assert [tuple(row.values()) for row in rows] == [("WS_30m (m/s)", 30, 2), ("cups", 10, 6)]
 
 
 def test_a_named_column_is_the_only_one_imported(store):
-    add(store, table(["5,4", "6,5"], "ws 30m,ws 10m"), "--speed-column", "ws 10m")
-    assert query(store, "SELECT DISTINCT sensor FROM records") == [{"sensor": "ws 10m"}]
+    add(store, table(["5,4", "6,5"], "ws 30m (m/s),ws 10m (m/s)"), "--speed-column", "ws 10m")
+    assert query(store, "SELECT DISTINCT sensor FROM records") == [{"sensor": "ws 10m (m/s)"}]
 
 
 def test_icing_that_spans_two_imports_is_flagged(store):
     lively, iced = [f"{v},1,-5" for v in SPEEDS[:20]], ["0,0,-5"] * 24
-    add(store, table(lively + iced, "speed,sd,temp"))
-    add(store, table(iced + lively, "speed,sd,temp", START + timedelta(minutes=440)))
+    add(store, table(lively + iced, "speed (m/s),sd,temp"))
+    add(store, table(iced + lively, "speed (m/s),sd,temp", START + timedelta(minutes=440)))
     flags = [row["flags"] for row in query(store, "SELECT flags FROM records ORDER BY start")]
     assert flags == [[]] * 20 + [["icing"]] * 48 + [[]] * 20
 
@@ -131,7 +136,7 @@ def test_two_real_daily_files_merge(store):
 
 def test_importing_beside_the_service_costs_no_sample(tmp_path):
     past = START - timedelta(days=1000)
-    path = write(tmp_path, table(np.tile(SPEEDS, 50), "speed 10m", past))
+    path = write(tmp_path, table(np.tile(SPEEDS, 50), "speed 10m (m/s)", past))
     with Mast(tmp_path, logging={"record_s": 10, "commit_s": 1}) as mast:
         mast.run(20)
         importer = threading.Thread(
@@ -162,3 +167,18 @@ def test_files_that_part_inside_a_record_are_to_be_named_together(tmp_path):
     assert (
         "inside a record together" in invoke("import", second, "--store", tmp_path / "a.db").output
     )
+
+
+def test_an_export_is_imported_with_its_names_and_values_exactly(store):
+    add(store, table([5, 6], "other at 10 m (m/s)"))
+    records = [
+        Record(name, 10 * n, 1_600_000_000 + 600 * k, 1_600_000_600 + 600 * k, *values)
+        for k, values in enumerate(
+            [(1 / 3, 999, 0.0, 0.1, 0.7, 0.0, 20 / 7, 1e-7, 1.8, 60.0), (99.0, 99, *[None] * 8)]
+        )
+        for n, name in enumerate(["Top;wind_speed;Avg", "=cups, north"], 1)
+    ]
+    add(store, "".join(csv_lines(records)))
+    with Store.open(store, readonly=True) as opened:
+        found = [stored.record[:-1] for stored in opened.records()]
+    assert sorted(found[:4]) == sorted(record[:-1] for record in records)

@@ -125,6 +125,6 @@ def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
         read_files([path], FileOptions())
 
 
-def test_a_folder_or_a_missing_file(tmp_path):
+def test_an_empty_folder_or_a_missing_file(tmp_path):
     for path in (tmp_path, tmp_path / "none.csv"):
         assert f"{path}: cannot be read" in invoke("assess", path, fails=True).stderr

@@ -4,11 +4,11 @@ import pytest
 
 from drivers.errors import InputError
 from tests.support.file_shapes import KMH, KNOT, MPH
-from tests.support.files import read, starts, table
+from tests.support.files import read, said, starts, table
 
 
 def warned(dataset, words):
-    return any(words in warning for warning in dataset.warnings)
+    return words in said(dataset)
 
 
 @pytest.mark.parametrize(

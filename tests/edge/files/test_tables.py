@@ -19,7 +19,7 @@ from edge.files.parsing.numbers import UNREADABLE
 from edge.files.parsing.table import Rows
 from edge.files.read import FileOptions, read_files
 from tests.support.file_shapes import KMH, KNOT, MONTHS, MPH
-from tests.support.files import START, read, starts, table, write
+from tests.support.files import START, read, said, starts, table, write
 
 PLAIN = table(["5.5,270,-3", "7.5,280,4"], "speed (m/s),direction (°),temperature (°C)")
 
@@ -163,8 +163,10 @@ def test_unit_and_height_come_from_the_heading(tmp_path, heading, factor, height
 
 def test_each_assumption_names_the_option_that_settles_it(tmp_path):
     text = table(["5,6", "6,7"], "speed A,speed B")
-    said = " ".join(read(tmp_path, text).warnings)
-    assert all(o in said for o in ("--unit", "--height", "--timezone", "--stamp", "--speed-column"))
+    words = said(read(tmp_path, text))
+    assert all(
+        o in words for o in ("--unit", "--height", "--timezone", "--stamp", "--speed-column")
+    )
     settled = read(
         tmp_path,
         text,
@@ -174,7 +176,7 @@ def test_each_assumption_names_the_option_that_settles_it(tmp_path):
         timezone="+1",
         stamp="end",
     )
-    assert settled.warnings == []
+    assert said(settled) == ""
     [series] = settled.series
     assert (series.mean_ms[0], series.height_m) == pytest.approx((6 * KNOT, 12))
     assert starts(series)[0] == "2024-03-12T22:50:00Z"
@@ -273,7 +275,6 @@ def test_a_grid_under_an_unknown_title_is_not_joined_silently(tmp_path):
         (f"Year,{MONTHS[24:]},{MONTHS[:23]}\n2023{',5' * 12}", "run on past December"),
         (table(["5,knots", "6,m/s"], "speed,unit"), '"unit" gives several units'),
         ("Terms of use\n   Issue 2, 13 March 2024\nRead them.", "no rows of wind data"),
-        ("1,a,b,c,year??\n\nSpeed,Direction\nm/s,deg\n80,80\n5,270", "not a year"),
     ],
 )
 def test_a_refusal_names_its_cause(tmp_path, text, message):
@@ -310,7 +311,7 @@ def test_an_untitled_grid_is_read_with_a_warning(tmp_path):
     series = dataset.series[0]
     assert series.mean_ms.tolist() == [5] * 12 + [6] * 12
     assert ((series.end - series.start) // 86400).tolist()[12:15] == [31, 29, 31]
-    assert "taken as wind speed" in dataset.warnings[0]
+    assert "taken as wind speed" in dataset.doubts[0]["text"]
 
 
 def workbook(**sheets):

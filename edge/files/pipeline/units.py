@@ -1,0 +1,169 @@
+"""Each column's unit: what the user, the file and the format say, tested against the values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from drivers.errors import InputError
+from edge.files.options import Fact, FileOptions, Remarks, first_known
+from edge.files.parsing.dates import DAY_S
+from edge.files.parsing.headings import RUN_ADVICE, SPEED_UNITS, WIND_RUN
+from edge.files.pipeline.columns import Column, having
+from edge.files.pipeline.scan import Scan
+from edge.wind.records import Floats
+
+UNIT_NAMES = {unit: unit for unit in SPEED_UNITS} | {"ms": "m/s", "kmh": "km/h"}
+
+_USUAL_UNITS = ("ms", "knots", "kmh", "mph")
+_CURE = "Give --unit ms, knots, kmh or mph."
+_LONGEST_GALE_S, _MAX_MEDIAN_MS = 60 * DAY_S, 12.5
+"""Few sites on Earth blow harder than this for two months."""
+_RESOLUTIONS = (5, 2.5, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)
+_FACTOR_ERROR = 0.0012
+"""People convert with rounded factors, such as 0.514 and 1.85."""
+_MAX_CHANCE = 1e-6
+
+_PLAUSIBLE = {
+    "temperature": (-80, 55),
+    "pressure": (45_000, 115_000),
+    "density": (0.4, 1.7),
+    "humidity": (0, 1.1),
+    "turbulence": (0, 1),
+    "direction": (-180, 360),
+}
+# fmt: off
+_UNITS: dict[str, dict[str, tuple[str, float, float]]] = {
+    "temperature": {"°C": ("c|degc|celsius|tmpc|tc", 1, 0),
+                    "°F": ("f|degf|fahrenheit|tmpf|tempf|tf", 1 / 1.8, -32),
+                    "K": ("k|degk|kelvin", 1, -273.15)},
+    "pressure": {"hPa": ("h ?pa|m ?b(ar)?", 100, 0), "kPa": ("k ?pa", 1000, 0),
+                 "Pa": ("(?<![hk] )pa", 1, 0), "inHg": ("in ?hg", 3386.389, 0),
+                 "bar": ("bars$", 1e5, 0), "atm": ("atm$", 101325, 0),
+                 "mmHg": ("mm ?hg|torr|мм", 133.322, 0)},
+    "density": {"kg/m³": ("kg", 1, 0), "g/m³": ("g m", 1e-3, 0)},
+    "humidity": {"%": ("percent", 0.01, 0)},
+    "turbulence": {"fractions": ("fraction", 1, 0), "%": ("percent", 0.01, 0)},
+    "direction": {"degrees": ("degrees", 1, 0), "radians": ("rad(ians?)?", 180 / np.pi, 0),
+                  "tens of degrees": ("(10 s|tens of) deg\\w*", 10, 0)},
+}
+"""Each unit's words, and its factor and offset: (value + offset) * factor. The likeliest first."""
+# fmt: on
+
+
+def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
+    """An air or direction column in the unit that makes it plausible; None if no unit does."""
+    quantity, words = column.meaning.quantity or "", column.meaning.words
+    if quantity not in _UNITS or column.is_exact or column.meaning.statistic not in (None, "mean"):
+        return column
+    if quantity == "direction":
+        negatives = set(column.raw[(column.raw >= -180) & (column.raw < 0)]) - {-1, -9, -99, -99.9}
+        column = replace(column, is_signed=len(negatives) > (2 if any(column.values > 180) else 0))
+    units, (minimum, maximum) = _UNITS[quantity], _PLAUSIBLE[quantity]
+    stated = [name for name, (word, *_) in units.items() if re.search(rf"\b({word})\b", words)]
+    if "tens of degrees" in stated:
+        stated, column = stated[-1:], replace(column, missing=(*column.missing, 0))
+    typical = np.percentile(nonzero, 80) if len(nonzero := column.values[column.values != 0]) else 0
+    for name in (*stated, *list(units)[: None if typical > 0 else 1]):
+        _, factor, offset = units[name]
+        if minimum <= (typical + offset) * factor <= maximum:
+            if stated and name not in stated:
+                remarks.doubt(
+                    "column",
+                    f'"{column.label}" is said to be in {stated[0]}, but its values fit only '
+                    f"{name}, and were read so; --column {quantity}=none leaves it out.",
+                )
+            unit = Fact(name, "stated" if name in stated else "inferred")
+            return replace(column, unit=unit, factor=factor, offset=offset)
+    return None
+
+
+def with_speed_unit(
+    mean: Column, columns: Sequence[Column], scan: Scan, options: FileOptions, remarks: Remarks
+) -> Column:
+    """A mean speed with its unit, and the source of that unit."""
+    known, stated = scan.format, mean.meaning.unit or scan.facts.unit
+    implied = mean.format_unit or known.unit
+    nearby = {c.meaning.unit for c in columns if c.meaning.quantity == "speed"} - {None}
+    values = mean.values
+    if mean.meaning.scale != 1 and np.any(mean.raw % 1 > 0) and 0 < np.mean(values) < 1:
+        mean = mean.meaning_that(scale=1, unit_is_disputed=True)  # tenths are whole numbers
+    if known.source == "stated" and not mean.meaning.unit and len({stated, implied} - {None}) > 1:
+        mean = mean.meaning_that(unit_is_disputed=True)
+    unit = first_known(
+        (options.unit, "given"),
+        (stated, "stated"),
+        (implied if known.source == "stated" else None, "stated"),
+        (nearby.pop() if len(nearby) == 1 else None, "inferred"),
+        (_unit_by_steps(values, known.native_unit), "inferred"),
+        (implied, "suggested"),
+        default="ms",
+    )
+    if unit.source == "given" and (said := stated or implied) not in (None, unit.value):
+        remarks.warn(f"The file gives speeds in {said}, but --unit {unit.value} was obeyed.")
+    if unit.source == "inferred":
+        remarks.warn(
+            f"The file gives no unit for its mean speeds, but their steps or its other speeds show "
+            f"{UNIT_NAMES[unit.value]}; --unit chooses another."
+        )
+    if unit.source == "assumed" and known.units_vary:
+        raise InputError(
+            f"{scan.file}: {known.name} gives speeds in the unit that was chosen at download, and "
+            f"does not name it. {_CURE}"
+        )
+    scales = {column.unit.value for column in having(columns, "temperature")}
+    if unit.source == "assumed" and scales == {"°F"}:
+        raise InputError(
+            f'{scan.file}: "{mean.label}" has no unit, and the temperatures are in Fahrenheit, so '
+            f"it may not be m/s. {_CURE}"
+        )
+    return replace(mean, unit=unit, factor=SPEED_UNITS[unit.value])
+
+
+def _unit_by_steps(values: Floats, native: str | None) -> str | None:
+    """The unit shown by a conversion's steps: whole knots in m/s are multiples of 0.5144."""
+    values = np.unique(values[values > 0])
+
+    def fits(step: float, tolerance: Floats | float) -> bool:
+        return bool(np.all(np.abs(values - step * np.round(values / step)) <= tolerance))
+
+    if native:
+        units = [u for u in _USUAL_UNITS if fits(SPEED_UNITS[native] / SPEED_UNITS[u], 0.0501)]
+        return units[0] if len(units) == 1 else None
+    resolution = next((step for step in _RESOLUTIONS if fits(step, 1e-5)), 0.001)
+    tolerance = resolution / 2 + _FACTOR_ERROR * values
+    steps = [
+        (size * SPEED_UNITS[measured] / SPEED_UNITS[written], written)
+        for measured, written in permutations(_USUAL_UNITS, 2)
+        for size in (1, 0.1)
+    ]
+    for step, unit in sorted(steps, reverse=True):
+        if np.prod(np.minimum(1, 2 * tolerance / step)) < _MAX_CHANCE and fits(step, tolerance):
+            return unit
+    return None
+
+
+def unit_doubt(mean: Column, speeds_ms: Floats, rows: int, step_s: float) -> str | None:
+    """Say why a speed's unit is unsettled, if it is. Raises if the values rule the guess out."""
+    (unit, source), name = mean.unit, f'"{mean.label}"'
+    is_run = WIND_RUN.search(mean.meaning.words) and not (mean.meaning.unit or "/day" in unit)
+    if is_run and step_s >= DAY_S - 3600:
+        raise InputError(f"{name}: {RUN_ADVICE}")
+    if source == "assumed":
+        duration_s = rows * step_s * len(speeds_ms) / len(mean.raw)
+        if duration_s > _LONGEST_GALE_S and np.median(speeds_ms) > _MAX_MEDIAN_MS:
+            raise InputError(
+                f"{name} has no unit, and its speeds are too high to take for m/s. {_CURE}"
+            )
+        cause = f"The file gives no unit for {name}, so m/s was assumed."
+    elif source == "suggested":
+        cause = f"The file gives no unit for {name}; its headings suggest {UNIT_NAMES[unit]}."
+    elif mean.meaning.unit_is_disputed and source != "given":
+        cause = f"{name} is given more than one unit, and was read in {UNIT_NAMES[unit]}."
+    else:
+        return None
+    written = np.mean(speeds_ms) / mean.factor
+    means = (f"{written * SPEED_UNITS[u]:.2f} m/s if in {UNIT_NAMES[u]}" for u in _USUAL_UNITS)
+    return f"{cause} The mean is {', '.join(means)}. {RUN_ADVICE if is_run else _CURE}"
