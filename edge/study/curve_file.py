@@ -10,8 +10,7 @@ from drivers.errors import InputError
 from edge.files.parsing.headings import SPEED_UNITS, fold, meaning, speed_units
 from edge.files.parsing.numbers import number, usual_suffix
 from edge.files.parsing.table import SEPARATORS, SPACES, split
-from edge.files.parsing.text import decoded, unpacked
-from edge.files.parsing.workbook import XLS_MARK, XLSX_MARK
+from edge.files.parsing.text import XLS_MARK, ZIP_MARK, decoded, unpacked
 from edge.printable import printable, quoted
 from edge.study.values import Points
 
@@ -67,7 +66,7 @@ def read_curve(path: Path) -> Points:
 
 def _lines(path: Path) -> list[tuple[int, str]]:
     with unpacked(path) as file:
-        if file.read(4) in (XLS_MARK, XLSX_MARK):
+        if file.read(4) in (XLS_MARK, ZIP_MARK):
             raise InputError(f"{path}: this is a workbook; save the power curve as CSV.")
         lines = list(itertools.islice(decoded(str(path), file), _MAX_LINES + 1))
     if len(lines) > _MAX_LINES:

@@ -1,5 +1,8 @@
 """brightwind's demo_data.csv: assessing it beside brightwind, and importing it at two sizes."""
 
+import sqlite3
+import time
+from contextlib import closing
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -37,14 +40,30 @@ def measure_import(folder):
     files = demo_data(), repeated(demo_data(), 10, folder / "tenfold.csv"), demo_data()
     stores = [folder / f"{turn}.db" for turn in range(len(files))]
     before, tenfold, after = (
-        cost_of(*WINDMAST, "import", file, "--store", store)
+        cost_of(*WINDMAST, "import", file, "--store", store, "--unit=ms")
         for file, store in zip(files, stores, strict=True)
     )
     few, many, _ = (query(store, "SELECT count(*) AS n FROM record")[0]["n"] for store in stores)
     assert many == 10 * few
     seconds, peaks = np.transpose([tenfold, np.mean([before, after], axis=0)])
+    assess_s = cost_of(*WINDMAST, "assess", demo_data(), "--unit=ms").seconds
+    bare_s = assess_s + bare_inserts_s(stores[0], folder / "bare.db")
+    yield Figure("Import, against `assess` and bare inserts", "s", seconds[1], bare_s, at_most=2)
     yield Figure("Import of ten times the rows: time", "s", *seconds, at_most=11)
     yield Figure("Import of ten times the rows: peak memory", "MiB", *peaks, at_most=1.5)
+
+
+def bare_inserts_s(store, path):
+    """The time to insert and commit a store's rows, ready in memory, in a table with no index."""
+    with closing(sqlite3.connect(store)) as source:
+        rows = source.execute("SELECT * FROM record").fetchall()
+    columns = range(len(rows[0]))
+    with closing(sqlite3.connect(path)) as db:
+        db.execute(f"CREATE TABLE record ({', '.join(f'c{n}' for n in columns)})")
+        began = time.perf_counter()
+        db.executemany(f"INSERT INTO record VALUES ({', '.join('?' for _ in columns)})", rows)
+        db.commit()
+        return time.perf_counter() - began
 
 
 def repeated(source, times, path):

@@ -18,7 +18,7 @@ from edge.cli.options.files import file_options, show_remarks, take_file_options
 from edge.cli.options.scope import read_scope, scope_options, stored_scope
 from edge.cli.options.store import FILE, config_option, find_store
 from edge.cli.options.study import Number
-from edge.config import load_study_file
+from edge.config import load_checks, load_study_file
 from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
@@ -104,6 +104,8 @@ def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> It
 @contextmanager
 def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Selection]:
     study = load_study_file(params["config"]) if params["config"] else default_study()
+    if params["config"]:
+        options = replace(options, checks=load_checks(params["config"]))
     dataset = read_files(paths, replace(options, elevation_m=study.elevation_m))
     if dataset.frequencies:
         raise InputError(

@@ -1,7 +1,7 @@
 """`windmast import`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +13,14 @@ from drivers.errors import InputError
 from edge.cli.options.files import file_options, show_remarks, take_file_options
 from edge.cli.options.store import FILE, config_option, find_store
 from edge.cli.options.study import Number
+from edge.collector.open_target import is_database_url
+from edge.config import load_checks
 from edge.files.importer import add_to_store, prepared
-from edge.files.options import Progress
+from edge.files.options import FileOptions, Progress
 from edge.files.parsing.preamble import Facts
 from edge.files.read import scan_files
 from edge.printable import plural, printable
+from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
 
@@ -26,7 +29,8 @@ _BAR_STEPS = 1000
 
 @click.command("import")
 @click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
-@click.option("--store", type=FILE, metavar="DB", help="The store; it is made if need be.")
+@click.option("--store", metavar="DB|DIR|URL", help="The store; it is made if need be.")
+@click.option("--site", metavar="ID", help="The site that a carried store belongs to.")
 @config_option
 @click.option("--sensor", metavar="NAME", help="The name under which to store the main speed.")
 @click.option("--height", type=Number(0.1, 1000), metavar="M", help="Of the main speed.")
@@ -38,10 +42,42 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
 
     The service may be running. It will send the new records to its broker, over what may be a
     metered link, unless you give --no-send.
+
+    A FILE that is a mast's store or backup is merged into the office's store, folder or database.
     """
     options = take_file_options(params)
     options = replace(options, height_m=params["height"], elevation_m=params["elevation"])
-    path = find_store(None, params["store"], params["config"])
+    target = params["store"] or str(find_store(None, None, params["config"]))
+    if any(map(is_store, files)):
+        if sensor is not None or no_send:
+            raise InputError("a store has no use for --sensor or --no-send; leave it out.")
+        options.refuse("a store has")
+        _merge_stores(files, target, params["site"])
+        return
+    if params["site"] is not None:
+        raise InputError("--site is for a carried store; leave it out.")
+    if is_database_url(target) or Path(target).is_dir():
+        raise InputError(
+            "logger files go into one store. Give --store DIR/SITE.db, or import them into a new "
+            "store and then import that."
+        )
+    if params["config"]:
+        options = replace(options, checks=load_checks(params["config"]))
+    _import_files(files, Path(target), options, sensor, send=not no_send)
+
+
+def _merge_stores(files: Sequence[Path], target: str, site: str | None) -> None:
+    from edge.collector.carried import describe, merge_carried
+
+    if not all(map(is_store, files)):
+        raise InputError("import stores and logger files in separate commands.")
+    for path in files:
+        click.echo("\n".join(describe(path, merge_carried(path, target, site))))
+
+
+def _import_files(
+    files: Sequence[Path], path: Path, options: FileOptions, sensor: str | None, *, send: bool
+) -> None:
     if sensor is not None and (not sensor.strip() or printable(sensor, 64) != sensor):
         raise InputError("--sensor needs a name of 1 to 64 printable characters.")
     with _bar("Reading") as progress, scan_files(files, options, progress) as scanned:
@@ -60,14 +96,14 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
         ):
             if store.study is None and not store.sensors():
                 _describe_site(store, scanned.facts)
-            imported = add_to_store(store, scanned, parts, sensor, send=not no_send)
+            imported = add_to_store(store, scanned, parts, sensor, send=send)
     show_remarks(scanned.remarks)
     added = imported.added.total()
     click.echo(
         f"Added {plural(added, 'record')} to {path}; {imported.repeated:,} were there already, and "
         f"{imported.conflicts:,} were left out as conflicts."
     )
-    if added and not no_send:
+    if added and send:
         click.echo(
             "They are queued for the MQTT broker, if this store's service has one. On a metered "
             "link, import with --no-send."

@@ -25,6 +25,7 @@ MAX_BYTES = 2 << 30
 MAX_LINE = 1 << 17
 MAX_EXPANSION = 100
 """Real files shrink 5 to 30 times when compressed."""
+ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _ANY_EXPANSION_BYTES = 32 << 20
 _BLOCK = 1 << 17
@@ -170,7 +171,7 @@ def _open_packed(name: str, file: IO[bytes], member: str | None) -> Any:
         b"\x1f\x8b": gzip.open,
         b"BZh": bz2.open,
         b"\xfd7zXZ": lzma.open,
-        b"PK\x03\x04": lambda file: _zip_member(name, file, member),
+        ZIP_MARK: lambda file: _zip_member(name, file, member),
     }
     return next((open_(file) for mark, open_ in openers.items() if start.startswith(mark)), None)
 

@@ -14,10 +14,8 @@ from drivers.errors import InputError
 from edge.files.parsing.headings import meaning, speed_units
 from edge.files.parsing.preamble import is_of_extremes, names_weather
 from edge.files.parsing.table import MAX_COLUMNS
-from edge.files.parsing.text import MAX_LINE, Text, check_size
+from edge.files.parsing.text import MAX_LINE, XLS_MARK, Text, check_size
 from edge.printable import quoted
-
-XLSX_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 _MAX_LOADED_BYTES = 64 << 20
 _MAX_SHEET_ROWS = 1 << 20

@@ -25,9 +25,9 @@ from edge.files.parsing.layout import find_tables
 from edge.files.parsing.numbers import compass_o, number
 from edge.files.parsing.reshape import as_rows
 from edge.files.parsing.table import Table, split
-from edge.files.parsing.text import Text, decoded
+from edge.files.parsing.text import XLS_MARK, ZIP_MARK, Text, decoded
 from edge.files.parsing.timestamps import Stamps, find_stamps
-from edge.files.parsing.workbook import XLS_MARK, XLSX_MARK, sheets
+from edge.files.parsing.workbook import sheets
 from edge.files.pipeline.columns import Column, find_column, having, read_columns
 from edge.printable import printable, quoted
 
@@ -72,7 +72,7 @@ def open_tables(
     for mark, kind in UNREADABLE_KINDS.items():
         if start.startswith(mark):
             raise InputError(f"{name}: this is {kind}.")
-    if start.startswith((XLSX_MARK, XLS_MARK)):
+    if start.startswith((ZIP_MARK, XLS_MARK)):
         texts = sheets(name, file, options.sheets)
         return list(map(plan, texts)) if options.sheets else [_first_sheet(texts, options, remarks)]
     if start == b"SQLite format 3\0":
