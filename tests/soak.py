@@ -21,20 +21,25 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
+from edge.collector.messages import read_record
+from edge.collector.open_target import open_target
 from edge.store.maintenance import faults, summaries_agree
 from edge.store.store import Store
 from tests.support.broker import Broker
 from tests.support.card import set_read_only
 from tests.support.clock import START, SimulatedClock
+from tests.support.fleet import collected_rows
 from tests.support.link import Link
 from tests.support.mast import Mast, modbus
 from tests.support.modbus import ModbusServer
 from tests.support.tools import wait_for
 
 PERIOD_S = 600
-LINK_STATES = ("up", "down", "silent", "refusing", "restarted")
-RESTARTING = ("power_cut", "wrong_boot", "read_only", "damaged")
-RUNNING = ("unplugged", "clock_step", "locked", "full", "none")
+CONNECT = 0x10
+UNSENT = "SELECT start, mean_ms FROM record WHERE id IN outbox"
+LINK_STATES = ("up", "down", "silent", "refusing", "restarted", "dropping", "no_secret")
+RESTARTING = ("power_cut", "wrong_boot", "read_only", "damaged", "image", "damaged_log")
+RUNNING = ("unplugged", "deaf", "clock_step", "locked", "full", "none")
 
 
 def tenths(period_start):
@@ -61,6 +66,17 @@ class Ledger:
                 yield "cut" if start == first else state, start + offset_s, tenths(start) / 10
 
 
+class DroppingLink(Link):
+    """While `dropping`, it lets the mast connect, and hangs up at its first message."""
+
+    dropping = False
+
+    def carry(self, end, other, way, data):
+        if self.dropping and way == "out" and data[0] != CONNECT:
+            raise ConnectionResetError
+        other.sendall(data)
+
+
 class Soak:
     def __init__(self, folder, seed, stack):
         self.random = random.Random(seed)
@@ -69,22 +85,32 @@ class Soak:
         self.at_risk = set()
         self.rules = folder / "acl"
         self._allow("readwrite")
-        settings = f"allow_anonymous true\nmax_queued_messages 0\nacl_file {self.rules}"
+        self.folder = folder
+        self.password = folder / "password"
+        self.password.write_text("secret")
+        settings = "allow_anonymous true\nmax_queued_messages 0\nmax_inflight_messages 10\n"
+        settings += f"acl_file {self.rules}"
         self.broker = stack.enter_context(Broker(folder, settings))
-        self.link = stack.enter_context(Link(self.broker.port))
+        self.link = stack.enter_context(DroppingLink(self.broker.port))
         self.heard = stack.enter_context((folder / "heard.jsonl").open("w+b"))
         self.witness = self.broker.subscribe("+/+/record")
         self.witness.client.on_message = self._hear
         self.marks = 0
+        self.deaf_until_reopened = False
         self.server = stack.enter_context(
             ModbusServer("rtu", link=folder / "tty", compute=self._registers)
         )
         self.mast = Mast(
             folder,
             SimulatedClock(START + 210),
-            sensor=[modbus(self.server, baud=115200)],
+            sensor=[modbus(self.server, baud=115200, timeout_s=2)],
             logging={"sample_s": 200, "commit_s": 600},
-            mqtt={"url": self.link.url, "keepalive_s": 2},
+            mqtt={
+                "url": self.link.url,
+                "keepalive_s": 2,
+                "username": "mast",
+                "password_file": "password",
+            },
             turbine=[{"model": "jacobs-29-20", "hub_height_m": 30}],
         )
         self.ledger.note(self.now, "whole")
@@ -96,6 +122,8 @@ class Soak:
         return self.mast.clock.true_time
 
     def _registers(self, *_):
+        if self.deaf_until_reopened and self.server.terminal.deaf:
+            return None
         now = int(self.now)
         return [tenths(now // PERIOD_S * PERIOD_S) + 3 * (now % PERIOD_S // 200 - 1)]
 
@@ -106,7 +134,9 @@ class Soak:
             self.heard.write(message.payload + b"\n")
 
     def _allow(self, access):
-        self.rules.write_text(f"topic read #\ntopic write mark/#\ntopic {access} windmast/#\n")
+        self.rules.write_text(
+            f"topic read #\ntopic write mark/#\nuser mast\ntopic {access} windmast/#\n"
+        )
 
     def _align(self):
         """Faults begin and end in the middle of a period, just after its second sample."""
@@ -139,9 +169,16 @@ class Soak:
             self.link.set("down")
             self._catch_up()
             self.broker.stop()
+        elif state == "dropping":
+            self.link.dropping = True
+        elif state == "no_secret":
+            self.password.unlink()
+            self.link.set("up")  # This ends the connection that was made with it.
         elif state != "up":
             self.link.set(state)
         yield
+        self.link.dropping = False
+        self.password.write_text("secret")
         if state == "refusing":
             self._allow("readwrite")
             self.broker.process.send_signal(signal.SIGHUP)
@@ -188,6 +225,14 @@ class Soak:
         self.server.terminal.plug()
         self.ledger.note(self.now, "whole")
 
+    def deaf(self, _seconds):
+        """Only a reopening ends it, which must come within two periods."""
+        self.deaf_until_reopened = True
+        self.server.terminal.go_deaf()
+        self.ledger.note(self.now, "gap")
+        self.mast.run(PERIOD_S)
+        self.ledger.note(self.now, "whole")
+
     def locked(self, _seconds):
         with closing(sqlite3.connect(self.mast.store_path, isolation_level=None)) as other:
             other.execute("BEGIN IMMEDIATE")
@@ -199,17 +244,48 @@ class Soak:
         self.mast.pragma("max_page_count = 100000000")
 
     def read_only(self, seconds):
+        """Records are sent from memory. Every other time, the power fails before it is mended."""
         self.mast.stop()
         set_read_only(self.mast.store_path, True)
         self._boot(PERIOD_S)
         self.mast.run(seconds)
-        set_read_only(self.mast.store_path, False)
+        if self.counts["read_only"] % 2:
+            memory = self.mast.service._pipeline.batch.memory_store
+            self.mast.clock.in_main_loop(lambda: self.at_risk.update(memory.db.execute(UNSENT)))
+            self.mast.cut_power()
+            set_read_only(self.mast.store_path, False)
+            self._boot(PERIOD_S)
+        else:
+            set_read_only(self.mast.store_path, False)
+
+    def _cut_power_and_risk_the_unsent(self):
+        self.mast.cut_power()
+        self.at_risk |= {tuple(row.values()) for row in self.mast.query(UNSENT)}
 
     def damaged(self, _seconds):
-        self.mast.cut_power()
-        unsent = "SELECT start, mean_ms FROM record WHERE id IN outbox"
-        self.at_risk |= {tuple(row.values()) for row in self.mast.query(unsent)}
+        self._cut_power_and_risk_the_unsent()
         os.truncate(self.mast.store_path, self.mast.store_path.stat().st_size - 4096)
+        self._boot(PERIOD_S)
+
+    def image(self, seconds):
+        """An image of the card is taken, and later put back."""
+        self.mast.stop()
+        image = self.mast.store_path.read_bytes()
+        self._boot(PERIOD_S)
+        self.mast.run(seconds)
+        self._cut_power_and_risk_the_unsent()
+        self.mast.store_path.write_bytes(image)
+        self._boot(PERIOD_S)
+
+    def damaged_log(self, _seconds):
+        """The power fails, and the header of the -wal file is lost."""
+        path, log = self.mast.store_path, Path(f"{self.mast.store_path}-wal")
+        self.mast.pragma("wal_checkpoint(TRUNCATE)")
+        self.mast.run(7 * PERIOD_S)
+        stored, logged = path.read_bytes(), log.read_bytes()
+        self._cut_power_and_risk_the_unsent()
+        path.write_bytes(stored)
+        log.write_bytes(bytes(32) + logged[32:])
         self._boot(PERIOD_S)
 
     def settle(self):
@@ -235,6 +311,22 @@ class Soak:
         delivered = Counter(
             (datetime.fromisoformat(r["start"]).timestamp(), r["mean_ms"]) for r in newest.values()
         )
+        result = self._match(delivered)
+        versions = {(record["store"], record["seq"], record["revision"]) for record in messages}
+        office = self._match(self._collect(messages))
+        wrong_at_office = office["unaccounted"] + office["invented"]
+        return dict(
+            result, sent_twice=len(messages) - len(versions), wrong_at_office=wrong_at_office
+        )
+
+    def _collect(self, messages):
+        """The starts and means that a collector's folder counts, given these messages."""
+        self.random.shuffle(messages)
+        with open_target(str(self.folder / "office"), writing=True) as office:
+            office.add("soak", [read_record(message, self.now)[0] for message in messages], None)
+        return Counter((row[5], row[8]) for row in collected_rows(self.folder / "office", "soak"))
+
+    def _match(self, delivered):
         result, cut_winds = Counter(periods=0, unaccounted=0, lost_to_damage=0), []
         for state, *record in self.ledger.periods():
             result["periods"] += 1
@@ -250,15 +342,14 @@ class Soak:
         pieces = [mean for _, mean in delivered.elements()]
         strays = [m for m in pieces if not any(abs(m - wind) < 0.301 for wind in cut_winds)]
         result["invented"] = len(strays) + max(0, len(pieces) - 2 * len(cut_winds))
-        versions = {(record["store"], record["seq"], record["revision"]) for record in messages}
-        return dict(result, sent_twice=len(messages) - len(versions))
+        return result
 
 
 def soak(folder, days, seed):
     """Returns the figures of the run, and a list of what is wrong with them."""
     with ExitStack() as stack:
         run = Soak(folder, seed, stack)
-        episode_s = int(min(2, days / 20) * 86400)
+        episode_s = int(min(2, days / 28) * 86400)
         links, measures = _shuffled_for_ever(LINK_STATES, run.random), []
         mast_faults = _shuffled_for_ever(RESTARTING + RUNNING, run.random)
         while run.now < START + days * 43200:
@@ -279,6 +370,7 @@ def soak(folder, days, seed):
         checks = {
             "a period is unaccounted for": not figures["unaccounted"],
             "a record was invented": not figures["invented"],
+            "the office differs": not figures["wrong_at_office"],
             "the store is unsound": not faults(store) and summaries_agree(store),
             "memory grew": memory[-1] <= 1.05 * memory[0],
             # A connection that is being replaced accounts for one thread and five sockets.

@@ -1,10 +1,10 @@
 """Real wind, from the wire to a subscriber, against an independent calculation."""
 
-import csv
 import gzip
 import math
 import time
 from collections import defaultdict
+from importlib.resources import files
 
 import numpy as np
 import pynmea2
@@ -44,9 +44,8 @@ def assert_matches(assessment, speeds):
 
 @pytest.mark.longest
 def test_a_year_at_sand_point_from_a_modbus_server(tmp_path, broker):
-    with field_file("station/tmy3_sand_point_703165TY.csv").open() as file:
-        next(file)
-        year = [float(row["Wspd (m/s)"]) for row in csv.DictReader(file)]
+    lines = gzip.decompress((files("edge.demo") / "sand-point.csv.gz").read_bytes()).splitlines()
+    year = [float(line.split(b",")[0]) for line in lines if not line.startswith(b"#")]
 
     def registers(*_):
         return [round(10 * year[int(mast.clock.true_time - START) // 3600 % 8760])]

@@ -1,0 +1,72 @@
+"""`windmast import` of a store or a backup."""
+
+import shutil
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+from itertools import permutations
+from pathlib import Path
+
+import pytest
+
+from edge.collector.fleet import read_fleet
+from edge.store.store import Store
+from edge.study.settings import default_study, dump_study
+from tests.support.fleet import collected_rows, stored_rows, wind
+from tests.support.mast import query
+from tests.support.wind import assess_json, refusal, run
+
+
+def log(path, count, first, site="kano"):
+    with Store.open(path, create=True) as store:
+        store.set_study(dump_study(replace(default_study(), site=site)), "UTC")
+        store.add(wind(count, first))
+    return path
+
+
+def test_copies_merge_in_any_order_and_any_number_of_times(target, to, tmp_path):
+    mast, early, late = log(tmp_path / "mast.db", 5, 0), tmp_path / "early.db", tmp_path / "late.db"
+    run("backup", mast, "-o", early)
+    log(mast, 5, 5)
+    run("flag", mast, "--to", "2025-01-01T00:30", "--reason", "raising the mast")
+    run("backup", mast, "-o", late)
+    restored = log(Path(shutil.copy(early, tmp_path / "restored.db")), 4, 10)
+    expected = sorted(stored_rows(late) + [r for r in stored_rows(restored) if r[5] >= 1735695600])
+    before = late.read_bytes()
+    for number, order in enumerate(permutations([early, late, restored])):
+        run("import", *order, "--store", to, "--site", f"site-{number}")
+        assert collected_rows(to, f"site-{number}") == expected
+    assert (
+        "0 of its 10 records were new"
+        in run("import", late, "--store", to, "--site", "site-0").stdout
+    )
+    assert late.read_bytes() == before
+    assert {(row["records"], row["missing"], *row["alarms"]) for row in read_fleet(to)} == {(14, 0)}
+
+
+def test_a_store_of_format_1_merges_with_its_settings_and_is_left_as_it_was(target, to, tmp_path):
+    old = tmp_path / "stick.db"
+    with closing(sqlite3.connect(old)) as db:
+        db.executescript((Path(__file__).parents[1] / "store/format_1.sql").read_text())
+    before = old.read_bytes()
+    run("import", old, "--store", to)
+    (row,) = read_fleet(to)
+    assert (row["site"], row["records"], row["mean_ms"]) == ("kano-1", 12, 9)
+    assert (row["model"], old.read_bytes()) == ("jacobs-29-20", before)
+
+
+def test_merged_into_a_masts_store_the_unsent_records_stay_queued(tmp_path):
+    mast, other = log(tmp_path / "mast.db", 3, 10), log(tmp_path / "other.db", 4, 0)
+    run("import", other, "--store", mast)
+    assert len(query(mast, "SELECT * FROM outbox")) == 7
+    run("flag", mast, "--sensor", "cups", "--reason", "test")
+    assert {row[2] for row in stored_rows(mast)} == {2}
+    assert assess_json(mast)["period"]["records"] == 0
+
+
+@pytest.mark.parametrize(("site", "words"), [("jos", 'is of site "jos"'), (None, "--site")])
+def test_records_never_go_to_the_wrong_site(tmp_path, site, words):
+    office, stick = log(tmp_path / "kano.db", 1, 0), log(tmp_path / "stick.sqlite", 3, 5, site)
+    assert words in refusal("import", stick, "--store", office if site else tmp_path)
+    assert "that is the store itself" in refusal("import", office, "--store", tmp_path)
+    assert len(stored_rows(office)) == 1
