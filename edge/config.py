@@ -11,7 +11,7 @@ from edge.mqtt.settings import MqttSettings, read_mqtt
 from edge.quality.limits import Checks
 from edge.study.settings import read_study
 from edge.study.study import Study
-from firmware_bridge.driver import DRIVER as BRIDGE
+from firmware_bridge.driver import attach_bridge
 
 _SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt", "reference")
 
@@ -42,7 +42,7 @@ def load_config(path: Path) -> Config:
     config = Config(
         path=path,
         study=study,
-        sensors=read_sensors(root, DRIVERS | {"bridge": BRIDGE}),
+        sensors=read_sensors(root, DRIVERS | {"bridge": attach_bridge}),
         sample_s=sample_s,
         record_s=record_s,
         commit_s=commit_s,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import cast
 
-from drivers.base import Attachment, Driver
+from drivers.base import Attachment
 from drivers.options import Options
 from drivers.text.stream import StreamLine, attach_text
 from firmware_bridge.decoder import Decoder
@@ -26,6 +26,3 @@ def attach_bridge(options: Options) -> Attachment:
         identity=wiring.input,
     )
     return replace(attachment, connect=_BridgeLine)
-
-
-DRIVER: Driver = attach_bridge

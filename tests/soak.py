@@ -103,7 +103,7 @@ class Soak:
         self.mast = Mast(
             folder,
             SimulatedClock(START + 210),
-            sensor=[modbus(self.server, baud=115200, timeout_s=2)],
+            sensor=[modbus(self.server, baud=115200, timeout_s=1)],
             logging={"sample_s": 200, "commit_s": 600},
             mqtt={
                 "url": self.link.url,

@@ -52,7 +52,7 @@ class SampleChecker:
         return (held._replace(flags=held.flags | _SPIKE),)
 
     def _flags(self, reading: Reading) -> int:
-        speed_ms, direction_deg, air = reading.speed_ms, reading.direction_deg, reading[2:5]
+        speed_ms, direction_deg, air = reading.speed_ms, reading.direction_deg, reading.air
         flags = 0
         if speed_ms is not None and not 0 <= speed_ms <= self._checks.max_speed_ms:
             flags |= _RANGE

@@ -1,7 +1,7 @@
 """The health message: alarms, sensors, clock, link and store, for the broker and for `status`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from edge import __version__
 from edge.config import Config
@@ -22,7 +22,6 @@ from edge.store.identity import is_local, root
 from edge.store.outbox import unsent_count
 from edge.store.store import Store
 from edge.times import iso
-from edge.wind.records import Flag
 
 UNSYNCHRONISED = (
     "the clock is not synchronised, so rows are flagged time_uncertain. They are re-dated if "
@@ -32,12 +31,6 @@ _CLOCK_BEHIND = (
     "the clock is over a day behind the stored records, so new ones are flagged past and left out. "
     "Set the clock, then move them with `windmast redate`."
 )
-_RECORD_ALARMS = {
-    Flag.STUCK: "has read one unvarying speed for a long time. Check the cups and the wiring.",
-    Flag.ICING: "stands still in freezing air, and is probably iced.",
-    Flag.DEAD: "has stood still for longer than any calm. Check the cups and the wiring.",
-    Flag.RANGE: "gives only impossible speeds. Check its profile and scale.",
-}
 _SNAPSHOT_S = 1.5
 _IDS_IN_HEALTH = 4
 """`health` is sent often, so the older store ids go in `site`."""
@@ -156,7 +149,7 @@ class HealthReporter:
         segment, batch = self._pipeline.segment, self._pipeline.batch
         alarms = [
             *self._faults.messages(warning=False),
-            *self._record_alarms(),
+            *self._pipeline.alarms(),
             *self._store_alarms,
         ]
         warnings = self._faults.messages(warning=True)
@@ -179,10 +172,3 @@ class HealthReporter:
             "samples_lost": batch.samples_lost + self._inbox.lost,
             "records_lost": batch.records_lost,
         }
-
-    def _record_alarms(self) -> Iterator[str]:
-        """Sensors that answer, but whose last record cannot be believed."""
-        for record in self._pipeline.last_records.values():
-            for flag, sentence in _RECORD_ALARMS.items():
-                if record.flags & flag.value:
-                    yield f'sensor "{record.sensor}" {sentence}'

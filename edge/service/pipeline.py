@@ -1,7 +1,7 @@
 """The pipeline: readings are checked, aggregated into records, and queued for the next commit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from drivers.base import Reading
@@ -17,6 +17,12 @@ from edge.store.store import Store
 from edge.wind.records import Flag, Record
 
 _MAX_REPLAYED = 4000
+_RECORD_ALARMS = {
+    Flag.STUCK: "has read one unvarying speed for a long time. Check the cups and the wiring.",
+    Flag.ICING: "stands still in freezing air, and is probably iced.",
+    Flag.DEAD: "has stood still for longer than any calm. Check the cups and the wiring.",
+    Flag.RANGE: "gives only impossible speeds. Check its profile and scale.",
+}
 
 
 class Pipeline:
@@ -85,6 +91,13 @@ class Pipeline:
         for checker in self._checkers.values():
             for sample in checker.release():
                 self._queue_sample(sample)
+
+    def alarms(self) -> Iterator[str]:
+        """Sensors that answer, but whose last record cannot be believed."""
+        for record in self.last_records.values():
+            for flag, sentence in _RECORD_ALARMS.items():
+                if record.flags & flag.value:
+                    yield f'sensor "{record.sensor}" {sentence}'
 
     def _queue_sample(self, sample: Sample) -> None:
         self.recorder.add(sample)

@@ -93,7 +93,7 @@ class Recorder:
             channel.add_speed(sample, sample.speed_ms)
         if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
             channel.directions.add(sample.direction_deg)
-        if (air := sample[5:8]) != NO_AIR:
+        if (air := sample.air) != NO_AIR:
             self._air.add(_possible(air) if sample.flags & _BAD_AIR else air)
 
     def speeds(self, sensor: str) -> Speeds:

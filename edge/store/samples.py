@@ -1,4 +1,4 @@
-"""Samples, and the stretches of clock that dated them."""
+"""Raw samples, and the clock segments that dated them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
@@ -30,6 +30,10 @@ class Sample(NamedTuple):
     humidity: float | None
     span_s: float | None
     flags: int
+
+    @property
+    def air(self) -> tuple[float | None, float | None, float | None]:
+        return self.temperature_c, self.pressure_pa, self.humidity
 
 
 _VALUES = ", ".join(Sample._fields[2:])

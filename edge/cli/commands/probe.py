@@ -21,7 +21,7 @@ from drivers.port import IN_USE, is_network_address
 from drivers.probe.result import Finding, describe
 from drivers.probe.search import SIGNATURES, Search, Signature, is_connected, list_ports, probe
 from drivers.registry import DRIVERS, is_placeholder, open_lines, read_sensors
-from firmware_bridge.driver import DRIVER as BRIDGE
+from firmware_bridge.driver import attach_bridge
 from firmware_bridge.protocol import parse_report
 
 _POLL_S = 1.0
@@ -120,7 +120,7 @@ def command(
             click.echo(f"\n{finding.toml()}")
         tables = Options({"sensor": [finding.table() for finding in findings]}, "probe")
         if seconds:
-            _show(read_sensors(tables, DRIVERS | {"bridge": BRIDGE}), seconds)
+            _show(read_sensors(tables, DRIVERS | {"bridge": attach_bridge}), seconds)
 
 
 def _address(port: str) -> str:
