@@ -11,3 +11,4 @@ class Checks:
     spike_ms: float = 15
     stuck_s: float = 3600
     min_coverage: float = 0.7
+    low_supply_v: float | None = None
