@@ -213,6 +213,7 @@ def _from_series(
             raise InputError("no records start between --from and --to; widen the period.")
     used = [kept(one) for one in series]
     if period := request.average:
+        study = replace(study, method=study.method or "mlm")  # The energy is then the fit's.
         used = [kept(average(one, period, study.zone)) for one in used]
         if not all(one.usable().all() for one in used):
             remarks = [*remarks, Remark(f"Each {period} that is under half full is left out.")]

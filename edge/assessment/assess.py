@@ -9,17 +9,20 @@ import numpy as np
 
 from edge.assessment import result, tables
 from edge.assessment.distribution import Distribution, power_densities
-from edge.assessment.energy import Resource, Yields
+from edge.assessment.energy import Yields
+from edge.assessment.resource import MIN_MEASURED_RECORDS, Resource
 from edge.assessment.result import Assessment, brief
 from edge.assessment.site import Site, campaign_density, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
+from edge.assessment.verdict import MIN_YIELD_DAYS, duration
 from edge.doubts import Remark
 from edge.study.study import Study
-from edge.wind.calendar import DAY_S, MONTH_NAMES, iso
+from edge.wind.averaging import COARSE_STEP_S, hidden_variation
+from edge.wind.calendar import DAY_S, MONTH_NAMES, YEAR_H, iso
 from edge.wind.campaign import RECENT_S, Campaign
-from edge.wind.climate import COVERED_DAYS, Calendar, Climate, fit_months
+from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate, MeasuredClimate, fit_months
 from edge.wind.records import Series
-from edge.wind.shear import known_height, measured_alpha
+from edge.wind.shear import known_height, measure_shear
 from edge.wind.summary import Summary
 from edge.wind.sums import RECORDS, SECONDS, counted
 
@@ -49,8 +52,9 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     """Assess one sensor of a campaign. `remarks` are those made while reading its records."""
     sensor = campaign.choose_sensor(study.sensor) or ""
     span, period = campaign.spans.get(sensor), _period(campaign, sensor)
-    density, alpha = campaign_density(campaign, sensor), measured_alpha(campaign, sensor)
-    site = describe_site(study, span.height_m if span else None, density, alpha)
+    density = campaign_density(campaign, sensor)
+    shear = measure_shear(campaign, sensor, study.anemometer_uncertainty)
+    site = describe_site(study, span.height_m if span else None, density, shear)
     if span is None or (sensor, "speeds") not in campaign.tally:
         text = "There are no usable records, so there is no fit and no yield."
         return assemble(
@@ -68,15 +72,24 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     recent = counted(campaign.recent.get(sensor) or Series.of(sensor, span.height_m, [], []))
     period["provisional"], period["missing_months"] = bool(calendar.missing()), calendar.missing()
 
-    resource = None
+    dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
+    outline, annual, resource = whole.outline(every_fit=True), year.outline(), None
     if weibull:
-        climate = Climate.of(calendar, fits, fallback=year.chosen[1] or weibull)
+        year_fit = year.chosen[1] or weibull
+        fitted = FittedClimate.of(calendar, fits, fallback=year_fit)
         uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent)
-        calm_fraction = whole.summary.all.calm_fraction
-        resource = Resource(weibull, calm_fraction, climate, uncertainty, year.summary)
+        resource = Resource(weibull, whole.summary.all.calm_fraction, fitted, uncertainty)
+        measured = MeasuredClimate.of(year.summary, year_fit)
+        if variation := hidden_variation(campaign.tally[sensor, "steps"], dates):
+            resource = resource.with_spread(study, measured, variation)
+        elif year.summary.non_calm.records >= MIN_MEASURED_RECORDS:
+            resource = resource.with_measured(study, measured)
+        if resource.steadier:
+            annual = year.outline(best_wm2=resource.climate.power_density_wm2(density))
+    # A site has one class, that of its year.
+    outline["power_density"]["wind_class"] = annual["power_density"]["wind_class"]
     yields = Yields(study, site, resource)
 
-    dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
     long_tables: result.WindTables = {
         "histogram": whole.histogram(),
         "months": tables.months(calendar, fits, density),
@@ -91,9 +104,9 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     wind: result.Wind = {
         "sensor": sensor,
         "period": period,
-        **whole.outline(every_fit=True),
+        **outline,
         "gumbel": whole.gumbel(),
-        "annual": year.outline(),
+        "annual": annual,
         "recent": {
             name: _since(recent, span.end - length_s, method, site)
             for name, length_s in _RECENT.items()
@@ -105,6 +118,7 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
         *site.remarks,
         *_sensor_remarks(campaign, sensor, wind, yields),
         *_period_remarks(period),
+        *_averaging_remarks(period, resource),
         *whole.remarks(),
     ]
     return assemble(wind, long_tables, yields, remarks)
@@ -118,12 +132,14 @@ def assemble(
     heights, atlas = [], None
     if resource:
         hubs_m = map(yields.hub_m, yields.candidates)
-        heights = tables.heights(site, resource.fit, resource.calm_fraction, hubs_m)
+        year_wm2 = (wind["annual"]["power_density"]["energy_kwh_m2_yr"] or 0) * 1000 / YEAR_H
+        heights = tables.heights(site, resource.fit, resource.calm_fraction, year_wm2, hubs_m)
         if study.atlas:
             atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
     is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
-    remarks = [*remarks, *_unit_doubts(wind), *yields.remarks()]
+    remarks = [*remarks, *_wind_remarks(wind), *yields.remarks()]
     doubts = {remark.text: remark.about for remark in remarks if remark.about}
+    major = dict.fromkeys(remark.text for remark in remarks if remark.major)
     assessment: Assessment = {
         "site": study.site,
         "height_m": site.height_m if site.height_is_known else None,
@@ -134,7 +150,14 @@ def assemble(
         "assumptions": {
             "timezone": study.timezone,
             "air_density": site.density_source,
-            "shear": cast(result.ShearAssumption, asdict(site.shear)),
+            "shear": {
+                "rule": site.shear.rule,
+                "alpha": site.shear.alpha,
+                "roughness_m": site.shear.roughness_m,
+                "measured_alpha": site.shear.measured.alpha if site.shear.measured else None,
+                "exponent": site.shear.exponent,
+            },
+            "energy": resource.basis if resource else None,
             "losses": study.losses,
             "example_turbines": not study.candidates,
             "cost": cast(result.CostAssumptions, asdict(study.finance)) if is_priced else None,
@@ -145,7 +168,7 @@ def assemble(
         "towers": yields.towers,
         "doubts": [{"about": about, "text": text} for text, about in doubts.items()],
         "warnings": list(dict.fromkeys([*doubts, *(remark.text for remark in remarks)])),
-        "main_warnings": [one.text for one in remarks if one.major and one.text not in doubts],
+        "main_warnings": [text for text in major if text not in doubts],
     }
     return cast(Assessment, _plain(assessment))
 
@@ -249,7 +272,7 @@ def _nearer_sensor(campaign: Campaign, sensor: str, yields: Yields) -> Iterator[
         yield Remark(text, major=True)
 
 
-def _unit_doubts(wind: result.Wind) -> Iterator[Remark]:
+def _wind_remarks(wind: result.Wind) -> Iterator[Remark]:
     mean_ms, days = wind["speed"]["mean_ms"] or 0, wind["period"]["days"]
     if (days is None or days >= 30) and mean_ms > _MAX_MEAN_MS:
         yield Remark(
@@ -257,10 +280,14 @@ def _unit_doubts(wind: result.Wind) -> Iterator[Remark]:
             "calibration, or the unit.",
             "unit",
         )
+    if days is not None and 0 < days < MIN_YIELD_DAYS:
+        yield Remark(f"Under {MIN_YIELD_DAYS} days of records are too little data for a yield.")
+    elif wind["power_density"]["wind_class"] == 1:
+        yield Remark("The wind is in class 1, which is too poor for a turbine as a rule.")
 
 
 def _period_remarks(period: result.Period) -> Iterator[Remark]:
-    coverage, step_s = period["coverage"] or 0, period["step_s"] or 0
+    coverage = period["coverage"] or 0
     if period["missing_months"]:
         names = ", ".join(MONTH_NAMES[month - 1] for month in period["missing_months"])
         yield Remark(
@@ -272,10 +299,27 @@ def _period_remarks(period: result.Period) -> Iterator[Remark]:
             "like them.",
             major=True,
         )
-    if step_s > 3600:
+
+
+def _averaging_remarks(period: result.Period, resource: Resource | None) -> Iterator[Remark]:
+    step_s = period["step_s"] or 0
+    if resource and resource.basis == "restored":
         yield Remark(
-            "The records are means over more than an hour, which hide the strongest winds: k is "
-            "too high, and power density and yield are usually too low.",
+            "Daily or monthly means hide the strong winds that give the energy. The yield and the "
+            "class assume a usual spread about each mean, and P90 is wider for it. Hourly or "
+            "10-minute records would settle it.",
+            "averaging",
+        )
+    elif step_s >= COARSE_STEP_S and resource:
+        yield Remark(
+            "The fit is of daily or monthly means, which hide the strong winds, so the class and "
+            "the yield are probably much too low. Leave out --method and --average to correct it.",
+            "averaging",
+        )
+    elif step_s > 3600:
+        yield Remark(
+            f"The records are {duration(step_s / DAY_S)} long. Means over more than an hour hide "
+            "the strongest winds: k is too high, and power density and yield are usually too low.",
             major=True,
         )
     elif step_s < 60:

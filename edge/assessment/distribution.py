@@ -17,10 +17,14 @@ from edge.wind.weibull import Gumbel, Weibull
 
 
 def power_densities(
-    site: Site, mean_ms: float | None, measured_wm2: float | None, weibull_wm2: float | None
+    site: Site,
+    mean_ms: float | None,
+    measured_wm2: float | None,
+    weibull_wm2: float | None,
+    best_wm2: float | None = None,
 ) -> result.PowerDensity:
-    """Energy and class follow the measured power density where there is one."""
-    best = weibull_wm2 if measured_wm2 is None else measured_wm2
+    """Energy and class follow `best_wm2`, or else the measured power density, or else the fit's."""
+    best = next((wm2 for wm2 in (best_wm2, measured_wm2, weibull_wm2) if wm2 is not None), None)
     return {
         "measured_wm2": measured_wm2,
         "weibull_wm2": weibull_wm2,
@@ -80,7 +84,7 @@ class Distribution:
         non_calm = 1 - self.summary.all.calm_fraction
         return non_calm * fitted.power_density_wm2(self.site.density_kgm3)
 
-    def outline(self, *, every_fit: bool = False) -> result.Outline:
+    def outline(self, *, every_fit: bool = False, best_wm2: float | None = None) -> result.Outline:
         method, weibull = self.chosen
         wind, weibull_wm2 = self.summary.all, self.fitted_wm2(weibull) if weibull else None
         figures = weibull_figures(method, weibull) if weibull else None
@@ -90,7 +94,7 @@ class Distribution:
             "speed": speed_figures(wind),
             "weibull": figures,
             "power_density": power_densities(
-                self.site, wind.mean_ms, self.measured_wm2, weibull_wm2
+                self.site, wind.mean_ms, self.measured_wm2, weibull_wm2, best_wm2
             ),
         }
 
@@ -124,8 +128,7 @@ class Distribution:
         error = self.fitted_wm2(weibull) / self.measured_wm2 - 1
         if abs(error) > 0.1:
             yield Remark(
-                f"The {method} fit misses the measured power density by {100 * error:+.0f} %; "
-                "the wasp method keeps it."
+                f"The {method} fit misses the measured power density by {100 * error:+.0f} %."
             )
 
     def _quality(self, fitted: Weibull | Gumbel) -> result.FitQuality:

@@ -8,38 +8,26 @@ from functools import cached_property
 import numpy as np
 
 from edge.assessment import result
+from edge.assessment.resource import Resource
 from edge.assessment.site import Site, shear_assumption
-from edge.assessment.uncertainty import SpeedUncertainty, p90, yield_uncertainty
+from edge.assessment.uncertainty import (
+    one_year_uncertainty,
+    p90,
+    yield_uncertainty,
+)
 from edge.doubts import Remark
 from edge.study.study import Candidate, Study
 from edge.wind.calendar import YEAR_H
-from edge.wind.climate import Climate
+from edge.wind.climate import Climate, FittedClimate
 from edge.wind.cost import COST_MODELS
-from edge.wind.summary import Summary
-from edge.wind.sums import SECONDS, V
 from edge.wind.turbine import power_kw
-from edge.wind.weibull import Weibull
 
 _SLOWER = 0.9
 """The yield's sensitivity to speed is found by scaling the wind by this."""
 _OTHER_TOWERS = (0.6, 0.8, 1.25, 1.5, 2)
 _NEGLIGIBLE_KW = 1e-12
+_MIN_AVERAGING_SD = 0.08
 _TOLERABLE_MISFIT = 0.03
-_RECORDS_TO_JUDGE = 500
-_NEED_A_FIT = ("weibull-k", "betz")
-
-
-@dataclass(frozen=True)
-class Resource:
-    """The wind at the anemometer, as the yields need it."""
-
-    fit: Weibull
-    """Of the whole campaign."""
-    calm_fraction: float
-    climate: Climate
-    """The best estimate of a year's speeds, which gives the energy."""
-    uncertainty: SpeedUncertainty
-    year: Summary | None = None
 
 
 @dataclass(frozen=True)
@@ -96,44 +84,63 @@ class Yields:
             "mean_power_kw": None,
             "capacity_factor": None,
             "annual_energy_kwh": None,
+            "weibull_energy_kwh": None,
             "p50_kwh": None,
             "p90_kwh": None,
+            "p90_one_year_kwh": None,
             "uncertainty": None,
             "cost_per_kwh": None,
+            "real_cost_per_kwh": None,
             "co2_avoided_kg": None,
             "cheapest_hub_height_m": None,
         }
         if resource is None:
             return row
         at_hub = self._at_hub(candidate, resource.climate)
-        mean_kw = self._mean_kw(candidate, at_hub)
+        mean_kw = self.mean_kw(candidate, resource.climate)
         tower = self._tower(candidate, mean_kw)
         row["k"], row["c_ms"] = self.site.at(hub_m, resource.fit)
         row["mean_ms"], row["above_cut_in"] = at_hub.mean_ms, at_hub.exceedance(turbine.cut_in_ms)
         row["mean_power_kw"], row["annual_energy_kwh"] = mean_kw, tower["annual_energy_kwh"]
+        fitted = FittedClimate.steady(resource.fit, resource.calm_fraction)
+        row["weibull_energy_kwh"] = self.mean_kw(candidate, fitted) * YEAR_H
         if (p50_kwh := tower["p50_kwh"]) is not None:
-            parts = self._uncertainty(candidate, resource, at_hub, mean_kw)
+            parts, one_year = self._uncertainty(candidate, resource, mean_kw)
             row["capacity_factor"] = mean_kw / turbine.rated_kw
             row["p50_kwh"], row["p90_kwh"] = p50_kwh, p90(p50_kwh, parts["total"])
             row["uncertainty"] = {part: round(value, 4) for part, value in parts.items()}
+            row["p90_one_year_kwh"] = p90(p50_kwh, one_year)
             row["cost_per_kwh"] = tower["cost_per_kwh"]
+            row["real_cost_per_kwh"] = tower["real_cost_per_kwh"]
             row["co2_avoided_kg"] = p50_kwh * self.study.finance.co2_kg_per_kwh
         return row
 
     def _uncertainty(
-        self, candidate: Candidate, resource: Resource, at_hub: Climate, mean_kw: float
-    ) -> dict[str, float]:
-        def log_change(climate: Climate) -> float:
-            changed_kw = self._mean_kw(candidate, climate)
+        self, candidate: Candidate, resource: Resource, mean_kw: float
+    ) -> tuple[dict[str, float], float]:
+        """Return the parts of the lifetime mean's uncertainty, and the total for a single year."""
+
+        def log_change(climate: Climate, rule: str | None = None) -> float:
+            changed_kw = self.mean_kw(candidate, climate, rule)
             return math.log(max(changed_kw, _NEGLIGIBLE_KW) / max(mean_kw, _NEGLIGIBLE_KW))
 
-        slower = at_hub.transformed(lambda wind: wind.scaled(_SLOWER))
-        by_rule = [
-            self._mean_kw(candidate, self._at_hub(candidate, resource.climate, rule))
-            for rule in self.site.shear.rules()
-        ]
-        sensitivity = log_change(slower) / math.log(_SLOWER)
-        return yield_uncertainty(resource.uncertainty, sensitivity, by_rule)
+        def sensitivity_of(climate: Climate) -> float:
+            slower = climate.transformed(lambda wind: wind.scaled(_SLOWER))
+            return (log_change(slower) - log_change(climate)) / math.log(_SLOWER)
+
+        shear, climate = self.site.shear, resource.climate
+        sensitivity, averaging = sensitivity_of(climate), 0.0
+        if resource.steadier:
+            sensitivity = max(sensitivity, sensitivity_of(resource.steadier))
+            averaging = max(abs(log_change(resource.steadier)), _MIN_AVERAGING_SD)
+        parts = yield_uncertainty(
+            resource.uncertainty,
+            sensitivity,
+            height_sd=shear.speed_sd(self.site.height_m, self.hub_m(candidate)),
+            rule_bias=0 if shear.rule == shear.best_rule else log_change(climate, shear.best_rule),
+            averaging=averaging,
+        )
+        return parts, one_year_uncertainty(self.study, parts["total"], sensitivity)
 
     @cached_property
     def towers(self) -> list[result.Towers]:
@@ -149,7 +156,7 @@ class Yields:
             if len(given) == 1 and self.study.price_of(given[0]) is not None:
                 options = [*given, *self._other_towers(given[0])]
             heights = [
-                self._tower(one, self._mean_kw(one, self._at_hub(one, self.resource.climate)))
+                self._tower(one, self.mean_kw(one, self.resource.climate))
                 for one in sorted(options, key=self.hub_m)
             ]
             priced = [row for row in heights if row["cost_per_kwh"] is not None]
@@ -203,12 +210,8 @@ class Yields:
                     f"{lowest_m:g} m hub; check the hub height, and that the power is in kW.",
                     major=True,
                 )
-        if abs(misfit := self._misfit(self.resource, candidates[0])) > _TOLERABLE_MISFIT:
-            yield Remark(
-                f"The fit misses the yield that the records themselves give the "
-                f"{candidates[0].turbine.name} by {100 * misfit:+.0f} %. The wasp method is often "
-                "closer, above all where cups at rest read their offset and not 0."
-            )
+        if self.resource.basis == "fit" and self.resource.measured:
+            yield from self._misfit(candidates[0], self.resource.climate, self.resource.measured)
         curves = set(map(study.curve_of, candidates))
         if "betz" in curves:
             yield Remark(
@@ -220,35 +223,44 @@ class Yields:
             yield Remark(f"P50, P90, cost and CO2 are after losses of {100 * study.losses:.3g} %.")
             yield from self._cost_remarks()
 
-    def _misfit(self, resource: Resource, candidate: Candidate) -> float:
-        """The yield by the fits over that by the histogram, less 1, with both scaled alike."""
-        year, curve, site = resource.year, self.study.curve_of(candidate), self.site
-        if year is None or year.non_calm.records < _RECORDS_TO_JUDGE or curve in _NEED_A_FIT:
-            return 0
-        scale = site.at(self.hub_m(candidate), resource.fit).c_ms / resource.fit.c_ms
-        fitted_kw = self._mean_kw(
-            candidate, resource.climate.transformed(lambda w: w.scaled(scale))
-        )
-        seconds = year.bins[:, SECONDS]
-        speeds = scale * year.bins[:, V] / seconds
-        output = power_kw(candidate.turbine, curve, speeds, site.density_kgm3)
-        seen_kw = float(seconds @ output) / year.all.seconds
-        return fitted_kw / seen_kw - 1 if seen_kw > 0.01 * candidate.turbine.rated_kw else 0
+    def _misfit(self, candidate: Candidate, fitted: Climate, measured: Climate) -> Iterator[Remark]:
+        measured_kw = self.mean_kw(candidate, measured)
+        if measured_kw > 0.01 * candidate.turbine.rated_kw:
+            error = self.mean_kw(candidate, fitted) / measured_kw - 1
+            if abs(error) > _TOLERABLE_MISFIT:
+                yield Remark(
+                    f"The fit misses the yield that the records give the {candidate.turbine.name} "
+                    f"by {100 * error:+.0f} %. Without --method or --average, theirs is used.",
+                    major=True,
+                )
 
     def _cost_remarks(self) -> Iterator[Remark]:
-        prices = [self.study.price_of(one) for one in self.candidates]
+        finance, prices = self.study.finance, [self.study.price_of(c) for c in self.candidates]
         if None in prices:
             yield Remark("There is no cost of energy where no price is given.")
+        if not any(prices):
+            return
+        if not (finance.civil or finance.civil_per_m):
+            yield Remark(
+                "Foundations, transport and erection are taken to cost nothing beyond the price "
+                "given; set civil under [cost]."
+            )
+        if finance.model == "life-cycle":
+            yield Remark(
+                "The cost of energy is nominal: one price for the turbine's whole life, with "
+                "inflation in it. The real cost is the same in today's money."
+            )
         one_price_each = all(len({c.price for c in cs}) == 1 for cs in self._by_model.values())
-        if any(prices) and one_price_each and not self.study.finance.prices_height:
+        if one_price_each and not finance.prices_height:
             text = "A taller tower is taken to cost no more; set tower_per_m under [cost]."
             yield Remark(text, major=True)
 
     def _at_hub(self, candidate: Candidate, climate: Climate, rule: str | None = None) -> Climate:
         return climate.transformed(lambda wind: self.site.at(self.hub_m(candidate), wind, rule))
 
-    def _mean_kw(self, candidate: Candidate, at_hub: Climate) -> float:
-        curve = self.study.curve_of(candidate)
+    def mean_kw(self, candidate: Candidate, climate: Climate, rule: str | None = None) -> float:
+        """Return the gross mean output, given the climate at the anemometer."""
+        curve, at_hub = self.study.curve_of(candidate), self._at_hub(candidate, climate, rule)
         return at_hub.mean_power_kw(candidate.turbine, curve, self.site.density_kgm3)
 
     def _other_towers(self, candidate: Candidate) -> list[Candidate]:
@@ -268,12 +280,14 @@ class Yields:
             "annual_energy_kwh": gross_kwh,
             "p50_kwh": p50_kwh,
             "cost_per_kwh": None,
+            "real_cost_per_kwh": None,
             "investment": None,
             "costs": None,
         }
         if price is not None and p50_kwh is not None and p50_kwh >= 1e-6:
             costs = {name: model(finance, price, hub_m) for name, model in COST_MODELS.items()}
             row["cost_per_kwh"] = costs[finance.model].yearly / p50_kwh
+            row["real_cost_per_kwh"] = costs[finance.model].total / finance.annuity / p50_kwh
             row["investment"] = finance.investment(price, hub_m)
             row["costs"] = {
                 name: {"total": cost.total, "per_kwh": cost.yearly / p50_kwh}

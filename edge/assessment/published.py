@@ -1,6 +1,7 @@
 """Assessment without records: from a mean and sd, from k and c, or from a frequency table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,18 +14,21 @@ from edge.assessment.distribution import (
     stdm_remarks,
     weibull_figures,
 )
-from edge.assessment.energy import Resource, Yields
+from edge.assessment.energy import Yields
+from edge.assessment.resource import Resource
 from edge.assessment.result import Assessment
 from edge.assessment.site import describe_site
 from edge.assessment.uncertainty import statistics_uncertainty
+from edge.assessment.verdict import kwh
 from edge.doubts import Remark
 from edge.study.study import Study
-from edge.wind.climate import Climate
+from edge.wind.climate import FittedClimate, MeasuredClimate
 from edge.wind.fits import FROM_MEAN_AND_SD
 from edge.wind.summary import Summary
 from edge.wind.sums import gather, moments, sector_key
 from edge.wind.weibull import Weibull
 
+_ORDINARY_K, _MAX_ORDINARY_K = 2.0, 3.5
 _ONE_YEAR = Remark("The figures given are taken to describe one whole year.")
 _NO_RECORDS = Remark(
     "With no records there is no period, measured power density, Gumbel fit or measure of fit, and "
@@ -68,13 +72,44 @@ def _assess_fits(
         "power_density": power_densities(site, mean_ms, None, weibull.power_density_wm2(density)),
     }
     rows = {name: _unranked(one, density) for name, one in fits.items()}
-    resource = Resource(weibull, 0, Climate.steady(weibull), statistics_uncertainty(study))
+    resource = Resource(weibull, 0, FittedClimate.steady(weibull), statistics_uncertainty(study))
+    yields = Yields(study, site, resource)
+    remarks = [
+        *remarks,
+        *site.remarks,
+        *_steadiness_doubts(weibull, yields),
+        _ONE_YEAR,
+        _NO_RECORDS,
+    ]
     return assemble(
         {**unknown_wind(site), **outline, "weibull": {**figures, "fits": rows}, "annual": outline},
         no_tables(),
-        Yields(study, site, resource),
-        [*remarks, *site.remarks, _ONE_YEAR, _NO_RECORDS, *stdm_remarks(fits.get("stdm"))],
+        yields,
+        [*remarks, *stdm_remarks(fits.get("stdm"))],
     )
+
+
+def _steadiness_doubts(weibull: Weibull, yields: Yields) -> Iterator[Remark]:
+    """Doubt a k that is usual only for long means, and give the yield at an ordinary one."""
+    if weibull.k <= _MAX_ORDINARY_K or yields.resource is None:
+        return
+    text = (
+        f"k = {weibull.k:.3g} is steadier than nearly any wind, as if fitted to daily or monthly "
+        "means, which hide the strong winds. Hourly or 10-minute figures would settle it."
+    )
+    climate = FittedClimate.steady(Weibull.with_mean(_ORDINARY_K, weibull.mean_ms))
+    ordinary = replace(yields, resource=replace(yields.resource, climate=climate)).ranked()
+    by_pair = {(row["model"], row["hub_height_m"]): row for row in ordinary}
+    for given in yields.ranked()[:1]:
+        row = by_pair[given["model"], given["hub_height_m"]]
+        text += (
+            f" With the same mean and an ordinary k of {_ORDINARY_K:g}, the {row['model']} would "
+            f"give {kwh(row['annual_energy_kwh'])} kWh a year before losses, not "
+            f"{kwh(given['annual_energy_kwh'])}."
+        )
+        if row["p50_kwh"] is not None:
+            text += f" Its P50 would be {kwh(row['p50_kwh'])} kWh."
+    yield Remark(text, "averaging")
 
 
 def _unranked(weibull: Weibull, density: float) -> result.RankedFit:
@@ -111,8 +146,9 @@ def assess_frequencies(
         row["records"] = None
     resource, calm = None, summary.all.calm_fraction
     if weibull := whole.chosen[1]:
-        climate = Climate.steady(weibull, calm)
+        climate = FittedClimate.steady(weibull, calm)
         resource = Resource(weibull, calm, climate, statistics_uncertainty(study))
+        resource = resource.with_measured(study, MeasuredClimate.of(summary, weibull))
     return assemble(
         {
             **unknown_wind(site),

@@ -108,11 +108,14 @@ class Turbine(TypedDict):
     mean_power_kw: float | None
     capacity_factor: float | None
     annual_energy_kwh: float | None
+    weibull_energy_kwh: float | None
     p50_kwh: float | None
     p90_kwh: float | None
+    p90_one_year_kwh: float | None
     uncertainty: dict[str, float] | None
     """By cause, and then `total`."""
     cost_per_kwh: float | None
+    real_cost_per_kwh: float | None
     co2_avoided_kg: float | None
     cheapest_hub_height_m: float | None
 
@@ -136,6 +139,7 @@ class ShearAssumption(TypedDict):
     alpha: float
     roughness_m: float
     measured_alpha: float | None
+    exponent: float | None
 
 
 class CostAssumptions(TypedDict):
@@ -159,6 +163,7 @@ class Assumptions(TypedDict):
     timezone: str
     air_density: str
     shear: ShearAssumption
+    energy: str | None
     losses: float
     example_turbines: bool
     cost: CostAssumptions | None
@@ -295,6 +300,7 @@ class Tower(TypedDict):
     annual_energy_kwh: float
     p50_kwh: float | None
     cost_per_kwh: float | None
+    real_cost_per_kwh: float | None
     investment: float | None
     costs: dict[str, ModelCost] | None
 

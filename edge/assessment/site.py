@@ -10,6 +10,7 @@ from edge.wind.shear import (
     DEFAULT_ALPHA,
     DEFAULT_ROUGHNESS_M,
     STANDARD_HEIGHT_M,
+    MeasuredShear,
     Shear,
     known_height,
 )
@@ -40,7 +41,7 @@ def describe_site(
     study: Study,
     height_m: float | None,
     measured_density: float | None = None,
-    measured_alpha: float | None = None,
+    measured_shear: MeasuredShear | None = None,
 ) -> Site:
     remarks = []
     known_m = known_height(height_m)
@@ -51,7 +52,7 @@ def describe_site(
     if source == "standard":
         text = "Air density is taken as 1.225 kg/m3, that of sea level; give the site's elevation."
         remarks.append(Remark(text, major=True))
-    shear, shear_remarks = choose_shear(study, measured_alpha)
+    shear, shear_remarks = choose_shear(study, measured_shear)
     remarks += shear_remarks
     height_m = known_m or STANDARD_HEIGHT_M
     if shear.rule == "log-law" and height_m < 2 * shear.roughness_m:
@@ -68,40 +69,46 @@ def campaign_density(campaign: Campaign, sensor: str) -> float | None:
     return float(air.sums[0, -1] / air.sums[0, SECONDS])
 
 
-def choose_shear(study: Study, measured_alpha: float | None) -> tuple[Shear, list[Remark]]:
+def choose_shear(study: Study, measured: MeasuredShear | None) -> tuple[Shear, list[Remark]]:
     """The rule that is named, or implied by its parameter; else measured; else the power law."""
     remarks = []
     minimum, maximum = _PLAUSIBLE_ALPHA
-    if measured_alpha is not None and not minimum <= measured_alpha <= maximum:
+    if measured and not minimum <= measured.alpha <= maximum:
         text = (
-            f"The shear exponent between the mast's heights, {measured_alpha:.2f}, is not "
+            f"The shear exponent between the mast's heights, {measured.alpha:.2f}, is not "
             "believable and is not used; check the heights, and for a sheltered or failing sensor."
         )
         remarks.append(Remark(text, "height"))
-        measured_alpha = None
-    implied = {"power-law": study.alpha, "log-law": study.roughness_m, "measured": measured_alpha}
-    rule = study.shear or next((r for r in implied if implied[r] is not None), "power-law")
-    if rule == "measured" and measured_alpha is None:
+        measured = None
+    implied = {"power-law": study.alpha, "log-law": study.roughness_m, "measured": measured}
+    best_rule = next((rule for rule in implied if implied[rule] is not None), "power-law")
+    rule = study.shear or best_rule
+    if rule == "measured" and measured is None:
         text = (
             "Measured shear needs 10 records made at the same times at two heights, so the power "
             "law is used."
         )
         remarks.append(Remark(text, major=True))
         rule = "power-law"
+    if implied.get(rule) is not None:
+        best_rule = rule
     if study.alpha is not None and rule != "power-law":
         text = f"alpha belongs to the power law, so the {rule} rule does not use it."
         remarks.append(Remark(text, major=True))
     alpha = DEFAULT_ALPHA if study.alpha is None else study.alpha
-    return Shear(rule, alpha, study.roughness_m or DEFAULT_ROUGHNESS_M, measured_alpha), remarks
+    roughness_m = study.roughness_m or DEFAULT_ROUGHNESS_M
+    return Shear(rule, alpha, roughness_m, measured, best_rule), remarks
 
 
 def shear_assumption(study: Study, shear: Shear) -> str | None:
     """Describe what the extrapolation to the hub assumes."""
     if shear.rule == "power-law" and study.alpha is None:
-        return "Wind at the hub follows the 1/7 power law; a second anemometer would measure it."
-    if shear.rule == "measured":
+        cure = "" if shear.measured else "; a second anemometer would measure it"
+        return f"Wind at the hub follows the 1/7 power law{cure}."
+    if shear.rule == "measured" and shear.measured:
         return (
-            f"The measured shear exponent, {shear.measured_alpha:.2f}, is taken to hold to the hub."
+            f"The shear exponent between the mast's heights is {shear.measured.alpha:.2f}. Weighed "
+            f"by its error against the usual 1/7, {shear.exponent:.2f} is used up to the hub."
         )
     if shear.rule == "log-law" and study.roughness_m is None:
         return "The log law takes a roughness length of 0.03 m, that of open farmland."

@@ -212,8 +212,14 @@ def _projected(wind: Weibull, calm: float, density: float) -> result.Projected:
     }
 
 
-def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> list[result.Height]:
-    """The fit at each height by the chosen rule, and the mean speed by every rule."""
+def heights(
+    site: Site, wind: Weibull, calm: float, year_wm2: float, hubs_m: Iterable[float]
+) -> list[result.Height]:
+    """The fit at each height by the chosen rule, and the mean speed by every rule.
+
+    The class is that of the year's power density, `year_wm2`, which grows as the fit's does.
+    """
+    year_over_fit = year_wm2 / wind.power_density_wm2(site.density_kgm3, calm)
     rows: list[result.Height] = []
     for height_m in sorted({*_PROFILE_M, site.height_m, *hubs_m}):
         by_rule = {rule: site.at(height_m, wind, rule) for rule in site.shear.rules()}
@@ -222,7 +228,7 @@ def heights(site: Site, wind: Weibull, calm: float, hubs_m: Iterable[float]) -> 
             {
                 "height_m": height_m,
                 **row,
-                "wind_class": wind_class(row["power_density_wm2"], height_m),
+                "wind_class": wind_class(year_over_fit * row["power_density_wm2"], height_m),
                 "mean_ms_by_rule": {rule: (1 - calm) * w.mean_ms for rule, w in by_rule.items()},
             }
         )

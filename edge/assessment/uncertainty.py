@@ -77,16 +77,28 @@ def _daily_share(recent: Series) -> float:
 
 
 def yield_uncertainty(
-    uncertainty: SpeedUncertainty, sensitivity: float, by_rule: list[float]
+    speed: SpeedUncertainty,
+    sensitivity: float,
+    height_sd: float,
+    rule_bias: float,
+    averaging: float,
 ) -> dict[str, float]:
-    """Each part as it bears on the yield, and their total as independent errors.
+    """Return each part as it bears on the yield, and their total as independent errors.
 
-    `sensitivity` is d ln(yield) / d ln(speed), and `by_rule` the yield under each height rule.
+    `sensitivity` is d ln(yield) / d ln(speed), and `height_sd` what extrapolation adds to the
+    speed's uncertainty. `rule_bias` and `averaging` are already in ln(yield).
     """
     slope = max(abs(sensitivity), _MIN_SENSITIVITY)
-    parts = {name: slope * value for name, value in uncertainty._asdict().items()}
-    parts["height_rule"] = float(np.std(np.log(np.maximum(by_rule, 1e-300))))
+    parts = {name: slope * value for name, value in speed._asdict().items()}
+    parts |= {"height_rule": math.hypot(slope * height_sd, rule_bias), "averaging": averaging}
     return parts | {"total": math.hypot(*parts.values())}
+
+
+def one_year_uncertainty(study: Study, total: float, sensitivity: float) -> float:
+    """Widen the uncertainty of the lifetime's mean yield to that of any single year's."""
+    slope = max(abs(sensitivity), _MIN_SENSITIVITY)
+    share = 1 - 1 / study.finance.lifetime_years
+    return math.hypot(total, slope * study.year_to_year * math.sqrt(share))
 
 
 def p90(p50: float, total: float) -> float:

@@ -1,12 +1,15 @@
 """The answer in plain words. It needs only the brief assessment, so any receiver can word it."""
 
 import math
+from collections.abc import Iterator
 
-from edge.assessment.result import Brief, Period
-from edge.wind.calendar import MONTH_NAMES
+from edge.assessment.result import Brief, Period, Turbine
+from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
 CLASS_WORDS = ("poor", "marginal", "fair", "good", "excellent", "outstanding", "superb")
 """For wind classes 1 to 7."""
+MIN_YIELD_DAYS = 7
+"""With fewer days of records, no yearly figure is shown to people."""
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -17,6 +20,11 @@ def figure(value: float | None, digits: int = 3) -> str:
         return "0"
     decimals = digits - 1 - math.floor(math.log10(abs(value)))
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def kwh(value: float | None) -> str:
+    """An energy to three significant digits, but with no fraction of a kWh."""
+    return figure(value) if value is None or value >= 100 else f"{value:.0f}"
 
 
 def duration(days: float) -> str:
@@ -35,6 +43,23 @@ def money(amount: float | None, assessment: Brief) -> str:
     return f"{figure(amount)} {currency}" if currency and amount is not None else figure(amount)
 
 
+def has_too_few_records(assessment: Brief) -> bool:
+    days = assessment["period"]["days"]
+    return days is not None and days < MIN_YIELD_DAYS
+
+
+def is_too_poor(assessment: Brief) -> bool:
+    return assessment["power_density"]["wind_class"] == 1
+
+
+def recommended(assessment: Brief) -> Turbine | None:
+    """Return the turbine that the verdict leads with, if the data and the wind warrant one."""
+    only_examples = assessment["assumptions"]["example_turbines"]
+    if has_too_few_records(assessment) or (is_too_poor(assessment) and only_examples):
+        return None
+    return next((row for row in assessment["turbines"][:1] if row["p50_kwh"] is not None), None)
+
+
 def verdict(assessment: Brief) -> list[str]:
     """Sentences on the wind, the best turbine and tower, its cost, and how sure all that is.
 
@@ -42,68 +67,72 @@ def verdict(assessment: Brief) -> list[str]:
     """
     if assessment["speed"]["mean_ms"] is None:
         return ["There are no usable wind records yet, so there is nothing to assess."]
-    return [_wind(assessment), *_turbine(assessment), _certainty(assessment)]
+    return [_wind(assessment), *_turbine(assessment), _coverage(assessment["period"])]
 
 
 def _wind(assessment: Brief) -> str:
     year, height_m = assessment["annual"], assessment["height_m"]
-    power = year["power_density"]
-    density = power["weibull_wm2"] if power["measured_wm2"] is None else power["measured_wm2"]
+    wind_class = year["power_density"]["wind_class"] or 1
+    power_wm2 = (year["power_density"]["energy_kwh_m2_yr"] or 0) * 1000 / YEAR_H
     so_far = " so far" if assessment["period"]["provisional"] else ""
     at = f"{height_m:.3g} m" if height_m else "an assumed 10 m"
     return (
-        f"The wind{so_far} is {CLASS_WORDS[(power['wind_class'] or 1) - 1]}: class "
-        f"{power['wind_class']} of 7, with a mean of {year['speed']['mean_ms']:.1f} m/s and "
-        f"{density:,.0f} W/m2 at {at}."
+        f"The wind{so_far} is {CLASS_WORDS[wind_class - 1]}: class {wind_class} of 7, with a mean "
+        f"of {year['speed']['mean_ms']:.1f} m/s and {power_wm2:,.0f} W/m2 at {at}."
     )
 
 
-def _turbine(assessment: Brief) -> list[str]:
-    turbines = assessment["turbines"]
+def _turbine(assessment: Brief) -> Iterator[str]:
+    turbines, is_example = assessment["turbines"], assessment["assumptions"]["example_turbines"]
     if not turbines:
-        return []
+        return
     best = turbines[0]
-    machine = f"{best['model']} ({best['rated_kw']:.4g} kW) on a {best['hub_height_m']:.3g} m tower"
     if best["annual_energy_kwh"] is None:
-        return ["These speeds give no Weibull fit, so no turbine's yield can be told yet."]
+        yield "These speeds give no Weibull fit, so no turbine's yield can be told yet."
+        return
+    if has_too_few_records(assessment):
+        yield f"That is too little data for a yield, which takes at least {MIN_YIELD_DAYS} days."
+        return
+    if is_too_poor(assessment):
+        yield "That is too poor for a turbine to pay, as a rule."
+        if is_example:
+            yield "The example turbines show how little it would give; none is recommended."
+            return
+    machine = f"{best['model']} ({best['rated_kw']:.4g} kW) on a {best['hub_height_m']:.3g} m tower"
     if best["p50_kwh"] is None:
-        bound = figure(best["annual_energy_kwh"])
-        return [
-            f"No rotor the size of the {machine} could pass {bound} kWh a year: an upper bound."
-        ]
+        bound = kwh(best["annual_energy_kwh"])
+        yield f"No rotor the size of the {machine} could pass {bound} kWh a year: an upper bound."
+        return
+    opening = f"The {machine}"
     if len(turbines) > 1:
-        kind = "example turbines" if assessment["assumptions"]["example_turbines"] else "choices"
+        kind = "example turbines" if is_example else "choices"
         merit = "capacity factor" if best["cost_per_kwh"] is None else "cost of energy"
         opening = f"Of {len(turbines)} {kind}, the best by {merit} is the {machine}. It"
-    else:
-        opening = f"The {machine}"
-    sentences = [
-        f"{opening} should give about {figure(best['p50_kwh'])} kWh a year after losses (P50), "
-        f"and nine times in ten at least {figure(best['p90_kwh'])} kWh (P90)."
-    ]
-    if best["cost_per_kwh"] is None:
-        if best["p50_kwh"] >= 1:
-            sentences.append("Give its price to learn the cost of a kWh.")
-        return sentences
-    sentences.append(f"Each kWh would cost about {money(best['cost_per_kwh'], assessment)}.")
-    if best["cheapest_hub_height_m"] not in (None, best["hub_height_m"]):
-        sentences.append(f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper.")
-    return sentences
-
-
-def is_coarse(assessment: Brief) -> bool:
-    """Whether the records are means of a day or more."""
-    return bool((assessment["period"]["step_s"] or 0) >= 23 * 3600)
-
-
-def _certainty(assessment: Brief) -> str:
-    basis = _coverage(assessment["period"])
-    if not is_coarse(assessment):
-        return basis
-    return (
-        f"{basis} The records are daily or monthly means, which hide the strong winds: the class "
-        "and the yield are probably much too low."
+    yield f"{opening} should give about {kwh(best['p50_kwh'])} kWh a year after losses (P50)."
+    yield (
+        f"There is a 90 % chance that the average over its lifetime passes {kwh(best['p90_kwh'])} "
+        f"kWh a year (P90), and that any single year passes {kwh(best['p90_one_year_kwh'])} kWh."
     )
+    yield from _cost(best, assessment)
+
+
+def _cost(best: Turbine, assessment: Brief) -> Iterator[str]:
+    cost = assessment["assumptions"]["cost"]
+    if cost is None or best["cost_per_kwh"] is None:
+        if (best["p50_kwh"] or 0) >= 1:
+            yield "Give its price to learn the cost of a kWh."
+        return
+    yield f"Each kWh would cost about {money(best['cost_per_kwh'], assessment)}."
+    real = f"{money(best['real_cost_per_kwh'], assessment)} in today's money"
+    if cost["model"] == "life-cycle":
+        yield f"That is nominal, fixed for {cost['lifetime_years']} years, and equals {real}."
+    else:
+        yield f"That does not discount the energy; with discounting it is {real}."
+    has_civil = cost["civil"] or cost["civil_per_m"]
+    works = "" if has_civil else "foundations, transport and erection, and "
+    yield f"It leaves out {works}any battery or grid connection."
+    if best["cheapest_hub_height_m"] not in (None, best["hub_height_m"]):
+        yield f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper."
 
 
 def _coverage(period: Period) -> str:

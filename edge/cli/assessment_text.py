@@ -1,13 +1,22 @@
 """An assessment as text for people: the answer first, then the figures behind it."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 
 from edge.assessment import result
 from edge.assessment.result import Assessment
-from edge.assessment.verdict import duration, figure, money, verdict
+from edge.assessment.verdict import (
+    duration,
+    figure,
+    has_too_few_records,
+    money,
+    recommended,
+    verdict,
+)
 from edge.cli.output import Column, columns
 from edge.printable import plural, printable
+from edge.wind.calendar import YEAR_H
 
 WIDTH = 100
 
@@ -23,6 +32,7 @@ _CAUSES = {
     "year_to_year": "Year to year",
     "anemometer": "Anemometer",
     "height_rule": "Height rule",
+    "averaging": "Averaging",
     "total": "Total",
 }
 
@@ -34,7 +44,8 @@ def as_text(assessment: Assessment, *, full: bool) -> str:
     if assessment["doubts"]:
         blocks.insert(0, doubts_text(assessment))
     if assessment["speed"]["mean_ms"] is not None:
-        sections = [section(assessment) for section in _ALWAYS]
+        yearly = () if has_too_few_records(assessment) else (_yields, _uncertainty, _costs)
+        sections = [section(assessment) for section in (_measured, *yearly, _atlas, _fits, _months)]
         if full:
             sections += _long_tables(assessment)
         for section in sections:
@@ -136,13 +147,16 @@ def _measured(a: Assessment) -> Section:
     facts["Power density"] = ", ".join(
         f"{wm2:,.1f} W/m2 {how}" for how, wm2 in densities.items() if wm2 is not None
     )
-    facts["Energy"] = f"{power['energy_kwh_m2_yr']:,.0f} kWh/m2 a year, class {power['wind_class']}"
+    facts["Energy"] = f"{power['energy_kwh_m2_yr']:,.0f} kWh/m2 a year"
     year_ms, year_power = a["annual"]["speed"]["mean_ms"] or 0, a["annual"]["power_density"]
-    year_class = year_power["wind_class"]
-    if abs(year_ms - (speed["mean_ms"] or 0)) >= 0.01 or year_class != power["wind_class"]:
+    year_kwh, is_restored = (
+        year_power["energy_kwh_m2_yr"] or 0,
+        a["assumptions"]["energy"] == "restored",
+    )
+    if is_restored or not math.isclose(year_kwh, power["energy_kwh_m2_yr"] or 0, rel_tol=0.005):
+        how = "with the spread restored" if is_restored else "each month weighing its days"
         facts["Typical year"] = (
-            f"mean {year_ms:.2f} m/s, {year_power['measured_wm2']:,.1f} W/m2, class {year_class}, "
-            "each month weighing its days"
+            f"mean {year_ms:.2f} m/s, {1000 * year_kwh / YEAR_H:,.1f} W/m2, {how}"
         )
     yield "Wind"
     yield from (f"{name:15}{text}" for name, text in facts.items())
@@ -150,10 +164,12 @@ def _measured(a: Assessment) -> Section:
 
 def _yields(a: Assessment) -> Section:
     shear = a["assumptions"]["shear"]
-    exponent = {"power-law": shear["alpha"], "measured": shear["measured_alpha"]}.get(shear["rule"])
-    rule = shear["rule"] + ("" if exponent is None else f", exponent {exponent:.3f}")
+    rule = shear["rule"] + (
+        "" if shear["exponent"] is None else f", exponent {shear['exponent']:.3f}"
+    )
+    order = ", best first" if recommended(a) else ""
     return _table(
-        f"Turbines, best first (height rule {rule}; P50 and P90 after "
+        f"Turbines{order} (height rule {rule}; P50 and P90 after "
         f"{a['assumptions']['losses']:.0%} losses)",
         (
             {
@@ -199,6 +215,7 @@ def _costs(a: Assessment) -> Section:
                 "Investment": money(row["investment"], a),
                 "Life-cycle/kWh": _cell(row["costs"]["life-cycle"]["per_kwh"]),
                 "Present-value/kWh": _cell(row["costs"]["present-value"]["per_kwh"]),
+                "Today's money": _cell(row["real_cost_per_kwh"]),
                 "": "cheapest" if row["hub_height_m"] == tower["cheapest_hub_height_m"] else "",
             }
             for tower in a["towers"]
@@ -267,15 +284,16 @@ def _months(a: Assessment) -> Section:
 
 def _long_tables(a: Assessment) -> Iterator[Section]:
     yield _table(
-        "Running time and CO2",
+        "Running time, CO2, and the gross energy by the Weibull fit alone",
         (
             {
                 **_pair(row["model"], row["hub_height_m"]),
                 "Above cut-in": _cell(row["above_cut_in"], ".0%"),
                 "CO2 avoided kg/yr": _whole(row["co2_avoided_kg"]),
+                "Weibull kWh/yr": _whole(row["weibull_energy_kwh"]),
             }
             for row in a["turbines"]
-            if row["co2_avoided_kg"] is not None
+            if row["co2_avoided_kg"] is not None and not has_too_few_records(a)
         ),
     )
     yield _table("Seasons", ({"": row["name"], **_wind(row)} for row in a["seasons"]))
@@ -326,6 +344,3 @@ def _long_tables(a: Assessment) -> Iterator[Section]:
             for row in a["turbulence"]
         ),
     )
-
-
-_ALWAYS = (_measured, _yields, _uncertainty, _costs, _atlas, _fits, _months)

@@ -15,7 +15,7 @@ from edge.times import iso
 from edge.wind.campaign import Campaign
 from edge.wind.fits import fit
 from edge.wind.records import INVALID, Flag, flag_names
-from edge.wind.shear import Shear, measured_alpha
+from edge.wind.shear import Shear, measure_shear
 from edge.wind.summary import Summary
 from edge.wind.turbine import Turbine, power_kw
 from edge.wind.weibull import Weibull
@@ -60,7 +60,8 @@ class Projection:
 def live_projection(campaign: Campaign, study: Study, height_m: float | None) -> Projection:
     """Build the projection. Measured shear and k change with each record, so rebuild it then."""
     sensor = campaign.choose_sensor(study.sensor) or ""
-    site = describe_site(study, height_m, measured_alpha=measured_alpha(campaign, sensor))
+    shear = measure_shear(campaign, sensor, study.anemometer_uncertainty)
+    site = describe_site(study, height_m, measured_shear=shear)
     wind: Weibull | None = None
     speeds = campaign.tally.get((sensor, "speeds"))
     if speeds and any(study.curve_of(one) == "weibull-k" for one in study.candidates):

@@ -1,5 +1,6 @@
-"""Hourly, daily and monthly means: the basis on which the studies fit their distributions."""
+"""Hourly, daily and monthly means, and the spread of speeds that such means hide."""
 
+import math
 from collections.abc import Callable
 from datetime import tzinfo
 
@@ -7,9 +8,15 @@ import numpy as np
 
 from edge.wind.calendar import DAY_S, local_seconds, month_number, month_start
 from edge.wind.records import Flag, Floats, Integers, Series
-from edge.wind.sums import counted
+from edge.wind.sums import SECONDS, V2, Cells, V, counted
+
+COARSE_STEP_S = 23 * 3600
+"""Records this long are daily means or coarser. A day when the clocks change has 23 hours."""
 
 _MIN_COVERAGE = 0.5
+_MONTH_VARIATION = 0.48
+"""sd over mean of the hourly speeds in a month. It is a Weibull k of 2.2."""
+_MIN_VARIATION = 0.1
 
 
 def _every(length_s: int) -> Callable[[Integers], tuple[Integers, Integers]]:
@@ -62,3 +69,21 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
         air_density_kgm3=mean(series.air_density_kgm3),
         flags=np.where(sparse, Flag.LOW_COVERAGE, 0),
     )
+
+
+def hidden_variation(steps: Cells, dates: Cells) -> float:
+    """Estimate the sd over mean of the hourly speeds within a campaign's records.
+
+    It is 0 unless a good part of the time is in daily or coarser means. A day's variation is
+    larger where the daily means vary more within their months, and so smaller in steady climates.
+    """
+    seconds, first, second = dates.sums[:, [SECONDS, V, V2]].T
+    if steps.keys[-1] < COARSE_STEP_S or not first.any():
+        return 0.0
+    within_months = max(float((second - first**2 / seconds).sum() / seconds.sum()), 0)
+    between_days = math.sqrt(within_months) * seconds.sum() / first.sum()
+    in_a_day = min(0.3 + 0.15 * between_days, _MONTH_VARIATION)
+    by_step = np.interp(np.log(steps.keys / DAY_S), [0, math.log(28)], [in_a_day, _MONTH_VARIATION])
+    variances = np.where(steps.keys < COARSE_STEP_S, 0, by_step**2)
+    variation = math.sqrt(np.average(variances, weights=steps.sums[:, SECONDS]))
+    return variation if variation >= _MIN_VARIATION else 0.0

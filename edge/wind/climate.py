@@ -8,16 +8,17 @@ from itertools import pairwise
 import numpy as np
 
 from edge.wind.calendar import DAY_S, MONTH_DAYS
-from edge.wind.fits import fit
+from edge.wind.fits import fit, fit_standard_deviation
 from edge.wind.records import Floats
 from edge.wind.summary import Summary
-from edge.wind.sums import COARSE_MS, MONTH_STRIDE, Cells
-from edge.wind.turbine import Turbine, mean_power_kw
+from edge.wind.sums import COARSE_MS, MONTH_STRIDE, SECONDS, Cells, V
+from edge.wind.turbine import Turbine, mean_power_kw, power_kw
 from edge.wind.weibull import Weibull, exceedance
 
 COVERED_DAYS = 14
 """A calendar month is covered once it has this many days of records."""
 _FULL_WEIGHT_DAYS = 7
+_VARIATION_EXPONENT = -0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,28 +76,28 @@ class Calendar:
 
 
 @dataclass(frozen=True, eq=False)
-class Climate:
-    """The year as a mixture of distributions. The shares fall short of 1 by the calms."""
+class FittedClimate:
+    """The year as a mixture of Weibull distributions. The shares fall short of 1 by the calms."""
 
     winds: tuple[Weibull, ...]
     shares: Floats
 
     @classmethod
-    def steady(cls, wind: Weibull, calm_fraction: float = 0) -> "Climate":
+    def steady(cls, wind: Weibull, calm_fraction: float = 0) -> "FittedClimate":
         return cls((wind,), np.array([1 - calm_fraction]))
 
     @classmethod
     def of(
         cls, calendar: Calendar, fits: dict[int, Weibull | None], fallback: Weibull
-    ) -> "Climate":
+    ) -> "FittedClimate":
         """One distribution a month; `fallback` serves a month with too few records to fit."""
         months = calendar.months
         shares = [calendar.weights[m] * (1 - months[m].all.calm_fraction) for m in months]
         return cls(tuple(fits[month] or fallback for month in months), np.array(shares))
 
-    def transformed(self, change: Callable[[Weibull], Weibull]) -> "Climate":
+    def transformed(self, change: Callable[[Weibull], Weibull]) -> "FittedClimate":
         """Return the climate after a change of distribution, such as a height rule."""
-        return Climate(tuple(map(change, self.winds)), self.shares)
+        return FittedClimate(tuple(map(change, self.winds)), self.shares)
 
     @property
     def mean_ms(self) -> float:
@@ -105,8 +106,65 @@ class Climate:
     def exceedance(self, speed_ms: float) -> float:
         return float(self.shares @ exceedance(speed_ms, *np.array(self.winds).T))
 
+    def power_density_wm2(self, density_kgm3: float) -> float:
+        return float(self.shares @ [wind.power_density_wm2(density_kgm3) for wind in self.winds])
+
     def mean_power_kw(self, turbine: Turbine, curve: str, density_kgm3: float) -> float:
         return float(self.shares @ mean_power_kw(turbine, curve, self.winds, density_kgm3))
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredClimate:
+    """The year as a histogram of speeds. The shares fall short of 1 by the calms."""
+
+    speeds_ms: Floats
+    shares: Floats
+    fit: Weibull
+    """A fit to these speeds, through which height rules act on them."""
+
+    @classmethod
+    def of(cls, summary: Summary, fit: Weibull) -> "MeasuredClimate":
+        seconds = summary.bins[:, SECONDS]
+        return cls(summary.bins[:, V] / seconds, seconds / summary.all.seconds, fit)
+
+    def transformed(self, change: Callable[[Weibull], Weibull]) -> "MeasuredClimate":
+        """Move each speed to the same quantile of the changed fit: v' = c' (v/c)^(k/k')."""
+        old, new = self.fit, change(self.fit)
+        speeds_ms = new.c_ms * (self.speeds_ms / old.c_ms) ** (old.k / new.k)
+        return MeasuredClimate(speeds_ms, self.shares, new)
+
+    def with_spread(self, variation: float) -> "MeasuredClimate":
+        """Replace each speed by a Weibull distribution with that mean.
+
+        `variation` is the sd over mean at the average speed. Windier periods are steadier.
+        """
+        relative = self.speeds_ms / np.average(self.speeds_ms, weights=self.shares)
+        variations = np.minimum(variation * relative**_VARIATION_EXPONENT, 1)
+        k, c_ms = fit_standard_deviation(self.speeds_ms, variations * self.speeds_ms)
+        edges = self.speeds_ms.max() * np.geomspace(0.002, 4, 300)
+        shares = -np.diff(exceedance(edges[:, None], k, c_ms) @ self.shares)
+        speeds_ms = np.sqrt(edges[:-1] * edges[1:])
+        mean_ms = np.average(speeds_ms, weights=shares)
+        sd_ms = np.average((speeds_ms - mean_ms) ** 2, weights=shares) ** 0.5
+        return MeasuredClimate(speeds_ms, shares, fit_standard_deviation(mean_ms, sd_ms))
+
+    @property
+    def mean_ms(self) -> float:
+        return float(self.shares @ self.speeds_ms)
+
+    def exceedance(self, speed_ms: float) -> float:
+        return float(self.shares @ (self.speeds_ms > speed_ms))
+
+    def power_density_wm2(self, density_kgm3: float) -> float:
+        return 0.5 * density_kgm3 * float(self.shares @ self.speeds_ms**3)
+
+    def mean_power_kw(self, turbine: Turbine, curve: str, density_kgm3: float) -> float:
+        return float(
+            self.shares @ power_kw(turbine, curve, self.speeds_ms, density_kgm3, self.fit.k)
+        )
+
+
+Climate = FittedClimate | MeasuredClimate
 
 
 def fit_months(calendar: Calendar, method: str) -> dict[int, Weibull | None]:

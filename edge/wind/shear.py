@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,43 @@ from edge.wind.weibull import Weibull
 
 STANDARD_HEIGHT_M = 10.0
 DEFAULT_ALPHA = 1 / 7
+ALPHA_SD = 0.06
+"""How much the exponent differs between sites, as a standard deviation."""
 DEFAULT_ROUGHNESS_M = 0.03
 """Open farmland."""
 
 _CLASS_LIMITS_WM2 = (100, 150, 200, 250, 300, 400)
 _MIN_HEIGHT_RATIO = 1.1
+
+
+class MeasuredShear(NamedTuple):
+    """The regression of ln(speed) on x = ln(height), over anemometers of equal relative error."""
+
+    alpha: float
+    spread: float
+    """The sum of squares of x about its mean."""
+    offset: float
+    """The assessed anemometer's x, less the mean."""
+    error: float
+    """Each anemometer's standard deviation, as a share of speed."""
+
+    @property
+    def weight(self) -> float:
+        """The share of the measured exponent in its inverse-variance mean with 1/7."""
+        return ALPHA_SD**2 / (ALPHA_SD**2 + self.error**2 / self.spread)
+
+    @property
+    def weighted_alpha(self) -> float:
+        return DEFAULT_ALPHA + self.weight * (self.alpha - DEFAULT_ALPHA)
+
+    def speed_sd(self, log_ratio: float) -> float:
+        """The sd that extrapolation over ln(to/from) adds to ln(speed).
+
+        Cups at the top that read high also steepen the exponent, so the two errors are correlated.
+        """
+        covariance = self.weight * self.error**2 * self.offset / self.spread
+        variance = (1 - self.weight) * (ALPHA_SD * log_ratio) ** 2
+        return math.sqrt(variance + max(2 * covariance * log_ratio, 0))
 
 
 @dataclass(frozen=True)
@@ -28,11 +61,27 @@ class Shear:
     rule: str = "power-law"
     alpha: float = DEFAULT_ALPHA
     roughness_m: float = DEFAULT_ROUGHNESS_M
-    measured_alpha: float | None = None
+    measured: MeasuredShear | None = None
+    best_rule: str = "power-law"
+    """The rule that the data and the given parameters support, whichever one is chosen."""
+
+    @property
+    def exponent(self) -> float | None:
+        """The exponent in use, if the rule has a fixed one."""
+        if self.rule == "measured" and self.measured:
+            return self.measured.weighted_alpha
+        return self.alpha if self.rule == "power-law" else None
 
     def rules(self) -> list[str]:
         """The rules that can be used."""
-        return [rule for rule in RULES if rule != "measured" or self.measured_alpha is not None]
+        return [rule for rule in RULES if rule != "measured" or self.measured]
+
+    def speed_sd(self, from_m: float, to_m: float) -> float:
+        """The standard deviation of ln(speed) that extrapolation by the best rule adds."""
+        log_ratio = math.log(to_m / from_m)
+        if self.best_rule == "measured" and self.measured:
+            return self.measured.speed_sd(log_ratio)
+        return ALPHA_SD * abs(log_ratio)
 
     def extrapolate(
         self, wind: Weibull, from_m: float, to_m: float, rule: str | None = None
@@ -58,9 +107,9 @@ def _exponent(speed_ms: float, height_m: float) -> float:
 
 
 def measured(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
-    """The power law, with the exponent found between the mast's heights."""
-    assert shear.measured_alpha is not None
-    return wind.scaled((to_m / from_m) ** shear.measured_alpha)
+    """The power law, with the exponent found between the mast's heights, weighed against 1/7."""
+    assert shear.measured is not None
+    return wind.scaled((to_m / from_m) ** shear.measured.weighted_alpha)
 
 
 def power_law(wind: Weibull, from_m: float, to_m: float, shear: Shear) -> Weibull:
@@ -110,8 +159,8 @@ def known_height(height_m: float | None) -> float | None:
     return height_m if height_m is not None and 0.1 <= height_m <= 5000 else None
 
 
-def measured_alpha(campaign: Campaign, sensor: str) -> float | None:
-    """The slope of ln(speed) on ln(height), from records made at the same times as `sensor`'s."""
+def measure_shear(campaign: Campaign, sensor: str, error: float) -> MeasuredShear | None:
+    """Fit the exponent to the records made at the same times as `sensor`'s, at other heights."""
     heights = {name: known_height(span.height_m) for name, span in campaign.spans.items()}
     own_m = heights.pop(sensor, None)
     points = [(1.0, 1.0)]
@@ -119,7 +168,9 @@ def measured_alpha(campaign: Campaign, sensor: str) -> float | None:
         if own_m and height_m and (ratio := _speed_ratio(campaign, sensor, other)):
             points.append((height_m / own_m, ratio))
     x, y = np.log(points).T
-    return straight_line(x, y)[0] if np.ptp(x) >= math.log(_MIN_HEIGHT_RATIO) else None
+    if np.ptp(x) < math.log(_MIN_HEIGHT_RATIO):
+        return None
+    return MeasuredShear(straight_line(x, y)[0], float(len(x) * x.var()), float(-x.mean()), error)
 
 
 def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
@@ -141,4 +192,4 @@ def wind_class(power_density_wm2: float, height_m: float) -> int:
     Its limits at 50 m are twice those at 10 m; other heights follow the same power law.
     """
     at_10_m = power_density_wm2 / math.pow(height_m / 10, math.log(2, 5))
-    return 1 + sum(round(at_10_m, 9) > limit for limit in _CLASS_LIMITS_WM2)
+    return 1 + sum(round(at_10_m, 7) > limit for limit in _CLASS_LIMITS_WM2)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
 from edge.assessment.result import Turbine
+from edge.assessment.verdict import has_too_few_records
 from edge.report.charts import time_charts, turbine_charts, wind_charts
 from edge.report.charts.canvas import Chart, Painter, draw
 
@@ -49,10 +50,10 @@ def _model(turbine: Turbine, findings: Findings) -> Model:
     def one(title: str, painter: Callable[[Turbine, Figure, Findings], str]) -> Chart:
         return draw(title, partial(painter, turbine), findings, turbine["model"])
 
-    drawn = [
-        one("Power curve over the wind at the hub", turbine_charts.power_curve),
-        one("Cost against hub height", turbine_charts.cost_by_height),
-    ]
+    drawn = [one("Power curve over the wind at the hub", turbine_charts.power_curve)]
+    if has_too_few_records(findings.assessment):
+        return Model(turbine, drawn)
+    drawn.append(one("Cost against hub height", turbine_charts.cost_by_height))
     if drawn[-1].svg is None and turbine_charts.has_towers(turbine, findings):
         drawn.append(one("Energy against hub height", turbine_charts.energy_by_height))
     return Model(turbine, drawn)

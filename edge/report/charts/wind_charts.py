@@ -195,7 +195,7 @@ def heights(figure: Figure, findings: Findings) -> str:
     return (
         f"At {shown['height_m']:g} m the rule used ({named(rule)}) gives {shown['mean_ms']:.1f} "
         f"m/s. The rules range from {low:.1f} m/s ({named(least)}) to {high:.1f} m/s "
-        f"({named(most)}). Their spread at the hub is counted in the P90."
+        f"({named(most)})."
     )
 
 

@@ -150,8 +150,8 @@ def test_no_fit_is_null_with_a_reason_and_every_key_stays(speeds, reason):
     ("days", "c", "doubted"), [(30, 25, True), (2, 25, False), (30, 14, False)]
 )
 def test_a_month_too_windy_to_believe_is_doubted(days, c, doubted):
-    warnings = assessed(series(draws(144 * days, c=c)))["warnings"]
-    assert any("check the sensor's calibration" in warning for warning in warnings) == doubted
+    doubts = assessed(series(draws(144 * days, c=c)))["doubts"]
+    assert [doubt["about"] for doubt in doubts] == (["unit"] if doubted else [])
 
 
 @pytest.mark.parametrize(("calms", "doubted"), [(900, True), (200, False)])
@@ -162,18 +162,13 @@ def test_a_week_with_very_many_calms_is_doubted(calms, doubted):
 
 def test_a_fit_that_misses_the_records_own_yield_says_by_how_much():
     def misses(speeds):
-        found = assessed(series(speeds), study=study_of(air_density_kgm3=1.225))
+        found = assessed(series(speeds), study=study_of(air_density_kgm3=1.225, method="mlm"))
         told = [float(m[1]) for w in found["warnings"] if (m := re.search(r"10 by (\S+) %", w))]
         return told, 100 * (found["turbines"][0]["mean_power_kw"] / bergey_kw(speeds).mean() - 1)
 
     told, error = misses(np.where(np.arange(len(YEAR)) % 4, YEAR, 0.35))
     assert told == [pytest.approx(error, abs=0.6)]
     assert misses(YEAR)[0] == []
-
-
-def test_daily_means_say_in_the_verdict_that_they_understate():
-    assert "too low" in verdict(assessed(series(draws(365), step_s=86400)))[-1]
-    assert "too low" not in verdict(assessed(series(draws(365), step_s=3600)))[-1]
 
 
 def test_a_constant_speed_has_no_spread_at_all():
@@ -275,8 +270,8 @@ def test_coverage_shows_the_months_with_nothing():
     ]
 
 
-def test_daily_records_have_no_hours_and_a_warning():
-    result = assessed(series(YEAR[:365], step_s=86_400))
+def test_six_hour_records_have_no_hours_and_a_warning():
+    result = assessed(series(YEAR[:365], step_s=21_600))
     assert result["hours"] == []
     assert warned(result, "more than an hour")
 
@@ -316,7 +311,9 @@ def mast(alpha):
 
 @pytest.mark.parametrize("sensor", [None, "cups"])
 def test_shear_is_measured_on_concurrent_records(sensor):
-    result = assessed(*mast(0.25), study=study_of("bergey-excel-10", 80, sensor=sensor))
+    result = assessed(
+        *mast(0.25), study=study_of("bergey-excel-10", 80, sensor=sensor, anemometer_uncertainty=0)
+    )
     assert result["sensor"] == (sensor or "at40")
     assert result["turbines"][0]["shear"] == "measured"
     factor = (80 / result["height_m"]) ** 0.25
@@ -369,7 +366,7 @@ def test_the_cheapest_tower_needs_a_price_for_height():
     dear = replace(free, finance=replace(free.finance, tower_per_m=3000))
     result = assessed(series(YEAR[:5000]), study=dear)
     assert [row["hub_height_m"] for row in result["towers"][0]["heights"]][:3] == [18, 24, 30]
-    assert "EUR. A 18 m tower would make it cheaper." in " ".join(verdict(result))
+    assert "A 18 m tower would make it cheaper." in " ".join(verdict(result))
 
 
 def test_the_brief_form_is_small_and_does_not_grow():

@@ -303,3 +303,18 @@ def test_a_turbine_named_by_option_keeps_the_price_of_the_nearest_tower(tmp_path
     given = ["--k", 2, "--c", 7, "--config", write_config(tmp_path, turbine=turbines), *options]
     (tower,) = assess_json(*given, "--turbine", "bergey-excel-10")["towers"]
     assert {row["investment"] for row in tower["heights"]} == {45_000}
+
+
+def test_averaging_gives_the_fits_energy_as_the_studies_do(store):
+    result = assess_json(store, "--average", "day")
+    assert result["assumptions"]["energy"] == "fit"
+    assert (
+        result["turbines"] == assess_json(store, "--average", "day", "--method", "mlm")["turbines"]
+    )
+
+
+@pytest.mark.parametrize("name", ["tmy3_sand_point_703165TY.csv", "knmi_uurgeg_260.txt"])
+def test_a_sound_year_has_no_doubts_and_few_warnings(name):
+    result = run("assess", field_file(f"station/{name}"), "--turbine", "bergey-excel-10")
+    assert result.stdout.startswith("The wind is")
+    assert result.stderr.count("  - ") <= 4

@@ -272,3 +272,9 @@ def test_the_command_refuses_what_it_cannot_serve(store, tmp_path):
     assert "--host must be" in refusal("web", store, "--host", "two..dots")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "choose another" in refusal("web", store, "--port", taken.getsockname()[1])
+
+
+def test_doubts_come_before_the_verdict(tmp_path):
+    path = make_store(tmp_path / "unplaced.db", series([3.0, 4.0, 5.5], height_m=None))
+    page = text(client_of(path), "/part/wind")
+    assert page.index("1 doubt to settle") < page.index("10 m is assumed") < page.index("is poor")

@@ -73,10 +73,12 @@ def test_an_east_wind_points_to_the_right_of_the_rose():
     assert "most often from the east" in caption
 
 
-def test_the_height_profile_passes_through_both_anemometers():
+def test_the_height_profile_passes_through_two_perfect_anemometers():
     top = windy(2000, height_m=20)
     low = series(top.mean_ms / 2**0.25, sensor="low", height_m=10)
-    [axes], caption = painted(wind_charts.heights, top, low)
+    [axes], caption = painted(
+        wind_charts.heights, top, low, study=replace(STUDY, anemometer_uncertainty=0)
+    )
     speeds, heights = axes.lines[0].get_data()
     assert speeds == pytest.approx(top.mean_ms.mean() * (heights / 20) ** 0.25, rel=0.01)
     assert sorted(axes.lines[-1].get_ydata()) == [10, 20]

@@ -103,6 +103,8 @@ def test_a_few_days_are_provisional_and_ignored_flags_are_owned_up_to(store):
     assert "Monthly speed and power density" not in page.charts
     assert "Of 72 records, 41 bear one or more flags. The flags were ignored" in page.text
     assert "icing 34 0" in page.text
+    assert "too little data for a yield" in page.text
+    assert "P90, kWh" not in page.text
 
 
 def test_a_row_with_no_speed_is_not_counted_as_a_record(tmp_path):
@@ -179,3 +181,11 @@ def test_without_the_extra_the_command_says_how_to_install_it(empty, monkeypatch
     message = refusal(command, empty)
     assert "needs matplotlib" in message
     assert "pip install '.[report]'" in message
+
+
+def test_doubts_come_before_the_verdict_and_a_poor_site_has_no_best_turbine():
+    text = report("--k", 2, "--c", 3.5, "--turbine", "sd6").text
+    assert text.index("1 doubt to settle") < text.index("10 m is assumed") < text.index("is poor")
+    text = report("--k", 2, "--c", 3.5, "--height", 10).text
+    assert "too poor" in text
+    assert not re.search("doubt|best", text, re.IGNORECASE)

@@ -13,7 +13,7 @@ from edge.wind import Weibull
 from edge.wind.air import measured_densities, measured_density
 from edge.wind.campaign import Campaign
 from edge.wind.cost import Finance, life_cycle, present_value
-from edge.wind.shear import RULES, Shear, wind_class
+from edge.wind.shear import RULES, MeasuredShear, Shear, wind_class
 from edge.wind.turbine import CURVES, Turbine, mean_power_kw, power_kw
 from tests.support.wind import draws, series, study_of
 
@@ -101,7 +101,7 @@ def test_mean_power_is_scipys_integral(k, c):
     ],
 )
 def test_height_rules(rule, k, c_ms):
-    shear = Shear(rule, alpha=0.2, roughness_m=0.1, measured_alpha=0.25)
+    shear = Shear(rule, alpha=0.2, roughness_m=0.1, measured=MeasuredShear(0.25, 1, 0, error=0))
     assert shear.extrapolate(Weibull(2, 6), 20, 60) == pytest.approx((k, c_ms), rel=1e-5)
     assert shear.extrapolate(Weibull(2, 6), 20, 20) == pytest.approx((2, 6))
     assert shear.extrapolate_speed(0, 20, 60) == 0
@@ -153,7 +153,7 @@ def test_live_power_before_any_record():
 def test_live_power_follows_the_measured_shear_and_k():
     low = draws(2000, k=3)
     mast = [series(low), series(low * 2**0.3, sensor="top", height_m=20)]
-    study = study_of("okakwu-wt3", 40, curve="weibull-k")
+    study = study_of("okakwu-wt3", 40, curve="weibull-k", anemometer_uncertainty=0)
     projection = live_projection(Campaign.from_series(mast, study.zone), study, 10)
     k, _, _ = stats.weibull_min.fit(low, floc=0)
     power = 25 * ((6 * 4**0.3) ** k - 3**k) / (15**k - 3**k)

@@ -1,0 +1,47 @@
+"""The speeds that give the energy: as measured, with their spread restored, or as fitted."""
+
+from dataclasses import dataclass, replace
+
+from edge.assessment.uncertainty import SpeedUncertainty
+from edge.study.study import Study
+from edge.wind.climate import Climate, FittedClimate, MeasuredClimate
+from edge.wind.weibull import Weibull
+
+MIN_MEASURED_RECORDS = 500
+"""With fewer non-calm records the energy comes from the fit, which smooths their histogram."""
+
+_STEADIER = 0.8
+"""An estimate of the spread that long means hide, less one standard deviation, as a share of it."""
+
+
+@dataclass(frozen=True)
+class Resource:
+    """The wind at the anemometer, as the yields need it."""
+
+    fit: Weibull
+    """Of the whole campaign."""
+    calm_fraction: float
+    climate: Climate
+    """The best estimate of a year's speeds, which gives the energy."""
+    uncertainty: SpeedUncertainty
+    measured: MeasuredClimate | None = None
+    """The year's histogram, if it has enough records to give the energy."""
+    steadier: MeasuredClimate | None = None
+    """Where the climate's spread is an estimate: the climate with less of it."""
+
+    @property
+    def basis(self) -> str:
+        if isinstance(self.climate, FittedClimate):
+            return "fit"
+        return "restored" if self.steadier else "measured"
+
+    def with_measured(self, study: Study, measured: MeasuredClimate) -> "Resource":
+        """Take the energy from a histogram, unless the user has asked for a fit."""
+        return replace(self, climate=self.climate if study.method else measured, measured=measured)
+
+    def with_spread(self, study: Study, means: MeasuredClimate, variation: float) -> "Resource":
+        """Take the energy from long means with their spread restored, unless a fit is asked for."""
+        if study.method:
+            return self
+        steadier = means.with_spread(_STEADIER * variation)
+        return replace(self, climate=means.with_spread(variation), steadier=steadier)
