@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from drivers.errors import InputError
 from drivers.options import Options, suggest
 from edge import sources
+from edge.arrays import series_from_arrays
 from edge.assessment.result import Assessment
-from edge.files.arrays import series_from_arrays
 from edge.files.options import FileOptions
+from edge.files.parsing.headings import SPEED_UNITS
 from edge.study.values import texts
 from edge.zones import parse_zone
 
@@ -146,10 +147,10 @@ def _request(
     roles = Options(columns, f"{function}, columns")
     files = FileOptions(
         speed_column=options.text("speed_column", None),
-        unit=options.text("unit", None, choices=("ms", "knots", "kmh", "mph")),
+        unit=options.text("unit", None, choices=SPEED_UNITS),
         timezone=timezone and str(parse_zone(timezone)),
         date_order=options.text("date_order", None, choices=("dmy", "mdy", "ymd")),
-        stamp=options.text("stamp", None, choices=("start", "end")),
+        stamp=options.text("stamp", None, choices=("start", "end", "change")),
         station=options.text("station", None),
         sheets=tuple(texts(options, "sheets")),
         columns={role: roles.text(role) for role in columns},

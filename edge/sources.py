@@ -56,9 +56,9 @@ class Request:
     def read(cls, options: Options, files: FileOptions, *, count_flags: bool = False) -> "Request":
         configured = None
         if config := options.path("config", None):
-            from edge.config import load_study_file  # It imports every driver, which is slow.
+            from edge.config import load_checks, load_study_file  # It imports every driver.
 
-            configured = load_study_file(config)
+            configured, files = load_study_file(config), replace(files, checks=load_checks(config))
         return cls(
             options,
             files,
@@ -182,7 +182,7 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
     )
     dataset = read_files(paths, options)
     remarks += [Remark(doubt["text"], doubt["about"]) for doubt in dataset.doubts]
-    remarks += [Remark(text, major=True) for text in dataset.warnings]
+    remarks += [Remark(text, major=text not in dataset.routine) for text in dataset.warnings]
     if study.timezone == "UTC":
         study = _in_zone(study, options.timezone or dataset.timezone or "UTC")
     elevation_m = dataset.elevation_m if study.elevation_m is None else study.elevation_m

@@ -182,6 +182,7 @@ def test_a_bad_value_of_any_keyword_is_an_input_error(value):
             lambda: assess_arrays(INDEX, SPEEDS, start=datetime(2030, 1, 1, tzinfo=UTC)),
             "no records",
         ),
+        (lambda: assess_arrays(INDEX, SPEEDS, stamp="change"), "resample"),
         (lambda: assess_files([]), "nothing to assess"),
         (lambda: assess_files(7), "paths must be text"),
         (lambda: assess_files("absent.csv"), "cannot be read"),
@@ -205,3 +206,12 @@ def test_a_notebook_cannot_write_to_the_store(folder):
 def test_the_library_needs_neither_pandas_nor_the_command_line():
     script = "import sys, edge.analysis; sys.exit(bool({'pandas', 'click'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_readers_doubts_reach_the_result_and_a_keyword_settles_them(folder):
+    doubts = assess_files(folder / "mast.csv", height_m=10)["doubts"]
+    assert [doubt["about"] for doubt in doubts] == ["unit"]
+    result = assess_files(
+        folder / "mast.csv", height_m=10, unit="ms", columns={"direction": "none"}
+    )
+    assert result["doubts"] == result["sectors"] == []

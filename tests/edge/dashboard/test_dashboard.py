@@ -17,6 +17,7 @@ from edge.dashboard.site_view import SiteView
 from edge.report.charts import registry
 from edge.store import overview
 from edge.store.errors import StoreError
+from edge.store.history import merge
 from edge.store.store import Store
 from edge.times import iso
 from edge.wind.records import Flag
@@ -124,9 +125,9 @@ def test_charts_are_drawn_again_only_when_records_change(store, monkeypatch):
     with Store.open(store) as writer:
         writer.set_meta("last_recorded_sample", 7)
         assert redrawn() == 1
-        writer.merge(numbered([9]))
+        merge(writer, numbered([9]))
         assert redrawn() == 2
-        writer.merge(numbered([4]))  # A gap is filled, and the highest seq is as it was.
+        merge(writer, numbered([4]))  # A gap is filled, and the highest seq is as it was.
         assert redrawn() == 3
         writer.revise(lambda record: record._replace(flags=int(Flag.EXCLUDED)))
         assert redrawn() == 4

@@ -24,6 +24,8 @@ def series_from_arrays(
     sensor: str, times: ArrayLike, arrays: Mapping[str, ArrayLike | None], options: FileOptions
 ) -> Series:
     """Return unchecked records. `arrays` are named as a record's fields, and None is absent."""
+    if options.stamp == "change":
+        raise InputError('stamp="change" is for files; resample the arrays to a regular step.')
     unix_s = _unix_seconds(times, parse_zone(options.timezone or "UTC"))
     rows = np.argsort(unix_s)[: np.count_nonzero(~np.isnan(unix_s))]
     columns = {
@@ -36,7 +38,8 @@ def series_from_arrays(
     unix_s, stamp = unix_s[rows], options.stamp or "start"
     step_s = _step_s(unix_s)
     if step_s < SLOWEST_SAMPLE_S:
-        start, columns = average(unix_s - (step_s / 2 if stamp == "end" else 0), step_s, columns)
+        inside_s = unix_s - step_s / 2 if stamp == "end" else unix_s
+        start, columns = average(inside_s, step_s, columns, options.checks)
         return Series.of(sensor, None, start, start + RECORD_S, **columns)
     return Series.of(sensor, None, *periods(unix_s, stamp, step_s), **columns)
 
