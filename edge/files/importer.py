@@ -1,13 +1,11 @@
 """Adding the records of files to a store: all or none, and none twice."""
 
-import heapq
 import pickle
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from operator import attrgetter
 
 import numpy as np
 
@@ -68,9 +66,7 @@ def add_to_store(
                 fresh.append(new := _new_rows(store, part, series, imported, scanned))
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
-            store.add(
-                heapq.merge(*(s.records() for s in fresh), key=attrgetter("start")), send=send
-            )
+            store.add_series(fresh, send=send)
         for name, (start, end) in seams.items():
             _flag_run_across(store, name, start)
             _flag_run_across(store, name, end)
