@@ -109,6 +109,7 @@ def _read_checks(options: Options) -> Checks:
         spike_ms=options.number("spike_ms", Checks.spike_ms, minimum=1),
         stuck_s=options.number("stuck_s", Checks.stuck_s, minimum=1),
         min_coverage=options.number("min_coverage", Checks.min_coverage, minimum=0, maximum=1),
+        low_supply_v=options.number("low_supply_v", None, minimum=0, maximum=100),
     )
     options.finish()
     return checks

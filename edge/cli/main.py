@@ -27,6 +27,7 @@ COMMANDS = {
     "export": "Write records for other tools.",
     "flag": "Exclude or restore a period.",
     "recalibrate": "Apply a new calibration from a date.",
+    "redate": "Move records that a wrong clock dated.",
     "turbines": "List the turbine catalogue.",
     "backup": "Copy a store, even while it is logging.",
     "check": "Verify a store and rebuild its summaries.",

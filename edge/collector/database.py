@@ -13,7 +13,7 @@ from edge.collector.target import TargetDown
 
 LOCKS = 0x574D5354
 """The first key of our advisory locks. The second is a session's id, or one of these:"""
-LEADER_LOCK, _SCHEMA_LOCK = 0, -1
+LEADER_LOCK, _SCHEMA_LOCK, ALERTS_LOCK = 0, -1, -2
 
 FORMAT = 2
 """The number of the last of the files postgres_N.sql, which are applied in turn."""

@@ -71,14 +71,16 @@ def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
         alarms = [f"at the office: {error}", *alarms]
     return {
         "site": site,
-        "state": _state(mast, bool(alarms), now),
+        "state": mast_state(mast, bool(alarms), now),
         "last_heard": None if mast.last_heard is None else iso(mast.last_heard),
         **found,
+        "supply_v": mast.supply_v,
+        "doubts": found.get("doubts") or [],
         "alarms": alarms,
     }
 
 
-def _state(mast: Mast, alarmed: bool, now: float) -> str:
+def mast_state(mast: Mast, alarmed: bool, now: float) -> str:
     if mast.status == "offline":
         return "offline"
     patience_s = max(_MIN_SILENCE_S, _SILENT_RECORDS * (mast.record_s or 0))

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from edge.collector.target import Added, Conflicts, Mast, admit, updated
+from edge.collector.target import Added, Conflicts, Mast, admit, reported_supply, updated
 from edge.store import holdings
 from edge.store.errors import StoreError, explain
 from edge.store.history import StoreHistory, merge, set_aside_count
@@ -24,10 +24,11 @@ from edge.store.lock import claim
 from edge.store.maintenance import install, remove
 from edge.store.reconcile import acknowledge, alarms
 from edge.store.store import Store
+from edge.store.supply import add_supply
 from edge.study.settings import SITE_ID, default_study, dump_study, load_study
 from edge.wind.campaign import Campaign
 
-_LEDGER = ".fleet.json"
+_LEDGER, _ALERTS = ".fleet.json", ".alerts.json"
 _MAX_OPEN = 256
 _FILES_PER_STORE, _OTHER_FILES = 3, 32
 _LOCK_WAIT_S = 0.2
@@ -105,6 +106,10 @@ class Folder:
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         for site, changes in news.items():
             self._masts[site] = updated(self._masts.get(site, Mast()), changes)
+            if supply := reported_supply(changes):
+                with suppress(StoreError), self._store(site) as store:
+                    if store:
+                        add_supply(store, [supply])
         self._dropped.update(dropped)
         masts = {site: mast._asdict() for site, mast in self._masts.items()}
         partial = self._path / f"{_LEDGER}.partial"
@@ -112,6 +117,18 @@ class Folder:
         with suppress(OSError):
             partial.write_text(json.dumps({"masts": masts, "dropped": self._dropped}))
             partial.replace(self._path / _LEDGER)
+
+    def claim_alerts(self) -> dict[str, Any]:
+        """A folder has one collector. A file that is lost or damaged costs a repeated alert."""
+        with suppress(FileNotFoundError, ValueError):
+            if isinstance(state := json.loads((self._path / _ALERTS).read_bytes()), dict):
+                return state
+        return {}
+
+    def save_alerts(self, state: dict[str, Any]) -> None:
+        partial = self._path / f"{_ALERTS}.partial"
+        partial.write_text(json.dumps(state))
+        install(partial, self._path / _ALERTS)
 
     def session(self) -> AbstractContextManager[str]:
         return nullcontext(f"{socket.gethostname()}:{self._path.resolve()}")

@@ -18,6 +18,7 @@ _IDLE_S = 0.25
 _ROUND_S, _LONGEST_ROUND_S = 0.5, 60
 _FIRST_RETRY_S, _MAX_RETRY_S, _MAX_RETRY_AFTER_DROP_S = 0.5, 5, 60
 _STEADY_S = 180
+_SETTLING_S = 1
 _REFRESH_S, _AFTER_FLOOD_S = 600, 2
 _FLOOD = 500
 _PATIENCE_S = 60
@@ -47,8 +48,16 @@ class Collector:
         self._retry_s = _FIRST_RETRY_S
         self._round_at = self._caught_up_at = time.monotonic()
         self._connected_at: float | None = None
+        self._listening_since: float | None = None
+        """When this connection first had nothing more to deliver."""
         self._unwritable: dict[str, float] = {}
         """When each site's store began to fail."""
+
+    def link_fault(self) -> str | None:
+        """Why the masts cannot be heard: "" if they can, and None until that is known."""
+        if self._listening_since is not None:
+            return "" if time.monotonic() - self._listening_since > _SETTLING_S else None
+        return self._faults.present.get("link")
 
     def stop(self) -> None:
         self._stopping = True
@@ -69,6 +78,7 @@ class Collector:
     def _back_off(self) -> None:
         """Wait longer after each failure, and longest for a broker that accepts and then drops."""
         now, connected_at, self._connected_at = time.monotonic(), self._connected_at, None
+        self._listening_since = None
         if connected_at is None:
             self._retry_s = min(self._retry_s, _MAX_RETRY_S)
         elif now - connected_at >= _STEADY_S:
@@ -107,6 +117,7 @@ class Collector:
                 session.refresh()
             if now - self._caught_up_at >= (_ROUND_S if caught_up else _LONGEST_ROUND_S):
                 self._caught_up_at = now
+                self._listening_since = self._listening_since or now
                 self._housekeeping(session, now)
 
     def _step(self, session: Session) -> tuple[bool, int]:

@@ -22,6 +22,7 @@ _AHEAD_S = 366 * 86400
 _FASTEST_MEAN_MS = 150
 _LARGEST_SPREAD_MS = 1e5
 _HIGHEST_M = 10_000
+_HIGHEST_SUPPLY_V = 1000
 _MAX_ALARMS, _LONGEST_ALARM = 5, 400
 
 _FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
@@ -117,6 +118,10 @@ def read_health(content: Content, now: float) -> Content:
         "alarms": [printable(alarm, _LONGEST_ALARM) for alarm in alarms],
         "unsent_records": _count(content.get("unsent_records"), "unsent_records"),
     }
+    news["supply_v"] = _number(content.get("supply_v"), "supply_v")
+    if not 0 <= (news["supply_v"] or 0) <= _HIGHEST_SUPPLY_V:
+        raise InvalidMessage("no mast has its supply_v", "impossible")
+    news["undervoltage"] = content.get("undervoltage") is True
     if content.get("time") is not None:
         news["last_heard"] = min(max(_time(content["time"], "time"), 0), now)
     holdings = _table(content.get("holdings"), "holdings")
@@ -175,6 +180,8 @@ def read_figures(assessment: Mapping[str, Any]) -> Content:
     figures: Content = {"model": None if model is None else _name(model, "model")}
     if model and _table(assessment.get("assumptions"), "assumptions").get("example_turbines"):
         figures["model"] += " (example)"
+    doubts = _list(assessment.get("doubts"), "doubts", dict)[:_MAX_ALARMS]
+    figures["doubts"] = [printable(str(doubt.get("text")), _LONGEST_ALARM) for doubt in doubts]
     for key, table in numbers.items():
         figures[key] = _number(table.get(key), key)
         if not 0 <= (figures[key] or 0) < 1e12:

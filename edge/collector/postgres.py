@@ -9,9 +9,9 @@ from typing import Any
 
 from psycopg.types.json import Jsonb
 
-from edge.collector.database import FORMAT, LEADER_LOCK, LOCKS, Database
+from edge.collector.database import ALERTS_LOCK, FORMAT, LEADER_LOCK, LOCKS, Database
 from edge.collector.postgres_history import COLUMNS, PostgresHistory, to_record
-from edge.collector.target import Added, Conflicts, Mast, admit, updated
+from edge.collector.target import Added, Conflicts, Mast, admit, reported_supply, updated
 from edge.store import reconcile
 from edge.store.holdings import CHECKSUM_MODULUS, Count, Run
 from edge.store.identity import Stored
@@ -143,6 +143,22 @@ class Postgres:
                 "DO UPDATE SET messages = dropped.messages + excluded.messages",
                 sorted(dropped.items()),
             )
+            cursor.executemany(
+                "INSERT INTO windmast.supply VALUES (%s, to_timestamp(%s), %s, %s, %s) "
+                "ON CONFLICT (site, start) DO UPDATE SET "
+                "mean_v = coalesce(excluded.mean_v, supply.mean_v), "
+                "min_v = least(excluded.min_v, supply.min_v), "
+                "undervoltage = excluded.undervoltage OR supply.undervoltage",
+                [(site, *row) for site in sites if (row := reported_supply(news[site]))],
+            )
+
+    def claim_alerts(self) -> dict[str, Any] | None:
+        if not self._try_lock(ALERTS_LOCK):
+            return None
+        return self._db.scalar("SELECT alerts FROM windmast.fleet") or {}
+
+    def save_alerts(self, state: dict[str, Any]) -> None:
+        self._db.rows("UPDATE windmast.fleet SET alerts = %s", json.dumps(state))
 
     @contextmanager
     def session(self) -> Iterator[str]:

@@ -1,5 +1,7 @@
--- Format 2: the times of corrections, and the records that are kept but not counted.
-ALTER TABLE windmast.masts ADD store text, ADD older_holdings jsonb, ADD findings json;
+-- Format 2: the times of corrections, records that are kept but not counted, supply and alerts.
+ALTER TABLE windmast.fleet ADD alerts json;
+ALTER TABLE windmast.masts ADD store text, ADD older_holdings jsonb, ADD findings json,
+    ADD supply_v double precision, ADD undervoltage boolean;
 ALTER TABLE windmast.stores ADD checksum bigint NOT NULL DEFAULT 0;
 ALTER TABLE windmast.records ADD corrected_ms bigint NOT NULL DEFAULT 0, ADD logged_sensor text;
 
@@ -8,11 +10,20 @@ CREATE TABLE windmast.set_aside (
     FOREIGN KEY (site) REFERENCES windmast.masts ON DELETE CASCADE
 );
 
+CREATE TABLE windmast.supply (
+    site text REFERENCES windmast.masts ON DELETE CASCADE,
+    start timestamptz,
+    mean_v double precision,
+    min_v double precision,
+    undervoltage boolean NOT NULL,
+    PRIMARY KEY (site, start)
+);
+
 CREATE VIEW windmast.held AS
     SELECT *, sensor AS counted_as FROM windmast.records
     UNION ALL SELECT *, NULL FROM windmast.set_aside;
 
--- Whoever could use the records can use the new table and view alike.
+-- Whoever could use the records can use the new tables and view alike.
 DO $$
 DECLARE granted record;
 BEGIN
@@ -21,7 +32,8 @@ BEGIN
         WHERE pg_class.oid = 'windmast.records'::regclass AND grantee != 0
     LOOP
         EXECUTE format(
-            'GRANT %s ON windmast.set_aside, windmast.held TO %s', granted.privilege_type, granted.role
+            'GRANT %s ON windmast.set_aside, windmast.supply, windmast.held TO %s',
+            granted.privilege_type, granted.role
         );
     END LOOP;
 END $$;

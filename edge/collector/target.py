@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from edge.store.holdings import Count, Holding, Run
 from edge.store.identity import Stored, family
+from edge.store.supply import SUPPLY_PERIOD_S, Supply
 from edge.wind.campaign import Campaign
 
 MAX_STORES = 64
@@ -32,6 +33,8 @@ class Mast(NamedTuple):
     """The id under which it numbers new records."""
     older_holdings: dict[str, list[int]] | None = None
     """The holdings that its health has no room for, from its `site` message."""
+    supply_v: float | None = None
+    undervoltage: bool | None = None
 
     def claims(self) -> dict[str, Holding]:
         """What the mast says that it holds, by store id."""
@@ -100,6 +103,11 @@ class Target(Protocol):
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         """Apply each site's news with `updated`, and add to the counts of dropped messages."""
 
+    def claim_alerts(self) -> dict[str, Any] | None:
+        """The saved state of the alerts, which is ours until `close`; None if it is another's."""
+
+    def save_alerts(self, state: dict[str, Any]) -> None: ...
+
     def session(self) -> AbstractContextManager[str]:
         """The name of a session on the broker, which is this collector's within the block."""
 
@@ -120,6 +128,15 @@ def updated(mast: Mast, news: Mapping[str, Any]) -> Mast:
     """A mast with some fields replaced. An old retained message cannot turn `last_heard` back."""
     times = filter(None, (mast.last_heard, news.get("last_heard")))
     return mast._replace(**{**news, "last_heard": max(times, default=None)})
+
+
+def reported_supply(news: Mapping[str, Any]) -> Supply | None:
+    """The row that a health message adds to the supply's history."""
+    volts, undervoltage = news.get("supply_v"), bool(news.get("undervoltage"))
+    if not news.get("last_heard") or (volts is None and not undervoltage):
+        return None
+    start = int(news["last_heard"]) // SUPPLY_PERIOD_S * SUPPLY_PERIOD_S
+    return Supply(start, volts, volts, undervoltage)
 
 
 def admit(records: Iterable[Stored], stores: set[str], sensors: set[str]) -> list[Stored]:

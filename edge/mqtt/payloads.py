@@ -58,6 +58,8 @@ class Health(StoreHealth):
     alarms: list[str]
     warnings: list[str]
     sensors: list[Mapping[str, Any]]
+    supply_v: float | None
+    undervoltage: bool | None
     clock: ClockHealth
     mqtt: Mapping[str, Any] | None
     free_disk_bytes: int | None

@@ -1,5 +1,6 @@
 """The samples, records and corrections that wait in memory for the next commit."""
 
+from collections import deque
 from collections.abc import Callable, Hashable
 from itertools import groupby
 from operator import itemgetter
@@ -8,9 +9,11 @@ from pathlib import Path
 from edge.service.memory_store import MemoryStore
 from edge.store.samples import Sample, Segment, add_samples, mark_recorded, segment_id
 from edge.store.store import Store
+from edge.store.supply import Supply, add_supply
 from edge.wind.records import Record
 
 _MAX_SAMPLES = 10_000
+_MAX_SUPPLY_PERIODS = 5000
 
 Correction = Callable[[Store], object]
 
@@ -25,6 +28,7 @@ class Batch:
         """Changes to make once the rows above are stored. One replaces another with its key."""
         self.memory_store: MemoryStore | None = None
         """The records that were numbered while the store could not be written."""
+        self.supply: deque[Supply] = deque(maxlen=_MAX_SUPPLY_PERIODS)
         self.samples_lost = 0
         self.records_lost = 0
         self._made_in_memory: dict[Hashable, Correction] = {}
@@ -75,6 +79,7 @@ class Batch:
                 add_samples(store, self.samples[: self._recorded])
                 mark_recorded(store)
             add_samples(store, self.samples[self._recorded or 0 :])
+            add_supply(store, self.supply)
             if self.memory_store:
                 self.memory_store.copy_to(store)
             self._write_records(store, self._made_in_memory | self.corrections)
@@ -82,6 +87,7 @@ class Batch:
             self.memory_store.close()
         self.samples, self.records, self._recorded, self.memory_store = [], [], None, None
         self.corrections, self._made_in_memory = {}, {}
+        self.supply.clear()
 
     def write_to_memory(self, path: Path) -> bool:
         """Number the records in memory, so that they can be sent. Returns whether there is news."""

@@ -14,6 +14,7 @@ from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox
 from edge.service.sensor_watch import SensorWatch
 from edge.service.store_writer import StoreWriter
+from edge.service.supply_monitor import SupplyMonitor
 from edge.snapshot import SnapshotWriter
 from edge.store.dates import is_logging_in_the_past
 from edge.store.disk import free_disk_bytes
@@ -74,6 +75,7 @@ class HealthReporter:
         clock_monitor: ClockMonitor,
         pipeline: Pipeline,
         writer: StoreWriter,
+        supply: SupplyMonitor,
         publisher: Publisher | None,
         snapshot: SnapshotWriter,
     ) -> None:
@@ -84,6 +86,7 @@ class HealthReporter:
         self._clock_monitor = clock_monitor
         self._pipeline = pipeline
         self._writer = writer
+        self._supply = supply
         self._publisher = publisher
         self._snapshot = snapshot
         self._snapshot_at = self._renew_at = self._published_at = -math.inf
@@ -165,6 +168,8 @@ class HealthReporter:
             "alarms": alarms,
             "warnings": warnings,
             "sensors": [watch.health(segment.offset_s) for watch in self._watches.values()],
+            "supply_v": None if self._supply.volts is None else round(self._supply.volts, 2),
+            "undervoltage": self._supply.undervoltage,
             "clock": {"state": segment.trust, "steps": self._clock_monitor.steps},
             "mqtt": self._publisher.health() if self._publisher else None,
             **store,

@@ -23,6 +23,7 @@ from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox, Poller
 from edge.service.sensor_watch import SensorWatch, has_values
 from edge.service.store_writer import StoreWriter
+from edge.service.supply_monitor import SupplyMonitor
 from edge.service.systemd import Notifier
 from edge.snapshot import SnapshotWriter
 from edge.store.samples import Sample, last_segment
@@ -59,6 +60,7 @@ class Service:
         }
         self._clock_monitor = ClockMonitor(clock)
         self._pipeline = Pipeline(config, self._clock_monitor.segment, self._publish_live)
+        self._supply = SupplyMonitor(config, self._faults, self._pipeline.batch.supply.append)
         self._writer = StoreWriter(config, self._faults, self._notifier.feed, self._resume)
         self._assessment = AssessmentRefresh(self._use_campaign, self._faults, clock.monotonic)
         self._view = LiveView(config)
@@ -73,6 +75,7 @@ class Service:
             clock_monitor=self._clock_monitor,
             pipeline=self._pipeline,
             writer=self._writer,
+            supply=self._supply,
             publisher=self._publisher,
             snapshot=SnapshotWriter(config.store_path, fresh_s=10 + 2 * self._idle_s),
         )
@@ -179,8 +182,12 @@ class Service:
         self._now, outcomes = self._inbox.take()
         for time, sensor, outcome in outcomes:
             self._watches[sensor].note(outcome, time)
-            if isinstance(outcome, Reading) and has_values(outcome):
-                self._pipeline.accept(sensor, outcome, time)
+            if isinstance(outcome, Reading):
+                if outcome.supply_v is not None:
+                    self._supply.advance(time + self._pipeline.segment.offset_s)
+                    self._supply.note(sensor, outcome.supply_v, time)
+                if has_values(outcome):
+                    self._pipeline.accept(sensor, outcome, time)
         return self._now
 
     def _publish_live(self, sample: Sample) -> None:
@@ -210,6 +217,8 @@ class Service:
             poller.supervise()
         for watch in self._watches.values():
             watch.check(now)
+        self._supply.advance(now + self._pipeline.segment.offset_s)
+        self._supply.check(now)
         if all(watch.never_gives_speed(now) for watch in self._watches.values()):
             self._faults.report("no speed", f"{self._config.path.name}: {_NO_SPEED}")
         else:
@@ -232,6 +241,7 @@ class Service:
         for poller in self._pollers:
             poller.join(2)
         now = self._take_readings()
+        self._supply.close_period()
         self._pipeline.release()
         self._pipeline.advance(now)
         closed = bool(self._pipeline.batch.records)

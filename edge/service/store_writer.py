@@ -127,7 +127,9 @@ class StoreWriter:
             self._check_file()
         for _ in range(2):
             self._retry_at = -math.inf
-            if (batch.urgent or batch.samples) and (store := self.ready(now)) is not None:
+            if (batch.urgent or batch.samples or batch.supply) and (
+                store := self.ready(now)
+            ) is not None:
                 with self.guard(now):
                     store.wait_for_writers(_LAST_WAIT_S)
                     self._space.write(store, batch)

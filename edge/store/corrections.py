@@ -41,32 +41,32 @@ class Correction(NamedTuple):
 
 def history(store: Store) -> Iterator[Correction]:
     """Every correction, oldest first."""
-    rows = store.db.execute(
-        'SELECT made, kind, sensor, start, "end", records, detail FROM corrections ORDER BY id'
-    )
-    for made, kind, sensor, start, end, records, detail in rows.fetchall():
-        scope = Scope(sensor, EARLIEST if start is None else start, LATEST if end is None else end)
-        yield Correction(made, kind, scope, records, json.loads(detail))
+    for row in list(store.tables.table("corrections").rows_where(order_by="id")):
+        start = EARLIEST if row["start"] is None else row["start"]
+        scope = Scope(row["sensor"], start, LATEST if row["end"] is None else row["end"])
+        yield Correction(row["made"], row["kind"], scope, row["records"], json.loads(row["detail"]))
 
 
-def _log(store: Store, kind: str, scope: Scope, records: int, **detail: object) -> int:
+def log_correction(store: Store, kind: str, scope: Scope, records: int, **detail: object) -> int:
+    """Note a correction, unless it changed nothing. Returns `records`."""
     if records:
-        bounds = [None if edge in (EARLIEST, LATEST) else edge for edge in scope[1:]]
-        store.db.execute(
-            "INSERT INTO corrections VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)",
-            (int(time.time()), kind, scope.sensor, *bounds, records, json.dumps(detail)),
+        start, end = (None if edge in (EARLIEST, LATEST) else edge for edge in scope[1:])
+        row = {"made": int(time.time()), "kind": kind, "sensor": scope.sensor, "start": start}
+        store.tables.table("corrections").insert(
+            row | {"end": end, "records": records, "detail": detail}
         )
     return records
 
 
-def _condition(scope: Scope) -> tuple[str, list[object]]:
+def condition(scope: Scope) -> tuple[str, list[object]]:
+    """The SQL condition that picks a scope's records, and its values."""
     sensors = "SELECT id FROM sensor WHERE name = coalesce(?, name)"
     return f"sensor IN ({sensors}) AND start >= ? AND start < ?", list(scope)
 
 
 def count(store: Store, scope: Scope, *, left_out: bool = False) -> int:
     """How many records there are in the scope, or how many of them a flag leaves out."""
-    where, values = _condition(scope)
+    where, values = condition(scope)
     if left_out:
         where += f" AND flags & {INVALID} AND NOT flags & {_RESTORED}"
     return int(store.scalar(f"SELECT count(*) FROM record WHERE {where}", *values))
@@ -79,7 +79,9 @@ def exclude(store: Store, scope: Scope, reason: str) -> int:
         return record._replace(flags=record.flags & ~_RESTORED | _EXCLUDED)
 
     with store.transaction():
-        return _log(store, "exclude", scope, store.revise(excluded, *scope), reason=reason)
+        return log_correction(
+            store, "exclude", scope, store.revise(excluded, *scope), reason=reason
+        )
 
 
 def restore(store: Store, scope: Scope, reason: str | None) -> int:
@@ -97,12 +99,12 @@ def restore(store: Store, scope: Scope, reason: str | None) -> int:
 
     with store.transaction():
         changed = store.revise(included, *scope) or store.revise(vouched, *scope)
-        return _log(store, "restore", scope, changed, reason=reason)
+        return log_correction(store, "restore", scope, changed, reason=reason)
 
 
 def mean_speed(store: Store, scope: Scope) -> float:
     """Of the records in a scope that have a possible speed; 0 if none has."""
-    where, values = _condition(scope)
+    where, values = condition(scope)
     query = f"SELECT avg(mean_ms) FROM record WHERE {where} AND NOT flags & {int(Flag.RANGE)}"
     return store.scalar(query, *values) or 0.0
 
@@ -113,7 +115,9 @@ def set_height(store: Store, sensor: str, height_m: float, reason: str | None) -
         old_m = store.height(sensor)
         changed = store.revise(lambda record: record._replace(height_m=height_m), sensor)
         recheck(store)
-        return _log(store, "height", Scope(sensor), changed, old=old_m, new=height_m, reason=reason)
+        return log_correction(
+            store, "height", Scope(sensor), changed, old=old_m, new=height_m, reason=reason
+        )
 
 
 def _with_speeds(record: Record, old: Calibration, new: Calibration) -> Record:
@@ -162,7 +166,7 @@ def recalibrate(
         earlier = [c for c in history(store) if (c.kind, c.scope.sensor) == (kind, scope.sensor)]
         if earlier and (earlier[-1].scope, earlier[-1].detail["new"]) == (scope, list(new)):
             return 0
-        where, values = _condition(scope)
+        where, values = condition(scope)
         batches = []
         for past in reversed(earlier):
             covered = "(start >= ? AND start < ? AND id <= ?)"
@@ -180,7 +184,7 @@ def recalibrate(
             _convert(store, kind, old, new, *batch) for old, *batch in batches if old != new
         )
         last = store.scalar("SELECT max(id) FROM record")
-        return _log(
+        return log_correction(
             store, kind, scope, changed, old=logged, new=new, reason=reason, last_record=last
         )
 

@@ -9,6 +9,7 @@ from edge.wind.records import MISDATED, Flag, Record
 
 TOLERANCE_S = 86400
 """How far a date must be from the clock, or from the store's history, to count as wrong."""
+UNSURE_DATE = int(Flag.TIME_UNCERTAIN) | MISDATED
 
 _YEAR_2020 = 1_577_836_800
 """No clock that shows an earlier time is right."""
@@ -17,12 +18,16 @@ _DURING = "sensor IN (SELECT id FROM sensor) AND start >= ? AND start < ?"
 _OF_SEGMENT = "segment = (SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?))"
 
 
-def moved(record: Record, error_s: float) -> Record:
-    """The record at its right date. It moves by whole periods, which keeps it aligned."""
-    period_s = record.end - record.start
-    shift_s = round(error_s / period_s) * period_s
-    flags = record.flags & ~(_UNCERTAIN | MISDATED)
+def moved(record: Record, shift_s: int, date_flags: int = 0) -> Record:
+    """The record at another date, with these flags in place of those on its date."""
+    flags = record.flags & ~UNSURE_DATE | date_flags
     return record._replace(start=record.start + shift_s, end=record.end + shift_s, flags=flags)
+
+
+def _corrected(record: Record, error_s: float) -> Record:
+    """It moves by whole periods, which keeps it aligned."""
+    period_s = record.end - record.start
+    return moved(record, round(error_s / period_s) * period_s)
 
 
 def redate_boot(store: Store, right: Segment) -> None:
@@ -36,7 +41,7 @@ def redate_boot(store: Store, right: Segment) -> None:
     for row, offset_s, first_record in wrong:
         error_s = right.offset_s - offset_s
         where = f"id > ? AND segment = ? AND flags & {_UNCERTAIN}"
-        store.revise_where(partial(moved, error_s=error_s), where, first_record, row)
+        store.revise_where(partial(_corrected, error_s=error_s), where, first_record, row)
         store.db.execute("UPDATE segment SET correction_s = ? WHERE id = ?", (error_s, row))
 
 
@@ -48,7 +53,7 @@ def flag_wrong_dates(store: Store, clock: Segment, now: float) -> None:
     """
     limit = int(now) + TOLERANCE_S
     if clock.trust != "synchronised" and _is_behind_history(store, clock, int(now)):
-        _set_flag(store, _PAST, _OF_SEGMENT, *clock)
+        _set_flag(store, _PAST, f"start < ? AND {_OF_SEGMENT}", limit, *clock)
     elif clock.trust != "unsynchronised" and now > _YEAR_2020:
         if _set_flag(store, _FUTURE, _DURING, limit, LATEST):
             _clear_flag(store, _PAST, _OF_SEGMENT, *clock)

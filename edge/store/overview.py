@@ -15,10 +15,11 @@ _PAGE = 2000
 
 
 def edition(store: Store) -> str:
-    """Text that changes when a record or a setting does, and not when only samples are added."""
+    """Text that changes when a record, the supply or a setting does, but not for a sample."""
     with store.reading():
         newest, edits = store.scalar("SELECT max(id) FROM record"), store.meta("office_edits")
-        return repr((newest, holdings(store), edits, store.study, store.timezone))
+        supply = store.scalar("SELECT max(start) FROM supply")
+        return repr((newest, supply, holdings(store), edits, store.study, store.timezone))
 
 
 def flag_counts(store: Store, sensor: str) -> dict[int, int]:

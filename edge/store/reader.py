@@ -4,12 +4,14 @@ import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
+from sqlite_utils import Database
 
 from edge.store.connection import connect
 from edge.store.errors import explain
@@ -57,6 +59,11 @@ class Reader:
             return cls(connect(path, create=create, readonly=readonly, wait_s=wait_s), path)
         except (sqlite3.Error, OSError) as error:
             raise explain(error, path) from error
+
+    @cached_property
+    def tables(self) -> Database:
+        """The same connection through sqlite-utils, for work that is off the logger's hot path."""
+        return Database(self.db, execute_plugins=False, recursive_triggers=False)
 
     def close(self) -> None:
         self.db.close()

@@ -62,7 +62,7 @@ def _copy_records(
     path: Path, old: sqlite3.Connection, new: Store, progress: Callable[[], None]
 ) -> None:
     new.db.execute("DELETE FROM origin")
-    for table in ("origin", "sensor", "segment", "corrections", "version"):
+    for table in ("origin", "sensor", "segment", "corrections", "version", "supply"):
         _copy(old, new, table, progress)
     if not _copy(old, new, "record", progress):
         _scan_pages(path, new, progress)

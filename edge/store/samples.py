@@ -1,7 +1,7 @@
 """Raw samples, and the clock segments that dated them."""
 
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple
 
 from edge.store.store import Store
 
@@ -92,6 +92,12 @@ def unrecorded_samples(store: Store) -> list[Sample]:
         (store.meta("last_recorded_sample") or 0,),
     )
     return [Sample(Segment(*row[:3]), *row[3:]) for row in rows]
+
+
+def sample_rows(store: Store, sensor: str | None, start: int, end: int) -> Iterator[dict[str, Any]]:
+    """The rows of the view `samples` in [start, end), in the order that they were logged."""
+    where = "sensor = coalesce(?, sensor) AND time >= ? AND time < ?"
+    return store.tables["samples"].rows_where(where, [sensor, start, end])
 
 
 def drop_oldest_samples(store: Store, limit: int, keep: tuple[float, float] | None = None) -> int:

@@ -83,6 +83,9 @@ def first_schema(db: Database) -> None:
 
 _VERSION_COLUMNS = """record INTEGER PRIMARY KEY, corrected INTEGER NOT NULL,
     edited INTEGER NOT NULL, logged_sensor INTEGER"""
+_SUPPLY_COLUMNS = (
+    "start INTEGER PRIMARY KEY, mean_v REAL, min_v REAL, undervoltage INTEGER NOT NULL"
+)
 _SET_ASIDE = f"""SELECT
     seq, sensor.name AS sensor, start, "end", store, revision, height_m, samples, mean_ms, sd_ms,
     min_ms, max_ms, gust_ms, direction_deg, direction_sd_deg, air_density_kgm3, temperature_c,
@@ -95,6 +98,7 @@ FROM record CROSS JOIN version ON record = record.id CROSS JOIN sensor ON sensor
 def record_versions(db: Database) -> None:
     """`version` has a row for each record that was corrected, renamed or set aside."""
     db.execute(f"CREATE TABLE version ({_VERSION_COLUMNS})")
+    db.execute(f"CREATE TABLE supply ({_SUPPLY_COLUMNS})")
     db.create_view("set_aside", _SET_ASIDE)
     db.table("flag").insert({"bit": 1 << 16, "name": "past"})
     # Format 1 counted the office's own corrections, but did not note which records they changed.
@@ -109,6 +113,7 @@ def read_as_current(db: sqlite3.Connection) -> None:
     """Let a read-only connection query a store of format 1, which it cannot migrate."""
     db.execute("PRAGMA temp_store = MEMORY")
     db.execute(f"CREATE TEMP TABLE version ({_VERSION_COLUMNS})")
+    db.execute(f"CREATE TEMP TABLE supply ({_SUPPLY_COLUMNS})")
 
 
 FORMAT_VERSION = 2

@@ -1,19 +1,25 @@
 """`windmast collect`."""
 
 import re
+from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import click
 
 from drivers.errors import InputError
 from drivers.options import Options
+from edge.cli.options.store import FILE
+from edge.cli.options.study import Number
 from edge.cli.signals import stop_on_signals
+from edge.collector.alert_sender import AlertSender, AlertService
 from edge.collector.main_loop import Collector
 from edge.collector.open_target import open_target
 from edge.collector.session import Source
 from edge.collector.target import TargetDown
 from edge.mqtt.settings import read_broker, read_prefix
 
+_NOTIFY_AFTER_S = 3600
 _KEYS = re.compile(r"(?<= )(client_id|password_env|(password|ca|cert|key)_file)(?=[ ,]|\.?$)")
 
 
@@ -42,19 +48,59 @@ _KEYS = re.compile(r"(?<= )(client_id|password_env|(password|ca|cert|key)_file)(
     metavar="N",
     help="Messages of further sites are dropped.",
 )
-def command(target: str, max_sites: int, **settings: Any) -> None:
+@click.option("--notify", "urls", multiple=True, metavar="URL", help="An Apprise URL for alerts.")
+@click.option("--notify-file", type=FILE, metavar="FILE", help="Holds such URLs, one on each line.")
+@click.option(
+    "--notify-after",
+    type=Number(0, 30 * 86400),
+    metavar="SECONDS",
+    help=f"How long a fault must last first; {_NOTIFY_AFTER_S} by default.",
+)
+def command(
+    target: str,
+    max_sites: int,
+    urls: tuple[str, ...],
+    notify_file: Path | None,
+    notify_after: float | None,
+    **settings: Any,
+) -> None:
     """Gather the records of every mast on a broker, and ask for any that are missing.
 
     It runs until SIGTERM or Ctrl-C. `windmast fleet` lists what it has gathered.
     """
     source = _source({key: value for key, value in settings.items() if value is not None})
+    urls += _read_urls(notify_file) if notify_file else ()
+    if notify_after is not None and not urls:
+        raise InputError("--notify-after needs --notify or --notify-file.")
+    services = [AlertService(url, number) for number, url in enumerate(dict.fromkeys(urls), 1)]
+    after_s = _NOTIFY_AFTER_S if notify_after is None else notify_after
     try:
-        with open_target(target, writing=True) as opened:
+        with open_target(target, writing=True) as opened, ExitStack() as stack:
             collector = Collector(source, opened, max_sites)
+            if services:
+                notifier = AlertSender(target, services, after_s, collector.link_fault)
+                notifier.start()
+                stack.callback(notifier.stop)
             stop_on_signals(collector.stop)
             collector.run()
     except TargetDown as error:
         raise InputError(str(error)) from None
+
+
+def _read_urls(path: Path) -> tuple[str, ...]:
+    try:
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        # The name is not repeated, in case a URL was given in its place.
+        cause = getattr(error, "strerror", "it is not UTF-8 text")
+        raise InputError(
+            f"--notify-file cannot be read ({cause}). Check its path and owner."
+        ) from None
+    urls = [line.strip() for line in text.splitlines()]
+    if urls := [url for url in urls if url and not url.startswith("#")]:
+        return tuple(urls)
+    raise InputError(f"{path}: it holds no URL. Write one Apprise URL on each line.")
 
 
 def _source(settings: dict[str, Any]) -> Source:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -18,10 +19,12 @@ from edge.cli.options.files import file_options, show_remarks, take_file_options
 from edge.cli.options.scope import read_scope, scope_options, stored_scope
 from edge.cli.options.store import FILE, config_option, find_store
 from edge.cli.options.study import Number
+from edge.cli.samples_csv import is_samples_csv, sample_lines
 from edge.config import load_checks, load_study_file
 from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
+from edge.store.samples import sample_rows
 from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study, load_study
@@ -40,6 +43,7 @@ Params = dict[str, Any]
     "-o ends in .dat, .tab or .json.",
 )
 @click.option("-o", "--output", type=FILE, metavar="FILE", help="Standard output by default.")
+@click.option("--samples", is_flag=True, help="A store's raw samples, as CSV, in place of records.")
 @config_option
 @scope_options
 @click.option("--height", type=Number(0.1, 1000), metavar="M", help="Of the main sensor.")
@@ -56,6 +60,14 @@ def command(sources: Sequence[Path], form: str | None, output: Path | None, **pa
         _check_output(output, [path for path in (*sources, params["config"]) if path])
     form = form or FORMAT_OF_SUFFIX.get(output.suffix.lower() if output else "", "csv")
     from_store = len(sources) == 1 and is_store(sources[0])
+    if params["samples"]:
+        if not from_store or form != "csv":
+            raise InputError(
+                "--samples writes CSV, from one store; name the store, and no --format."
+            )
+        options.refuse(f"{sources[0]}: raw samples have")
+        _export_samples(sources[0], params, output)
+        return
     with (_of_store if from_store else _of_files)(sources, options, params) as source:
         if params["latitude"] is not None:
             source.position = params["latitude"], params["longitude"]
@@ -67,10 +79,24 @@ def _check_output(output: Path, inputs: Sequence[Path]) -> None:
     """A slip of the hand must not put an export in place of a logger's own file."""
     if is_store(output) or any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is a store or a source, and would be lost; choose another -o.")
-    if os.access(output, os.R_OK) and not is_export(output) and holds_wind(output):
+    if not os.access(output, os.R_OK) or is_export(output) or is_samples_csv(output):
+        return
+    if holds_wind(output):
         raise InputError(
             f"{output}: is no earlier export, and its data would be lost; choose another -o."
         )
+
+
+def _export_samples(path: Path, params: Params, output: Path | None) -> None:
+    with Store.open(path, readonly=True) as store, store.reading():
+        names = [row["name"] for row in store.tables["sensor"].rows]
+        rows = sample_rows(store, *read_scope(params, names, parse_zone(store.timezone)))
+        if (first := next(rows, None)) is None:
+            raise InputError(
+                f"{path}: no such samples. Only a mast's own store has any, and it keeps them for "
+                "[store] keep_samples_days."
+            )
+        _write(sample_lines(chain([first], rows)), output)
 
 
 def _position(latitude: float | None, longitude: float | None) -> tuple[float, float] | None:

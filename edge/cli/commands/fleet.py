@@ -19,6 +19,7 @@ _COLUMNS = (
     Column("P50 kWh/yr", "p50_kwh", ",.0f"),
     Column("Turbine", "model", "s"),
     Column("Hub m", "hub_height_m", "g"),
+    Column("Supply V", "supply_v", ".1f"),
     Column("Records", "records", ","),
     Column("Missing", "missing", ","),
 )
@@ -27,19 +28,27 @@ _COLUMNS = (
 @click.command("fleet")
 @click.argument("target", metavar="DIR|URL")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--check", is_flag=True, help="List only masts that need attention; exit 1 if any.")
 @click.option("--acknowledge", "site", metavar="SITE", help="Clear its alarms about conflicts.")
-def command(target: str, as_json: bool, site: str | None) -> None:
+def command(target: str, as_json: bool, check: bool, site: str | None) -> None:
     """List the masts in a folder or database that `collect` writes, the silent ones first."""
     if site is not None:
         for alarm in acknowledge(target, site):
             click.echo(printable(f"Cleared: {alarm}"), err=True)
     rows, dropped = survey(target)
-    click.echo(json.dumps(rows, indent=2) if as_json else "\n".join(_screen(rows, dropped)))
+    troubled = [row for row in rows if row["state"] != "online"]
+    if as_json:
+        click.echo(json.dumps(rows, indent=2))
+    elif troubled or not check:
+        click.echo("\n".join(_screen(troubled if check else rows, dropped)))
+    if check and troubled:
+        raise SystemExit(1)
 
 
 def _screen(rows: list[dict[str, Any]], dropped: dict[str, int]) -> Iterator[str]:
     yield from columns(rows, _COLUMNS) or ["No mast has been heard yet."]
     notes = [f"{row['site']}: {alarm}" for row in rows for alarm in row["alarms"]]
+    notes += [f"{row['site']}, doubt: {doubt}" for row in rows for doubt in row["doubts"]]
     if dropped:
         counts = (f"{count:,} {why.replace('_', ' ')}" for why, count in sorted(dropped.items()))
         notes.append(f"Messages dropped: {', '.join(counts)}.")

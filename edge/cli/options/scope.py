@@ -10,7 +10,7 @@ from drivers.errors import InputError
 from edge.printable import plural, printable, quoted
 from edge.store.corrections import Correction, Scope, count, history
 from edge.store.store import Store
-from edge.times import EARLIEST, LATEST, iso, parse_period
+from edge.times import EARLIEST, LATEST, duration_text, iso, parse_period
 from edge.zones import parse_zone
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -59,6 +59,8 @@ def scope_text(scope: Scope) -> str:
 _CHANGES = {
     "exclude": "excluded",
     "restore": "restored",
+    "redate": "moved by {shift}",
+    "undo_redate": "moved back, by {shift},",
     "height": "set the height to {new:g} m in",
     "vane": "set the vane offset to {new[1]:g} degrees in",
     "speed": "set slope {new[0]:g} and offset {new[1]:g} in",
@@ -66,7 +68,10 @@ _CHANGES = {
 
 
 def _change_text(past: Correction) -> str:
-    text = f"{_CHANGES[past.kind].format(**past.detail)} {plural(past.records, 'record')}"
+    change = _CHANGES[past.kind].format(
+        shift=duration_text(past.detail.get("shift_s", 0)), **past.detail
+    )
+    text = f"{change} {plural(past.records, 'record')}"
     if past.kind == "speed" and past.detail["old"]:
         text += " (logged with {:g} and {:g})".format(*past.detail["old"])
     return text

@@ -81,3 +81,18 @@ def test_an_empty_folder_and_a_missing_one(tmp_path):
     assert run("fleet", tmp_path).stdout == "No mast has been heard yet.\n"
     assert "nowhere: cannot be listed" in refusal("fleet", tmp_path / "nowhere")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_check_is_silent_while_all_is_well_and_exits_1_when_not(tmp_path):
+    with open_target(str(tmp_path), writing=True) as target:
+        well = {"status": "online", "last_heard": time.time(), "supply_v": 12.64}
+        target.note({"kano": well, "jos": well}, {})
+        assert run("fleet", tmp_path, "--check").stdout == ""
+        assert "12.6" in run("fleet", tmp_path).stdout
+        target.note({"jos": {"alarms": ["iced"]}}, {})
+    found = run("fleet", tmp_path, "--check")
+    assert (found.exit_code, "jos: iced" in found.stdout, "kano" in found.stdout) == (
+        1,
+        True,
+        False,
+    )
