@@ -1,5 +1,6 @@
 """The wheel is whole, and the manual keeps up with the program."""
 
+import importlib
 import re
 import subprocess
 import sys
@@ -37,7 +38,20 @@ def test_every_command_and_option_is_in_the_manual(name):
     command = main.get_command(click.Context(main), name)
     assert f"windmast {name}" in MANUAL
     options = [max(p.opts, key=len) for p in command.params if isinstance(p, click.Option)]
-    assert [option for option in options if option not in MANUAL + "--output"] == []
+    options += [name for p in command.params for name in p.secondary_opts]
+    assert set(options) - set(re.findall(r"(?<![\w-])--[a-z][\w-]*", MANUAL)) == set()
+
+
+def test_every_path_that_the_manual_names_exists():
+    paths = re.findall(r"`((?:drivers|edge|firmware_bridge|tests|deploy)/[\w./-]+)`", MANUAL)
+    assert len(paths) > 20
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize("package", ["drivers", "edge", "edge.analysis", "edge.wind"])
+def test_every_offered_name_is_in_the_manual(package):
+    names = importlib.import_module(package).__all__
+    assert [name for name in names if not re.search(rf"\b{name}\b", MANUAL)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
