@@ -18,6 +18,7 @@ from tests.benchmarks.peers import HOME
 
 ROWS = {
     "service": steady.measure,
+    "release": steady.measure_against_release,
     "samples": samples.measure,
     "refit": years.measure_refit,
     "years": years.measure_growth,
@@ -47,14 +48,15 @@ def main():
     )
     HOME.mkdir(exist_ok=True)
     compile_as_installed()
-    missed = 0
+    missed = []
     for name in names:
         # Stores go on the checkout's disk, since /tmp may be in memory.
         with tempfile.TemporaryDirectory(dir=HOME) as folder:
             for figure in ROWS[name](Path(folder)):
                 print(figure, flush=True)
-                missed += figure.missed
-    sys.exit(f"Targets missed: {missed}." if missed else 0)
+                if figure.missed:
+                    missed.append(figure.work)
+    sys.exit(f"Past their bounds: {'; '.join(missed)}." if missed else 0)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-HEADER = "| Work | windmast | Baseline | Ratio | Target | Met |\n|---|---|---|---|---|---|"
+HEADER = "| Work | windmast | Baseline | Ratio |\n|---|---|---|---|"
 
 
 class Figure(NamedTuple):
@@ -26,10 +26,7 @@ class Figure(NamedTuple):
         if self.baseline is not None:
             baseline = f"{_digits(self.baseline)} {self.unit}".strip()
             cells += [baseline, _digits(self.ours / self.baseline)]
-        if self.at_most or self.at_least:
-            target = f"≤ {self.at_most:g}" if self.at_most else f"≥ {self.at_least:g}"
-            cells += [target, "no" if self.missed else "yes"]
-        return "| " + " | ".join(cells + [""] * (6 - len(cells))) + " |"
+        return "| " + " | ".join(cells + [""] * (4 - len(cells))) + " |"
 
 
 def _digits(value):

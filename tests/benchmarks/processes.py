@@ -33,13 +33,14 @@ def cost_of(*command):
 
 
 @contextmanager
-def running(*command):
+def running(*command, cwd=None):
     """Start a command in a process group of its own, give its id, and stop it afterwards."""
     process = subprocess.Popen(
         list(map(str, command)),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        cwd=cwd,
         start_new_session=True,
     )
     try:
@@ -51,8 +52,8 @@ def running(*command):
         assert not died, log
 
 
-def service(config_path):
-    return running(*WINDMAST, "run", "--config", config_path)
+def service(config_path, cwd=None):
+    return running(*WINDMAST, "run", "--config", config_path, cwd=cwd)
 
 
 def cpu_s(pid):

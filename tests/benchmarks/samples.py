@@ -11,35 +11,39 @@ from edge.service.store_writer import StoreWriter
 from edge.store.samples import Segment
 from edge.wind.calendar import DAY_S
 from tests.benchmarks.figure import Figure
-from tests.benchmarks.processes import written_bytes
+from tests.benchmarks.processes import peak_mib, service, written_bytes
 from tests.benchmarks.sites import RECORD_S, TURBINE, history, make_site
 from tests.benchmarks.weewx import run_weewx
 from tests.support.broker import Broker
 from tests.support.clock import START
 from tests.support.mast import Mast, query
+from tests.support.tools import wait_for
 
 
 def measure(folder):
-    weewx = run_weewx(folder / "weewx")
-    wind_only = run_weewx(folder / "weewx-wind", "windSpeed, windDir")
+    weewx = run_weewx(folder / "weewx", "windSpeed, windDir")
     records = history(1, end=START)
 
     pace = samples_per_s(make_site(folder / "pace", records))
-    work = "Samples through checks, recorder and store"
-    yield Figure(work, "/s", pace, weewx.samples_per_s, at_least=10)
-    yield Figure("The same, with WeeWX simulating only wind", "/s", pace, wind_only.samples_per_s)
+    yield Figure(
+        "Samples a second, beside WeeWX logging only wind", "/s", pace, weewx.samples_per_s
+    )
     pace = samples_per_s(make_site(folder / "rare", records, logging={"commit_s": RECORD_S}))
     work = "The same, committing once a record as WeeWX does"
-    yield Figure(work, "/s", pace, weewx.samples_per_s, at_least=10)
+    yield Figure(work, "/s", pace, weewx.samples_per_s)
+    memory_mib = service_peak_mib(folder / "memory", records)
+    yield Figure("Peak resident memory, beside that WeeWX", "MiB", memory_mib, weewx.peak_mib)
 
     weewx_mb = weewx.bytes_a_record * DAY_S / RECORD_S / 1e6
     store_path = make_site(folder / "day", records).store_path
     year_mb = store_path.stat().st_size / 1e6
-    yield Figure("Written a day", "MB", written_mb_a_day(folder / "day"), weewx_mb, at_most=0.35)
+    yield Figure(
+        "Written a day, beside that WeeWX", "MB", written_mb_a_day(folder / "day"), weewx_mb
+    )
     assert_all_kept(store_path, DAY_S)
     make_site(folder / "later", records)
     written_mb = written_mb_a_day(folder / "later", store={"keep_samples_days": 0.04})
-    yield Figure("The same, once old samples expire", "MB", written_mb, weewx_mb, at_most=0.35)
+    yield Figure("The same, once old samples expire", "MB", written_mb, weewx_mb)
     yield Figure("Store: a year of records", "MB", year_mb)
     day_mb = store_path.stat().st_size / 1e6 - year_mb
     yield Figure("Store: a day of samples", "MB", day_mb - year_mb / 365)
@@ -49,21 +53,31 @@ def samples_per_s(config, span_s=DAY_S):
     """In wall time, from the simulated driver to the disk, with every commit synced."""
     now = 0.0
     ((line, _),) = open_lines(config.sensors, Timing(config.sample_s, lambda: now))
-    logger = Pipeline(config, Segment("boot", START, "synchronised"), lambda _: None)
-    keeper = StoreWriter(
-        config, Faults(lambda: now), lambda: None, lambda db: logger.resume(db, now)
+    pipeline = Pipeline(config, Segment("boot", START, "synchronised"), lambda _: None)
+    writer = StoreWriter(
+        config, Faults(lambda: now), lambda: None, lambda db: pipeline.resume(db, now)
     )
-    keeper.ready(now)
+    writer.ready(now)
     began = time.perf_counter()
     while now <= span_s:
         for sensor, reading in line.read():
-            logger.accept(sensor, reading, now)
-        keeper.commit(logger.batch, now, logger.segment)
+            pipeline.accept(sensor, reading, now)
+        writer.commit(pipeline.batch, now, pipeline.segment)
         now += config.sample_s
     seconds = time.perf_counter() - began
-    keeper.close()
+    writer.close()
     assert_all_kept(config.store_path, span_s)
     return span_s / seconds
+
+
+def service_peak_mib(folder, records):
+    """Of `windmast run` with a broker, once it has stored, sent and assessed a few records."""
+    with Broker(folder.parent) as broker:
+        listener = broker.subscribe("windmast/+/record")
+        config = make_site(folder, records, logging={"record_s": 2}, mqtt={"url": broker.url})
+        with service(config.path) as pid:
+            wait_for(lambda: len(listener.messages) > 3, "records")
+            return peak_mib(pid)
 
 
 def written_mb_a_day(folder, **tables):

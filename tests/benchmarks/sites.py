@@ -45,7 +45,9 @@ def make_site(folder, records, *, unsent=False, **tables):
     config = load_config(write_config(folder, turbine=TURBINE, **tables))
     with Store.open(config.store_path, create=True) as store:
         store.set_study(dump_study(config.study), config.study.timezone)
-        store.add(records.records(), send=unsent)
+        store.add_series([records], send=True)
+        if not unsent:
+            store.db.execute("DELETE FROM outbox")
     return config
 
 

@@ -1,6 +1,7 @@
 """The service at 1 Hz beside a bare loop: CPU, memory, and the delay to a subscriber."""
 
 import bisect
+import compileall
 import sys
 import time
 from contextlib import ExitStack
@@ -9,11 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.store.maintenance import remove
 from tests.benchmarks.figure import Figure
 from tests.benchmarks.processes import cpu_s, peak_mib, running, service
 from tests.benchmarks.sites import RECORD_S, Anemometer, history, make_site
 from tests.support.broker import Broker
 from tests.support.mast import modbus
+from tests.support.released import RELEASE, unpack_release
+from tests.support.tools import windmast
 
 COMMIT_S = 30
 BLOCKS = 4
@@ -59,8 +63,44 @@ def measure(folder):
             )
 
 
+def measure_against_release(folder):
+    """Two of this logger beside two of the released one, all at once."""
+    release = folder / "release"
+    release.mkdir()
+    compileall.compile_dir(unpack_release(release), quiet=2)
+    with ExitStack() as stack:
+        broker = stack.enter_context(Broker(folder))
+        pids = []
+        for number, code in enumerate([None, release, release, None]):
+            site = folder / f"site-{number}"
+            sensor = stack.enter_context(Anemometer("rtu", folder / f"{number}.tty"))
+            config = site_config(site, sensor, broker)
+            windmast("export", config.store_path, "-o", site / "year.csv", check=True)
+            remove(config.store_path)
+            windmast(
+                "import",
+                site / "year.csv",
+                "--config",
+                config.path,
+                "--no-send",
+                cwd=code,
+                check=True,
+            )
+            pids.append(stack.enter_context(service(config.path, cwd=code)))
+        plain_ms, closing_ms = watch_cpu(pids)
+        peaks = np.array([peak_mib(pid) for pid in pids])
+    mean_ms = ((RECORD_S / COMMIT_S - 1) * plain_ms + closing_ms) / RECORD_S
+    for work, unit, values in [("CPU at 1 Hz", "ms/s", mean_ms), ("Peak memory", "MiB", peaks)]:
+        ours, released = values[[0, 3]].mean(), values[[1, 2]].mean()
+        yield Figure(f"{work}, beside commit {RELEASE}", unit, ours, released, at_most=1.05)
+
+
 def start_service(folder, sensor, broker):
-    config = make_site(
+    return service(site_config(folder, sensor, broker).path)
+
+
+def site_config(folder, sensor, broker):
+    return make_site(
         folder,
         history(1),
         site={"id": folder.name},
@@ -68,7 +108,6 @@ def start_service(folder, sensor, broker):
         logging={"record_s": BLOCKS * COMMIT_S},
         mqtt={"url": broker.url},
     )
-    return service(config.path)
 
 
 def start_bare_loop(folder, sensor, broker):

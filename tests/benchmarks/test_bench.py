@@ -13,16 +13,16 @@ from tests.support.wind import draws
 
 
 @pytest.mark.parametrize(
-    ("figure", "row"),
+    ("figure", "row", "missed"),
     [
-        (Figure("CPU", "ms", 3, 2, at_most=2), "| CPU | 3 ms | 2 ms | 1.5 | ≤ 2 | yes |"),
-        (Figure("CPU", "ms", 5, 2, at_most=2), "| CPU | 5 ms | 2 ms | 2.5 | ≤ 2 | no |"),
-        (Figure("Pace", "", 9004, 1000, at_least=10), "| Pace | 9,000 | 1,000 | 9 | ≥ 10 | no |"),
-        (Figure("Size", "MB", 7.384), "| Size | 7.38 MB |  |  |  |  |"),
+        (Figure("CPU", "ms", 3, 2, at_most=2), "| CPU | 3 ms | 2 ms | 1.5 |", False),
+        (Figure("CPU", "ms", 5, 2, at_most=2), "| CPU | 5 ms | 2 ms | 2.5 |", True),
+        (Figure("Pace", "", 9004, 1000, at_least=10), "| Pace | 9,000 | 1,000 | 9 |", True),
+        (Figure("Size", "MB", 7.384), "| Size | 7.38 MB |  |  |", False),
     ],
 )
-def test_a_figure_is_judged_by_its_ratio(figure, row):
-    assert str(figure) == row
+def test_a_figure_is_judged_by_its_ratio(figure, row, missed):
+    assert (str(figure), figure.missed) == (row, missed)
 
 
 def test_the_refit_baseline_finds_the_same_fit_as_scipy():

@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from typing import NamedTuple
 
 from tests.benchmarks.peers import environment, packaged_file
-from tests.benchmarks.processes import running, written_bytes
+from tests.benchmarks.processes import peak_mib, running, written_bytes
 from tests.benchmarks.sites import RECORD_S
 from tests.support.tools import wait_for
 
@@ -25,6 +25,7 @@ _LOG_TO_STDERR = """
 class Pace(NamedTuple):
     samples_per_s: float
     bytes_a_record: float
+    peak_mib: float
 
 
 def run_weewx(folder, observations=None):
@@ -40,8 +41,9 @@ def run_weewx(folder, observations=None):
 
         before = at_record(2)
         after = at_record(before[0] + RECORDS)
+        memory_mib = peak_mib(pid)
     records, seconds, written = (end - start for start, end in zip(before, after, strict=True))
-    return Pace(records * RECORD_S / seconds, written / records)
+    return Pace(records * RECORD_S / seconds, written / records, memory_mib)
 
 
 def _configuration(observations):

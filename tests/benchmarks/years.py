@@ -40,9 +40,9 @@ def measure_refit(_folder):
     refit_ms, add_and_refit_ms = best_ms(
         partial(refit, whole), lambda: refit(combine(stored, tally(newest, UTC))), turns=2000
     )
-    yield Figure("MLM refits, ten years stored", "/s", 1000 / refit_ms, 1000 / all_ms, at_least=100)
-    work = "The same, after adding the record to every summary"
+    work = "A record added to every summary, then an MLM refit; ten years stored"
     yield Figure(work, "/s", 1000 / add_and_refit_ms, 1000 / all_ms)
+    yield Figure("The refit alone", "/s", 1000 / refit_ms, 1000 / all_ms, at_least=100)
     (scipy_ms,) = best_ms(partial(weibull_min.fit, records.mean_ms, floc=0), turns=2)
     yield Figure("The refit alone, beside scipy", "/s", 1000 / refit_ms, 1000 / scipy_ms)
     assert np.allclose(refit(whole), fit_every_record(records.mean_ms), rtol=1e-8, atol=0)
@@ -85,7 +85,7 @@ def refresher(store, study):
     def refresh():
         nonlocal record
         record = record._replace(start=record.end, end=record.end + RECORD_S)
-        store.add([record], send=False)
+        store.add([record])
         assess(store.campaign(), study)
 
     return refresh
