@@ -20,6 +20,8 @@ ALPHA_SD = 0.06
 DEFAULT_ROUGHNESS_M = 0.03
 """Open farmland."""
 
+_ALPHA_CHANGE_SD = 0.04
+"""How much the exponent between the anemometers differs from that up to the hub."""
 _CLASS_LIMITS_WM2 = (100, 150, 200, 250, 300, 400)
 _MIN_HEIGHT_RATIO = 1.1
 
@@ -50,8 +52,8 @@ class MeasuredShear(NamedTuple):
         Cups at the top that read high also steepen the exponent, so the two errors are correlated.
         """
         covariance = self.weight * self.error**2 * self.offset / self.spread
-        variance = (1 - self.weight) * (ALPHA_SD * log_ratio) ** 2
-        return math.sqrt(variance + max(2 * covariance * log_ratio, 0))
+        variance = (1 - self.weight) * ALPHA_SD**2 + (self.weight * _ALPHA_CHANGE_SD) ** 2
+        return math.sqrt(variance * log_ratio**2 + max(2 * covariance * log_ratio, 0))
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,7 @@ def test_the_stated_error_of_the_hub_speed_is_that_of_simulated_masts():
     alpha, errors = random.normal(1 / 7, 0.06, 100_000), random.normal(0, 0.03, (2, 100_000))
     seen = alpha + (errors[1] - errors[0]) / (heights[1] - heights[0])
     weight = np.cov(alpha, seen)[0, 1] / seen.var()
+    seen += random.normal(0, 0.04, 100_000)  # The exponent changes with height.
     at_hub = errors[1] + (1 / 7 + weight * (seen - 1 / 7) - alpha) * (heights[2] - heights[1])
     low = hourly(YEAR * 0.5 ** (1 / 7), sensor="low", height_m=5)
     parts = turbine(hourly(YEAR), low)["uncertainty"]
