@@ -91,7 +91,8 @@ def test_values_go_stale_when_the_link_hangs_and_recover_with_it(tmp_path, page)
 def test_names_full_of_markup_stay_text_from_the_fleet_to_the_downloaded_report(tmp_path, page):
     office = tmp_path / "office"
     office.mkdir()
-    sensors = windy(400, sensor=f"cups {MARKUP}"), windy(400, sensor="w" * 90, height_m=5)
+    sensors = [windy(400, step_s=3600, sensor=f"cups {MARKUP}")]
+    sensors.append(windy(400, step_s=3600, sensor="w" * 90, height_m=5))
     make_store(office / "kano-1.db", *sensors, study=study_in_markup())
 
     def assert_shown_as_text(*names):
