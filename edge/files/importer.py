@@ -63,7 +63,11 @@ def add_to_store(
             for series in part.series:
                 name, height_m = targets[series.sensor]
                 series = replace(series, sensor=name, height_m=height_m)
-                fresh.append(new := _new_rows(store, part, series, imported, scanned))
+                stored = series.take(slice(0))
+                if name in held or len(scanned.layouts) > 1:
+                    first, last = int(series.start.min()), int(series.end.max())
+                    stored = store.series(name, first - _LONGEST_RECORD_S, last)
+                fresh.append(new := _new_rows(stored, part, series, imported, scanned))
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
             store.add_series(fresh, send=send)
@@ -106,10 +110,9 @@ def _targets(
 
 
 def _new_rows(
-    store: Store, part: Part, series: Series, imported: Imported, scanned: ScannedFiles
+    stored: Series, part: Part, series: Series, imported: Imported, scanned: ScannedFiles
 ) -> Series:
-    first, last = int(series.start.min()), int(series.end.max())
-    same, conflicts = overlaps(series, store.series(series.sensor, first - _LONGEST_RECORD_S, last))
+    same, conflicts = overlaps(series, stored)
     problem = (
         f"left out, in conflict with the stored records of {quoted([series.sensor])}. Unless those "
         "were recalibrated, these may be another sensor's: give --sensor a new name"
