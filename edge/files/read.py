@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -146,13 +147,13 @@ def _scan_members(
     remarks, scans, last = Remarks(), [], None
     errors: dict[str, InputError] = {}
 
-    def tick() -> None:
-        progress((done + file.tell() / size) / len(found))
+    def advance(done: int, file: IO[bytes]) -> None:
+        progress((done + file.tell() / os.fstat(file.fileno()).st_size) / len(found))
 
-    for done, member in enumerate(found):  # noqa: B007
+    for done, member in enumerate(found):
         try:
             with unpacked(member.path, member.inner) as file:
-                size = os.fstat(file.fileno()).st_size
+                tick = partial(advance, done, file)
                 tables = open_tables(str(member), file, options, remarks, last)
                 if isinstance(tables, Frequencies):
                     return _of_frequencies(member, tables, len(found), options, remarks)
@@ -232,6 +233,7 @@ def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> 
 
 
 def _describe(layout: Layout, main: str) -> None:
+    """Note what was understood of a layout, and doubt its unit if that is unsettled."""
     timeline, remarks = layout.timeline, layout.remarks
     first, *others = timeline.scans
     files = f"{first.file} and {len(others)} more" if others else first.file

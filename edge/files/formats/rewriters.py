@@ -100,7 +100,7 @@ def sam(text: Text) -> Lines:
             time += step
 
 
-def weewx_archive(name: str, path: Path) -> list[Text]:
+def database_texts(name: str, path: Path) -> list[Text]:
     """The `archive` table of a WeeWX database: one text for each system of units in it."""
 
     def query(sql: str, *values: object) -> Iterator[Any]:

@@ -16,6 +16,7 @@ _SECTORS = 12
 _MAX_BINS = 1000
 _ATLAS_EDGES_MS = np.arange(0, 60.1, 0.25)
 _ATLAS_HEIGHT_M, _ATLAS_ROUGHNESS_M = 10.0, 0.03
+_NEGLIGIBLE_SHARE = 1e-9
 _WATER_ROUGHNESS_M = 0.0002
 """What a .lib means by a roughness of 0."""
 
@@ -118,6 +119,7 @@ def read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies:
     with np.errstate(all="ignore"):  # a sector with no wind may have an A of 0
         exceeded = np.exp(-((_ATLAS_EDGES_MS[:, None] / scales) ** shapes))
     weights = np.nan_to_num(-np.diff(exceeded, axis=0)) * climate[0]
+    weights[weights < _NEGLIGIBLE_SHARE * weights.sum()] = 0
     if not weights.sum() > 0:
         raise InputError(f"{text.name}: this .lib file holds no wind; download it again.")
     remarks.warn("An atlas gives the wind over flat, even ground, without hills or obstacles.")

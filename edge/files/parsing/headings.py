@@ -66,8 +66,8 @@ _CONVERSION = re.compile(
 )
 """Names a unit that the values are not in."""
 _OTHER_UNIT = re.compile(
-    r"(?<![a-z\d])([kmg]wh?|w ?/ ?m|wm-?2|mv|volts?)(?![a-z])|(?<!\d)%|\^ ?3"
-    r"|[(\[] ?(v|mm|km|p\.?u\.?) ?[)\]]"
+    r"(?<![a-z\d])([km]wh?|gwh|w ?/ ?m|wm-?2|mv|volts?)(?![a-z])|(?<!\d)%|\^ ?3"
+    r"|[(\[] ?(v|gw|mm|km|p\.?u\.?) ?[)\]]"
 )
 """With one of these and no unit of speed, a column is no speed, whatever it is called."""
 _DEGREES = re.compile(r"[(\[] ?(°|deg|degrees?) ?[)\]]")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from edge.files.options import Source
 from edge.files.parsing.dates import month_number, zone_name
 from edge.files.parsing.headings import (
     fold,
@@ -87,6 +88,7 @@ class Facts:
     longitude: float | None = None
     elevation_m: float | None = None
     height_m: float | None = None
+    height_source: Source = "stated"
     unit: str | None = None
     in_tenths: bool = False
     zone: str | None = None

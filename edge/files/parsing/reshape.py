@@ -33,7 +33,16 @@ _ACROSS |= {(1, days): "day" for days in range(28, 32)}
 """By the first number and the count of a row of numbered headings."""
 _ROMAN = "I II III IV V VI VII VIII IX X XI XII"
 _PLACE = re.compile(r"sta(?!tis|tus)|stn|name|site|loc|city")
-LABELS = ("parameter", "element", "variable", "elem", "param", "measurement", "eg el abbreviation")
+LABELS = (
+    "parameter",
+    "element",
+    "variable",
+    "elem",
+    "param",
+    "measurement",
+    "entity id",
+    "eg el abbreviation",
+)
 UNITS = ("unit", "units", "unit of measurement", "unidad", "unidad medida", "unidade", "einheit")
 VALUES = ("value", "valor", "valor observado", "valeur", "wert", "state")
 

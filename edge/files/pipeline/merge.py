@@ -102,10 +102,9 @@ def _height(
         assumed = f", so the usual {height_m:g} m was assumed" if height_m else ""
         remarks.warn(f"The file gives no height for the anemometer{assumed}; --height gives it.")
     elif source in ("inferred", "suggested"):
-        clue = (
-            f'the number in "{name}"' if source == "inferred" else f"the likeness to {known.name}"
+        remarks.doubt(
+            "height", f"Only the headings suggest {height_m:g} m of height; give --height."
         )
-        remarks.doubt("height", f"Only {clue} suggests a height of {height_m:g} m; give --height.")
     elif source == "stated" and height_m and scan.facts.heights_may_be_feet:
         remarks.doubt(
             "height",

@@ -13,7 +13,7 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.csv_export import HEADER
 from edge.files.formats.registry import UNREADABLE_KINDS, Format, recognise
-from edge.files.formats.rewriters import own_sensors, unwrapped, weewx_archive
+from edge.files.formats.rewriters import database_texts, own_sensors, unwrapped
 from edge.files.formats.wasp import Frequencies, is_lib, is_tab, read_lib, read_tab
 from edge.files.options import TIME_ROLES, FileOptions, NoWindError, Remarks
 from edge.files.parsing.headings import (
@@ -39,7 +39,7 @@ _STATION = re.compile(
     r"(?:(?:wind )?turbine|turb|wtg|stations?|stn|site|location|city|sensor|device|estacion)"
     r"(?: (?:id|name|number|no|code|abbr))?"
     r"|estacao|airport|origin|num poste|numer sta|indicativo|climate id|havaintoasema|stasjon"
-    r"|stn id|codigo estacion"
+    r"|stn id|entity id|codigo estacion"
 )
 _NUMBERED = re.compile(r"\b(id|no|nr|number|code|height|level)\b")
 
@@ -76,7 +76,7 @@ def open_tables(
         texts = sheets(name, file, options.sheets)
         return list(map(plan, texts)) if options.sheets else [_first_sheet(texts, options, remarks)]
     if start == b"SQLite format 3\0":
-        return list(map(plan, weewx_archive(name, Path(file.name))))
+        return list(map(plan, database_texts(name, Path(file.name))))
     text = decoded(name, file)
     if is_tab(text):
         return read_tab(text)
@@ -112,12 +112,6 @@ def _first_sheet(texts: list[Text], options: FileOptions, remarks: Remarks) -> P
 
 def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
     """Plan the first table with wind in it, passing over one of a single row if others follow."""
-    last_rows = "\n".join(line[:40] for line in text.head[-5:])
-    if (year := _BUDDHIST_YEAR.search(last_rows)) and not _COMMON_YEAR.search(last_rows):
-        raise InputError(
-            f"{text.name}: {year[1] or year[2]} looks like a year of the Buddhist era, which is "
-            "not read. Subtract 543 from each year."
-        )
     known = recognise(text.head)
     text = (
         Text.of(text.name, partial(known.rewrite, text))
@@ -130,6 +124,12 @@ def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
             return _plan_table(known, table, options, remarks)
         except NoWindError as error:
             errors.append((len(table.sample), error))
+    last_rows = "\n".join(line[:40] for line in text.head[-5:])
+    if (year := _BUDDHIST_YEAR.search(last_rows)) and not _COMMON_YEAR.search(last_rows):
+        raise InputError(
+            f"{text.name}: {year[1] or year[2]} looks like a year of the Buddhist era, which is "
+            "not read. Subtract 543 from each year."
+        )
     if errors:
         raise max(errors, key=lambda error: error[0])[1]
     if not any(line.strip() for line in text.head):

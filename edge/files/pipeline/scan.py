@@ -96,12 +96,12 @@ def scan_table(
     scan = Scan(file, plan.format, plan.sensor, plan.has_stations, columns, spool, spool.tell())
     readers = {column.index: column.reader() for column in columns}
     stating = {
-        fact: index
+        index: fact
         for index, name in enumerate(table.names)
         for fact, heading in _FACT_COLUMNS.items()
         if heading.fullmatch(words_of(name))
     }
-    labels: dict[int, set[str]] = {index: set() for index in (*plan.stations, *stating.values())}
+    labels: dict[int, set[str]] = {index: set() for index in (*plan.stations, *stating)}
     stations: set[str] = set()
     skipped_before = _fault_count(remarks)
     for rows in table.rows(remarks):
@@ -139,7 +139,10 @@ def scan_table(
             "warnings list them; correct them, or export the file again.",
         )
     scan.stations = max((labels[index] for index in plan.stations), key=len, default=set())
-    scan.facts = _facts(plan, {fact: labels[index] for fact, index in stating.items()}, options)
+    stated: dict[str, set[str]] = defaultdict(set)
+    for index, fact in stating.items():
+        stated[fact] |= labels[index]
+    scan.facts = _facts(plan, stated, options)
     scan.columns = _final_columns(plan, scan, options)
     return scan
 
@@ -150,7 +153,7 @@ def _facts(plan: Plan, stated: Mapping[str, set[str]], options: FileOptions) -> 
     facts = read_facts(table)
     if known.learn:
         known.learn(table, facts)
-    units, zones = speed_units(" | ".join(stated.get("unit", ()))), sorted(stated.get("zone", ()))
+    units, zones = speed_units(" | ".join(stated["unit"])), sorted(stated["zone"])
     if len(units) > 1 and not options.unit:
         raise InputError(
             f'{table.text.name}: its column "unit" gives several units, {quoted(units)}; save the '
@@ -162,12 +165,13 @@ def _facts(plan: Plan, stated: Mapping[str, set[str]], options: FileOptions) -> 
         raise InputError(
             f"{table.text.name}: its rows are in the time zones {quoted(zones)}; export it in one."
         )
-    heights = [number(cell) or 0 for cell in stated.get("height", ())]
+    heights = [number(cell) or 0 for cell in stated["height"]]
     names = [words_of(name) for name in table.names]
-    # Beside a position, a bare "height" is likely to be the ground's.
-    is_ground = "height" in names and any(name in ("lat", "latitude") for name in names)
-    if len(heights) == 1 and 0 < heights[0] <= 300 and (options.station or not is_ground):
+    may_be_ground = {"height", "height m", "height ft"} & set(names) and not options.station
+    is_ground = may_be_ground and (known.usual_height_m or {"lat", "latitude"} & set(names))
+    if len(heights) == 1 and 0 < heights[0] <= 300 and not (is_ground or facts.height_m):
         facts.height_m = heights[0] * metres_in("ft" if "height ft" in " ".join(names) else None)
+        facts.height_source = "suggested" if may_be_ground else "stated"
     headings = " ".join(words for index, words in enumerate(own_words(table)) if index in times)
     pattern = fold(" ".join([headings, *filter(_DATE_FORMAT.match, table.preamble)]))
     orders = (order for order, hint in _ORDER_HINTS.items() if re.search(hint, pattern))

@@ -88,7 +88,7 @@ def find_sensors(
             mean.meaning.height_m, "stated" if mean.meaning.height_is_stated else "inferred"
         )
         if len(means) == 1 and scan.facts.height_m and not mean.meaning.height_is_stated:
-            height = Fact(scan.facts.height_m, "stated")
+            height = Fact(scan.facts.height_m, scan.facts.height_source)
         companions = _speed_columns(scan.file, mean, means, spare, remarks)
         sensors.append(Anemometer(name, height, companions | _side_columns(mean, spare)))
     return sensors
@@ -131,9 +131,9 @@ def _means(columns: Sequence[Column]) -> list[Column]:
     fullest = max((len(c.values) for c in speeds if c.meaning.certainty > 1), default=0)
     full = [column for column in speeds if len(column.values) >= _SPARSE_SHARE * fullest]
     surest = max((column.meaning.certainty for column in full), default=0)
-    if surest < 2 and (east or north):
-        levels = {column.meaning.height_m for column in north}
-        return [c for c in east if c.meaning.height_m in levels] or (east or north)[:1]
+    paired = [c for c in east if any(c.meaning.height_m == n.meaning.height_m for n in north)]
+    if (paired and surest < 2) or not speeds:
+        return paired or (east or north)[:1]
     speeds = [column for column in speeds if column.meaning.certainty >= surest]
     averaged = {c.meaning.height_m for c in speeds if c.meaning.statistic and c in full}
     speeds = [c for c in speeds if c.meaning.statistic or c.meaning.height_m not in averaged]
@@ -155,7 +155,9 @@ def _speed_columns(
     for north in others:
         if north.is_given or north.meaning.height_m == mean.meaning.height_m:
             return {"east": mean, "north": replace(north, factor=mean.factor)}
-    if is_component and (others or np.mean(mean.values < 0) > _SPARSE_SHARE):
+    negative = mean.values[mean.values < 0]
+    is_signed = len(set(negative)) > 5 and 4 * len(negative) > len(mean.values)  # and not a code
+    if others or (is_component and len(negative)) or (is_signed and not mean.is_given):
         raise InputError(
             f'{file}: "{mean.label}" is one component of the wind, and the other is not given at '
             "the same height. Export both for one height, or name a --speed-column."

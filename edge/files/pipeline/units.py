@@ -58,6 +58,8 @@ def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     quantity, words = column.meaning.quantity or "", column.meaning.words
     if quantity not in _UNITS or column.is_exact or column.meaning.statistic not in (None, "mean"):
         return column
+    nonzero = column.values[column.values != 0]
+    typical = np.percentile(nonzero, 80) if len(nonzero) else 0
     if quantity == "direction":
         negatives = set(column.raw[(column.raw >= -180) & (column.raw < 0)]) - {-1, -9, -99, -99.9}
         column = replace(column, is_signed=len(negatives) > (2 if any(column.values > 180) else 0))
@@ -65,8 +67,9 @@ def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     stated = [name for name, (word, *_) in units.items() if re.search(rf"\b({word})\b", words)]
     if "tens of degrees" in stated:
         stated, column = stated[-1:], replace(column, missing=(*column.missing, 0))
-    typical = np.percentile(nonzero, 80) if len(nonzero := column.values[column.values != 0]) else 0
-    for name in (*stated, *list(units)[: None if typical > 0 else 1]):
+    # A broken sensor reads far below zero, which is no sign of another unit.
+    others = list(units) if typical > 0 else list(units)[:1]
+    for name in (*stated, *others):
         _, factor, offset = units[name]
         if minimum <= (typical + offset) * factor <= maximum:
             if stated and name not in stated:

@@ -134,6 +134,8 @@ def test_soil_moisture_is_not_a_direction(tmp_path, legend, doubts):
 def test_signed_directions(tmp_path):
     series = main(read(tmp_path, table(["5,-120", "6,-45", "7,90", "5,-999"], "speed,direction")))
     assert series.direction_deg == pytest.approx([240, 315, 90, np.nan], nan_ok=True)
+    series = main(read(tmp_path, table(["5,-1.5708", "6,-3.1415"], "speed,direction (rad)")))
+    assert series.direction_deg == pytest.approx([270, 180], abs=0.01)
 
 
 def test_calm_samples_have_no_vote_in_the_direction(tmp_path):
@@ -157,6 +159,9 @@ def test_speeds_whose_headings_resemble_something_else(tmp_path, heading):
 def test_a_lone_component_that_goes_negative_is_no_speed(tmp_path):
     with pytest.raises(InputError, match="one component"):
         read(tmp_path, table([5, -6], "v_wind"))
+    with pytest.raises(InputError, match="one component"):
+        read(tmp_path, table((SPEEDS - 6).round(2), "wind (m/s)"))
+    assert main(read(tmp_path, table(["12.5,5", "12.6,6"], "V,Avg (m/s)"))).mean_ms[0] == 5
 
 
 @pytest.mark.parametrize("nothing", ["", "-999", "0"])
@@ -201,22 +206,23 @@ def test_a_trailer_is_read_under_a_table_of_any_length(tmp_path, rows, trailer):
 
 
 def test_facts_in_columns_are_read_to_the_last_row(tmp_path):
-    rows = [f"{v},knots,24" for v in np.resize(SPEEDS, 400)]
-    series = main(read(tmp_path, table(rows, "speed,unit,sensor height")))
+    rows = [f"{v},knots,hPa,24" for v in np.resize(SPEEDS, 400)]
+    series = main(read(tmp_path, table(rows, "speed,unit,pressure unit,sensor height")))
     assert (series.height_m, series.mean_ms[0]) == (24, pytest.approx(SPEEDS[0] * KNOT))
+    assert doubted(read(tmp_path, table(rows, "speed,unit,pressure unit,height"))) == ["height"]
     with pytest.raises(InputError, match="several units"):
-        read(tmp_path, table([*rows, "5,m/s,24"], "speed,unit,sensor height"))
+        read(tmp_path, table([*rows, "5,m/s,hPa,24"], "speed,unit,pressure unit,sensor height"))
 
 
 def on_change(heading):
     """Each hour has 20 minutes of calm in one row, and 40 of wind at 6 m/s."""
     minutes = [(0, 0), *((m, 5.5 + m % 2) for m in range(20, 60))]
     rows = (
-        f"sensor.roof_wind_speed,{speed},{START + timedelta(hours=hour, minutes=minute)}Z"
+        f"sensor.gw2000_wind_speed,{speed},{START + timedelta(hours=hour, minutes=minute)}Z"
         for hour in range(6)
         for minute, speed in minutes
     )
-    return "\n".join([heading, *rows]) + "\n"
+    return "\n".join([heading, f"sensor.gw2000_temperature,21,{START}Z", *rows]) + "\n"
 
 
 def test_a_row_at_each_change_holds_until_the_next(tmp_path):
@@ -265,6 +271,11 @@ def test_two_digit_years_lie_together_and_in_the_past(tmp_path, dates, years):
     assert [start[:4] for start in starts(series)] == years.split()
 
 
+def test_a_row_s_number_is_not_a_buddhist_year(tmp_path):
+    text = "n,time,speed\n2560,1710288000,5\n2561,1710288600,6\n"
+    assert main(read(tmp_path, text)).mean_ms.tolist() == [5, 6]
+
+
 def test_a_row_dated_2099_is_in_the_future(tmp_path):
     series = read(tmp_path, table([5, 6]) + "2099-01-01 00:00,7\n").series[0]
     assert (starts(series)[-1][:4], series.flags[-1]) == ("2099", Flag.FUTURE)
@@ -306,7 +317,9 @@ def test_an_atlas_at_a_height_and_roughness(tmp_path, height_m, roughness_m, sca
 
 
 def test_an_atlas_says_what_it_lacks(tmp_path):
-    assert doubted(read(tmp_path, ATLAS)) == ["height"]
+    assert (
+        "read at 10 m over a roughness of 0.03 m" in invoke("assess", write(tmp_path, ATLAS)).stdout
+    )
     with pytest.raises(InputError, match="--height must be from 10 to 40 m"):
         read(tmp_path, ATLAS, height_m=80)
     with pytest.raises(InputError, match="incomplete"):
@@ -314,11 +327,12 @@ def test_an_atlas_says_what_it_lacks(tmp_path):
 
 
 def test_a_power_curve_may_list_its_cut_out_twice(tmp_path):
-    def energy_kwh(ending):
-        curve = write(tmp_path, f"speed_ms,power_kw\n3,0\n11,2\n20,2\n{ending}")
-        return assessed("--k", 2, "--c", 9, "--turbine", curve)["turbines"][0]["annual_energy_kwh"]
-
-    assert energy_kwh("20,0\n") == pytest.approx(energy_kwh(""), rel=1e-4)
+    curve = write(tmp_path, "speed_ms,power_kw\n3,0\n11,2\n20,2\n20,0\n")
+    [turbine] = assessed("--k", 2, "--c", 9, "--turbine", curve, "--hub-height", 10)["turbines"]
+    speeds = np.arange(0.0005, 20, 0.001)
+    density = 2 * speeds / 81 * np.exp(-((speeds / 9) ** 2))
+    energy_kwh = 8760 * 0.001 * np.sum(density * np.interp(speeds, [3, 11], [0, 2]))
+    assert turbine["annual_energy_kwh"] == pytest.approx(energy_kwh, rel=1e-3)
 
 
 @pytest.mark.parametrize("packed", [False, True])
