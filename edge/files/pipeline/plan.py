@@ -111,6 +111,19 @@ def _first_sheet(texts: list[Text], options: FileOptions, remarks: Remarks) -> P
 
 
 def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
+    try:
+        return _first_table(text, options, remarks)
+    except NoWindError as error:
+        rows = "\n".join(line[:40] for line in text.head[-5:])
+        if (year := _BUDDHIST_YEAR.search(rows)) and not _COMMON_YEAR.search(rows):
+            raise InputError(
+                f"{text.name}: {year[1] or year[2]} looks like a year of the Buddhist era, which "
+                "is not read. Subtract 543 from each year."
+            ) from error
+        raise
+
+
+def _first_table(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
     """Plan the first table with wind in it, passing over one of a single row if others follow."""
     known = recognise(text.head)
     text = (
@@ -124,12 +137,6 @@ def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
             return _plan_table(known, table, options, remarks)
         except NoWindError as error:
             errors.append((len(table.sample), error))
-    last_rows = "\n".join(line[:40] for line in text.head[-5:])
-    if (year := _BUDDHIST_YEAR.search(last_rows)) and not _COMMON_YEAR.search(last_rows):
-        raise InputError(
-            f"{text.name}: {year[1] or year[2]} looks like a year of the Buddhist era, which is "
-            "not read. Subtract 543 from each year."
-        )
     if errors:
         raise max(errors, key=lambda error: error[0])[1]
     if not any(line.strip() for line in text.head):
