@@ -10,7 +10,7 @@ import numpy as np
 from edge.assessment import result, tables
 from edge.assessment.distribution import Distribution, power_densities
 from edge.assessment.energy import Yields
-from edge.assessment.resource import MIN_MEASURED_RECORDS, Resource
+from edge.assessment.resource import Resource
 from edge.assessment.result import Assessment, brief
 from edge.assessment.site import Site, campaign_density, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
@@ -20,7 +20,7 @@ from edge.study.study import Study
 from edge.wind.averaging import COARSE_STEP_S, hidden_variation
 from edge.wind.calendar import DAY_S, MONTH_NAMES, YEAR_H, iso
 from edge.wind.campaign import RECENT_S, Campaign
-from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate, MeasuredClimate, fit_months
+from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate, fit_months
 from edge.wind.records import Series
 from edge.wind.shear import known_height, measure_shear
 from edge.wind.summary import Summary
@@ -75,15 +75,11 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
     outline, annual, resource = whole.outline(every_fit=True), year.outline(), None
     if weibull:
-        year_fit = year.chosen[1] or weibull
-        fitted = FittedClimate.of(calendar, fits, fallback=year_fit)
+        fitted = FittedClimate.of(calendar, fits, fallback=year.chosen[1] or weibull)
         uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent)
         resource = Resource(weibull, whole.summary.all.calm_fraction, fitted, uncertainty)
-        measured = MeasuredClimate.of(year.summary, year_fit)
-        if variation := hidden_variation(campaign.tally[sensor, "steps"], dates):
-            resource = resource.with_spread(study, measured, variation)
-        elif year.summary.non_calm.records >= MIN_MEASURED_RECORDS:
-            resource = resource.with_measured(study, measured)
+        variation = hidden_variation(campaign.tally[sensor, "steps"], dates)
+        resource = resource.with_records(study, year, variation)
         if resource.steadier:
             annual = year.outline(best_wm2=resource.climate.power_density_wm2(density))
     # A site has one class, that of its year.

@@ -148,7 +148,7 @@ def assess_frequencies(
     if weibull := whole.chosen[1]:
         climate = FittedClimate.steady(weibull, calm)
         resource = Resource(weibull, calm, climate, statistics_uncertainty(study))
-        resource = resource.with_measured(study, MeasuredClimate.of(summary, weibull))
+        resource = resource.with_histogram(study, MeasuredClimate.of(summary, weibull))
     return assemble(
         {
             **unknown_wind(site),

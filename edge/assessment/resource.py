@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+from edge.assessment.distribution import Distribution
 from edge.assessment.uncertainty import SpeedUncertainty
 from edge.study.study import Study
 from edge.wind.climate import Climate, FittedClimate, MeasuredClimate
 from edge.wind.weibull import Weibull
 
-MIN_MEASURED_RECORDS = 500
+_MIN_MEASURED_RECORDS = 500
 """With fewer non-calm records the energy comes from the fit, which smooths their histogram."""
-
 _STEADIER = 0.8
 """An estimate of the spread that long means hide, less one standard deviation, as a share of it."""
 
@@ -35,13 +35,16 @@ class Resource:
             return "fit"
         return "restored" if self.steadier else "measured"
 
-    def with_measured(self, study: Study, measured: MeasuredClimate) -> "Resource":
+    def with_histogram(self, study: Study, measured: MeasuredClimate) -> "Resource":
         """Take the energy from a histogram, unless the user has asked for a fit."""
         return replace(self, climate=self.climate if study.method else measured, measured=measured)
 
-    def with_spread(self, study: Study, means: MeasuredClimate, variation: float) -> "Resource":
-        """Take the energy from long means with their spread restored, unless a fit is asked for."""
-        if study.method:
-            return self
-        steadier = means.with_spread(_STEADIER * variation)
-        return replace(self, climate=means.with_spread(variation), steadier=steadier)
+    def with_records(self, study: Study, year: Distribution, hidden_variation: float) -> "Resource":
+        """Take the energy from a year's records if they suffice, restoring any hidden spread."""
+        measured = MeasuredClimate.of(year.summary, year.chosen[1] or self.fit)
+        if hidden_variation and not study.method:
+            steadier = measured.with_spread(_STEADIER * hidden_variation)
+            return replace(self, climate=measured.with_spread(hidden_variation), steadier=steadier)
+        if not hidden_variation and year.summary.non_calm.records >= _MIN_MEASURED_RECORDS:
+            return self.with_histogram(study, measured)
+        return self
