@@ -98,10 +98,13 @@ class _Shortfall:
         else:
             missing, self.asked_in_full_at = _newest(missing, most), now
             self.below = missing[-1].first if missing else math.inf
-        requests = _requests(store, missing, timed=False)
+        requests = _requests(store, missing)
         corrections = sum(_length(run) * (run.revision - 1) for run in runs)
-        if corrections < self.claim.corrections or (self.claim.checksum and not missing):
-            requests += _requests(store, runs, timed=bool(self.claim.checksum))
+        lacks_revisions = corrections < self.claim.corrections
+        if self.claim.checksum and (lacks_revisions or not missing):
+            requests += _requests_by_time(store, runs)
+        if lacks_revisions:
+            requests += _requests(store, runs)
         request = requests[self.tries % len(requests)] if requests else None
         size = sum(map(_length, request.ranges)) if request else 1
         self.tries += 1
@@ -228,19 +231,28 @@ def _gaps(runs: list[Run], last_seq: int) -> list[Run]:
     return [Run(first, last, 0) for first, last in zip(firsts, lasts, strict=True) if first <= last]
 
 
-def _requests(store: str, runs: Iterable[Run], *, timed: bool) -> list[Request]:
-    """Requests for anything newer than these runs, so that nothing held is sent again.
-
-    The longest come first: among corrected records, lost corrections leave the longest runs.
-    """
+def _requests(store: str, runs: Iterable[Run]) -> list[Request]:
+    """Requests for any higher revision than these runs have, so that nothing held is sent again."""
     by_revision = defaultdict(list)
-    for run in sorted(runs, key=_length, reverse=True):
+    for run in runs:
         by_revision[run.revision].append(run)
-    requests = []
-    for revision, alike in sorted(by_revision.items()):
-        for at in range(0, len(alike), MAX_RANGES):
-            some = sorted(alike[at : at + MAX_RANGES])
-            ranges = [(run.first, run.last) for run in some]
-            times = [run.corrected for run in some] if timed else None
-            requests.append(Request(store, ranges, revision + 1, times))
-    return requests
+    return [
+        Request(store, [run[:2] for run in some], revision + 1)
+        for revision, alike in sorted(by_revision.items())
+        for some in _in_requests(alike)
+    ]
+
+
+def _requests_by_time(store: str, runs: list[Run]) -> list[Request]:
+    """Requests for any later correction, whatever its revision."""
+    revision = max((run.revision for run in runs), default=0) + 1
+    return [
+        Request(store, [run[:2] for run in some], revision, [run.corrected for run in some])
+        for some in _in_requests(runs)
+    ]
+
+
+def _in_requests(runs: list[Run]) -> list[list[Run]]:
+    """Groups that fit a request. Lost corrections leave the longest runs, so those go first."""
+    runs = sorted(runs, key=_length, reverse=True)
+    return [sorted(runs[at : at + MAX_RANGES]) for at in range(0, len(runs), MAX_RANGES)]

@@ -16,7 +16,8 @@ import numpy as np
 import psycopg
 
 from drivers.options import Options
-from edge.assessment.assess import assess, brief
+from edge.assessment.assess import assess
+from edge.assessment.result import brief
 from edge.collector.main_loop import Collector
 from edge.collector.open_target import open_target
 from edge.collector.session import Source

@@ -6,6 +6,7 @@ knows it without using the ids under test.
 """
 
 import os
+import random
 import shutil
 import sqlite3
 import time
@@ -13,10 +14,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import count
 
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
-from hypothesis.stateful import run_state_machine_as_test as run_machine
+import pytest
 
 from edge.collector.backfill import Backfill
 from edge.collector.batch import Batch
@@ -34,7 +32,19 @@ from edge.wind.records import Record
 from tests.support.fleet import JANUARY, collected_rows
 from tests.support.mast import reboot
 
-NUMBERS = count()
+STEPS = {
+    "log": 5,
+    "correct": 5,
+    "send": 4,
+    "copy": 3,
+    "put_back": 3,
+    "reboot": 3,
+    "backfill_until_whole": 2,
+    "carry": 1,
+    "restart_collector": 1,
+    "new_card": 0.3,
+}
+HISTORIES = int(os.environ.get("WINDMAST_HISTORIES", 3))
 
 
 def speeds_in(path):
@@ -42,10 +52,10 @@ def speeds_in(path):
         return {speed for (speed,) in db.execute("SELECT mean_ms FROM records")}
 
 
-class MastAndOffice(RuleBasedStateMachine):
-    def __init__(self, folder, to):
-        super().__init__()
-        self.site = f"site-{next(NUMBERS)}"
+class MastAndOffice:
+    def __init__(self, folder, to, seed):
+        self.random = random.Random(seed)
+        self.site = "kano"
         self.folder, self.to = folder / self.site, to
         self.folder.mkdir()
         self.path = self.folder / "mast.db"
@@ -54,6 +64,7 @@ class MastAndOffice(RuleBasedStateMachine):
         self.period_of = {}
         """By speed. A later version has a higher speed."""
         self.reached = set()
+        self.numbered = {}
         self.copies = []
         self.now = 0.0
         self.collector = ExitStack()
@@ -70,13 +81,16 @@ class MastAndOffice(RuleBasedStateMachine):
         self.period_of[speed] = start
         return speed
 
-    @rule(records=st.integers(1, 4))
-    def log(self, records):
+    def log(self):
+        records = self.random.randint(1, 4)
         starts = [JANUARY + 600 * next(self.periods) for _ in range(records)]
         self.store.add(Record("cups", 10.0, t, t + 600, self.new_speed(t), 600) for t in starts)
 
-    @rule(first=st.integers(0, 8), records=st.integers(1, 30))
-    def correct(self, first, records):
+    def correct(self):
+        first, records = (
+            self.random.choice([0, self.random.randrange(20)]),
+            self.random.randint(1, 30),
+        )
         time.sleep(0.002)  # Corrections are timed to the millisecond.
         start = JANUARY + 600 * first
         self.store.revise(
@@ -86,45 +100,47 @@ class MastAndOffice(RuleBasedStateMachine):
             start + 600 * records,
         )
 
-    @rule(as_image=st.booleans())
-    def copy(self, as_image):
+    def copy(self):
         self.copies.append(self.folder / f"copy-{len(self.copies)}.db")
-        if as_image:
+        if self.random.random() < 0.6:  # As a card image or a plain copy.
             self.store.close()
             shutil.copy(self.path, self.copies[-1])
             self.start_mast()
         else:
             backup(self.store, self.copies[-1])
 
-    @precondition(lambda self: self.copies)
-    @rule(which=st.integers(0, 9), rebooting=st.booleans())
-    def put_back(self, which, rebooting):
+    def put_back(self):
+        if not self.copies:
+            return
         self.store.close()
-        shutil.copy(self.copies[which % len(self.copies)], self.path)
-        if rebooting:
+        shutil.copy(self.random.choice(self.copies[-2:]), self.path)
+        if self.random.random() < 0.5:
             reboot(self.path)
         self.start_mast()
 
-    @rule(new_card=st.sampled_from([False, False, False, True]))
-    def reboot(self, new_card):
+    def reboot(self, new_card=False):
         self.store.close()
         reboot(self.path)
         if new_card:
             remove(self.path)
         self.start_mast()
 
-    @rule(which=st.integers(0, 9))
-    def carry(self, which):
-        stores = [self.path, *self.copies]
-        merge_carried(carried := stores[which % len(stores)], self.to, None)
+    def new_card(self):
+        self.reboot(new_card=True)
+
+    def carry(self):
+        merge_carried(carried := self.random.choice([self.path, *self.copies]), self.to, None)
         self.reached |= speeds_in(carried)
 
-    @rule(lost=st.sets(st.integers(0, 9)), twice=st.booleans())
-    def send(self, lost=(), twice=False):
+    def send(self, losing=True):
         """Between two of these, the link is down."""
+        loss, twice = losing * self.random.choice([0, 0.5, 1]), self.random.random() < 0.3
         records = unsent(self.store, 1000)
         mark_sent(self.store, records)
-        arrived = [stored for place, stored in enumerate(records) if place % 10 not in lost]
+        arrived = [stored for stored in records if self.random.random() >= loss]
+        for stored in records:
+            start = stored.record.start
+            assert self.numbered.setdefault(stored[:2], start) == start, "a number was reused"
         self.reached |= {stored.record.mean_ms for stored in arrived}
         health, older = store_health(self.store)
         messages = [("record", record_payload(s)) for s in arrived + arrived[::-1] * twice]
@@ -139,52 +155,45 @@ class MastAndOffice(RuleBasedStateMachine):
         self.target.add(self.site, batch.records.get(self.site, []), batch.studies[self.site])
         self.target.note(batch.news, {})
 
-    @rule()
     def restart_collector(self):
         self.collector.close()
         self.target = self.collector.enter_context(open_target(self.to, writing=True))
         self.backfill = Backfill(self.target)
 
-    @rule()
     def backfill_until_whole(self):
         """Whatever the mast still holds must reach the office, with no help from the model."""
         resender, asked = Resender(1e6), []
-        others = self.target.masts().keys() - {self.site}
-        for _ in range(12):
-            self.send()
+        for _ in range(8):
+            self.send(losing=False)
             self.now += 86400
             asked.clear()
             for _ in range(3):
-                self.backfill.round(self.now, lambda _, request: asked.append(request), others)
+                self.backfill.round(self.now, lambda _, request: asked.append(request))
             for request in asked:
                 resender.grant(self.store, parse_request(request.payload().encode()), self.now)
             if not asked:
                 break
-        self.send()
+        self.send(losing=False)
         self.reached |= speeds_in(self.path)
 
-    @invariant()
     def each_period_once_at_its_latest_correction(self):
         expected = {self.period_of[speed]: speed for speed in sorted(self.reached)}
         found = [(row[5], row[8]) for row in collected_rows(self.to, self.site)]
         assert sorted(found) == sorted(expected.items())
 
-    def teardown(self):
-        try:
-            self.backfill_until_whole()
-            self.each_period_once_at_its_latest_correction()
-            if self.target.group is None:
-                with Store.open(self.folder.parent / "office" / f"{self.site}.db") as office:
-                    assert summaries_agree(office)
-        finally:
-            self.collector.close()
-            self.store.close()
+    def close(self):
+        self.collector.close()
+        self.store.close()
 
 
-def test_the_office_holds_each_period_once_at_its_latest_correction(to, tmp_path):
-    (tmp_path / "office").mkdir()
-    examples = int(os.environ.get("WINDMAST_HISTORIES", 5 if to.startswith("postgresql") else 12))
-    run_machine(
-        lambda: MastAndOffice(tmp_path, to),
-        settings=settings(max_examples=examples, stateful_step_count=30),
-    )
+@pytest.mark.parametrize("seed", range(HISTORIES))
+def test_the_office_holds_each_period_once_at_its_latest_correction(to, tmp_path, seed):
+    with closing(MastAndOffice(tmp_path, to, f"{seed} {to[:4] == 'post'}")) as history:
+        steps = history.random.choices(list(STEPS), list(STEPS.values()), k=70)
+        for step in [*steps, "backfill_until_whole"]:
+            print(step)
+            getattr(history, step)()
+            history.each_period_once_at_its_latest_correction()
+    if not to.startswith("postgresql"):
+        with Store.open(tmp_path / "office/kano.db") as office:
+            assert summaries_agree(office)

@@ -193,4 +193,6 @@ def test_live_power_follows_the_shear_once_it_is_measured(tmp_path):
                 for at in range(START - 30 * 86400, START, 600)
                 for name, height_m in (("cups", 10), ("low", 5))
             )
-        mast.until(lambda: power_kw() == quadratic_kw(0.25))
+        measured_sd = 0.03 * math.sqrt(2) / math.log(10 / 5)
+        alpha = np.average([0.25, 1 / 7], weights=[measured_sd**-2, 0.06**-2])
+        mast.until(lambda: power_kw() == quadratic_kw(alpha))
