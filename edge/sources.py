@@ -17,7 +17,7 @@ from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
 from edge.files.read import read_files
 from edge.printable import printable
-from edge.quality.records import checked_flags
+from edge.quality.records import checked
 from edge.store.signature import is_store, was_logged_to
 from edge.study.overrides import override
 from edge.study.settings import default_study, load_study, numbers_in_range
@@ -161,7 +161,7 @@ def from_unchecked(series: Series, request: Request) -> Findings:
     """Assess records that come from neither a store nor a file, after the checks that files get."""
     study, remarks = request.study()
     density = measured_densities(series.temperature_c, None, None, study.elevation_m)
-    series = replace(series, air_density_kgm3=density, flags=checked_flags(series, time.time()))
+    series = checked(replace(series, air_density_kgm3=density), request.files.checks, time.time())
     study = _in_zone(study, request.files.timezone or study.timezone)
     flagged = Counter[str]()
     for flags, count in _flag_counts(series).items():
@@ -194,14 +194,19 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
         findings = _checked(Findings(assessment, study), request)
     else:
         names = [one.sensor for one in dataset.series]
-        study = replace(study, sensor=study.sensor if study.sensor in names else names[0])
+        named = names[0] if "speed" in options.roles else None
+        study = replace(study, sensor=study.sensor if study.sensor in names else named)
         study = _with_sensor(study, request, names)
-        findings = _from_series(dataset.series, request, study, remarks)
+        findings = _from_series(dataset.series, request, study, remarks, main=names[0])
     return findings._replace(notes=dataset.notes)
 
 
 def _from_series(
-    series: Sequence[Series], request: Request, study: Study, remarks: list[Remark]
+    series: Sequence[Series],
+    request: Request,
+    study: Study,
+    remarks: list[Remark],
+    main: str | None = None,
 ) -> Findings:
     def kept(one: Series) -> Series:
         return one if request.quality else replace(one, flags=np.zeros_like(one.flags))
@@ -217,7 +222,7 @@ def _from_series(
         used = [kept(average(one, period, study.zone)) for one in used]
         if not all(one.usable().all() for one in used):
             remarks = [*remarks, Remark(f"Each {period} that is under half full is left out.")]
-    campaign = Campaign.from_series(used, study.zone, only=study.sensor)
+    campaign = Campaign.from_series(used, study.zone, only=study.sensor or main)
     findings = _from_campaign(campaign, request, study, remarks)
     assessed = [one for one in series if one.sensor == findings.assessment["sensor"]]
     flags = _flag_counts(assessed[0]) if assessed else None
@@ -229,8 +234,7 @@ def _from_campaign(
 ) -> Findings:
     if request.height_m and (sensor := campaign.choose_sensor(study.sensor)):
         span = campaign.spans[sensor]._replace(height_m=request.height_m)
-        campaign = replace(campaign, spans=campaign.spans | {sensor: span})
-        study = replace(study, sensor=sensor)
+        campaign = replace(campaign, spans=campaign.spans | {sensor: span}, main=sensor)
     return _checked(Findings(assess(campaign, study, remarks), study, campaign), request)
 
 

@@ -12,7 +12,8 @@ from edge.assessment.distribution import Distribution, power_densities
 from edge.assessment.energy import Yields
 from edge.assessment.resource import Resource
 from edge.assessment.result import Assessment, brief
-from edge.assessment.site import Site, campaign_density, describe_site
+from edge.assessment.sensor_doubts import campaign_density, check_sensors
+from edge.assessment.site import Site, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
 from edge.assessment.verdict import MIN_YIELD_DAYS, duration
 from edge.doubts import Remark
@@ -52,7 +53,7 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     """Assess one sensor of a campaign. `remarks` are those made while reading its records."""
     sensor = campaign.choose_sensor(study.sensor) or ""
     span, period = campaign.spans.get(sensor), _period(campaign, sensor)
-    density = campaign_density(campaign, sensor)
+    density, air_remarks = campaign_density(campaign, sensor, study)
     shear = measure_shear(campaign, sensor, study.anemometer_uncertainty)
     site = describe_site(study, span.height_m if span else None, density, shear)
     if span is None or (sensor, "speeds") not in campaign.tally:
@@ -73,6 +74,7 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     period["provisional"], period["missing_months"] = bool(calendar.missing()), calendar.missing()
 
     dates, density = campaign.tally[sensor, "dates"], site.density_kgm3
+    gain, sensor_remarks = check_sensors(campaign, sensor, study)
     outline, annual, resource = whole.outline(every_fit=True), year.outline(), None
     if weibull:
         fitted = FittedClimate.of(calendar, fits, fallback=year.chosen[1] or weibull)
@@ -84,7 +86,7 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
             annual = year.outline(best_wm2=resource.climate.power_density_wm2(density))
     # A site has one class, that of its year.
     outline["power_density"]["wind_class"] = annual["power_density"]["wind_class"]
-    yields = Yields(study, site, resource)
+    yields = Yields(study, site, resource and resource.scaled(gain))
 
     long_tables: result.WindTables = {
         "histogram": whole.histogram(),
@@ -112,6 +114,8 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     remarks = [
         *remarks,
         *site.remarks,
+        *air_remarks,
+        *sensor_remarks,
         *_sensor_remarks(campaign, sensor, wind, yields),
         *_period_remarks(period),
         *_averaging_remarks(period, resource),

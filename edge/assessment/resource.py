@@ -35,6 +35,19 @@ class Resource:
             return "fit"
         return "restored" if self.steadier else "measured"
 
+    def scaled(self, gain: float) -> "Resource":
+        """Multiply the speeds that give the energy. The campaign's own fit stays."""
+
+        def faster(wind: Weibull) -> Weibull:
+            return wind.scaled(gain)
+
+        return replace(
+            self,
+            climate=self.climate.transformed(faster),
+            measured=self.measured and self.measured.transformed(faster),
+            steadier=self.steadier and self.steadier.transformed(faster),
+        )
+
     def with_histogram(self, study: Study, measured: MeasuredClimate) -> "Resource":
         """Take the energy from a histogram, unless the user has asked for a fit."""
         return replace(self, climate=self.climate if study.method else measured, measured=measured)

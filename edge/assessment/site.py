@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from edge.doubts import Remark
 from edge.study.study import Study
 from edge.wind.air import STANDARD_KGM3, density_at_elevation
-from edge.wind.campaign import Campaign
 from edge.wind.shear import (
     DEFAULT_ALPHA,
     DEFAULT_ROUGHNESS_M,
@@ -14,11 +13,9 @@ from edge.wind.shear import (
     Shear,
     known_height,
 )
-from edge.wind.sums import SECONDS
 from edge.wind.weibull import Weibull
 
 _PLAUSIBLE_ALPHA = (-0.2, 0.7)
-_MIN_AIR_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,14 +56,6 @@ def describe_site(
         text = "The log law does not hold this near the roughness length; check both."
         remarks.append(Remark(text, "height"))
     return Site(height_m, density, source, shear, known_m is not None, tuple(remarks))
-
-
-def campaign_density(campaign: Campaign, sensor: str) -> float | None:
-    """The mean measured density, if enough of the records have one."""
-    air = campaign.tally.get((sensor, "air"))
-    if air is None or air.sums[0, SECONDS] < _MIN_AIR_SHARE * campaign.seconds(sensor):
-        return None
-    return float(air.sums[0, -1] / air.sums[0, SECONDS])
 
 
 def choose_shear(study: Study, measured: MeasuredShear | None) -> tuple[Shear, list[Remark]]:

@@ -20,7 +20,6 @@ _LONGEST_RECORD_S = 32 * 86400
 _YEAR_1900, _YEAR_9999 = -2_208_988_800, 253_370_764_800
 _AHEAD_S = 366 * 86400
 _FASTEST_MEAN_MS = 150
-_LARGEST_SPREAD_MS = 1e5
 _HIGHEST_M = 10_000
 _HIGHEST_SUPPLY_V = 1000
 _MAX_ALARMS, _LONGEST_ALARM = 5, 400
@@ -87,10 +86,8 @@ def is_trusted(flags: int) -> bool:
 
 
 def _believable_wind(record: Record) -> bool:
-    spreads = (record.sd_ms, record.min_ms, record.max_ms, record.gust_ms)
-    return 0 <= (record.mean_ms or 0) <= _FASTEST_MEAN_MS and all(
-        abs(value or 0) <= _LARGEST_SPREAD_MS for value in spreads
-    )
+    """Only the mean is judged: an impossible gust or spread is left out when it is summed."""
+    return 0 <= (record.mean_ms or 0) <= _FASTEST_MEAN_MS
 
 
 def _check(record: Record, now: float) -> None:

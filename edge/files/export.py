@@ -48,7 +48,11 @@ _COLUMNS = {
 }
 _IEA43_UNITS = {"wind_speed": "m/s", "wind_direction": "deg", "air_temperature": "deg_C"}
 """Air density's unit is left out, as version 1.0 of the schema has no kg/m^3."""
-_INVALIDATED_BY = {"direction_deg": int(Flag.BAD_DIRECTION), "temperature_c": int(Flag.BAD_AIR)}
+_INVALIDATED_BY = {
+    "direction_deg": int(Flag.BAD_DIRECTION | Flag.STUCK_DIRECTION),
+    "temperature_c": int(Flag.BAD_AIR),
+    **dict.fromkeys(("sd_ms", "min_ms", "max_ms", "gust_ms"), int(Flag.INCONSISTENT)),
+}
 
 
 @dataclass

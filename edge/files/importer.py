@@ -15,12 +15,11 @@ from edge.files.pipeline.merge import Heights, matching_sensor, overlaps, report
 from edge.files.pipeline.records import Part
 from edge.files.read import ScannedFiles
 from edge.printable import quoted
-from edge.quality.stuck_sensor import run_flags
+from edge.quality.stored import recheck_seams
 from edge.store.store import Store
 from edge.wind.records import Series
 
 _LONGEST_RECORD_S = 32 * 86400
-_SEAM_MARGIN_S = 30 * 86400
 
 
 @dataclass
@@ -71,9 +70,7 @@ def add_to_store(
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
             store.add_series(fresh, send=send)
-        for name, (start, end) in seams.items():
-            _flag_run_across(store, name, start)
-            _flag_run_across(store, name, end)
+        recheck_seams(store, seams, scanned.layouts[0].checks)
     return imported
 
 
@@ -128,17 +125,3 @@ def _new_rows(
     imported.repeated += int(same.sum())
     imported.conflicts += int(conflicts.sum())
     return new
-
-
-def _flag_run_across(store: Store, sensor: str, seam: int) -> None:
-    """Flag a run that is too long only now that old and new records are joined."""
-    series = store.series(sensor, seam - _SEAM_MARGIN_S, seam + _SEAM_MARGIN_S)
-    after = int(np.searchsorted(series.start, seam))
-    if not 0 < after < len(series) or series.mean_ms[after - 1] != series.mean_ms[after]:
-        return
-    flags = run_flags(series)
-    if flag := int(flags[after]):
-        outside = np.concatenate([[-1], np.flatnonzero(flags != flag), [len(series)]])
-        first, last = outside[outside < after][-1] + 1, outside[outside > after][0] - 1
-        period = int(series.start[first]), int(series.start[last]) + 1
-        store.revise(lambda record: record._replace(flags=record.flags | flag), sensor, *period)

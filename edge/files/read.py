@@ -29,6 +29,7 @@ from edge.files.pipeline.units import unit_doubt
 from edge.printable import quoted
 from edge.wind.records import INVALID, Flag, Series
 
+_REPORTED = Flag(INVALID) | Flag.INCONSISTENT | Flag.STUCK_DIRECTION | Flag.OTHER_VANE
 _STEP_NAMES = {86400: "day", 3600: "hour", 60: "minute", 1: "second"}
 
 
@@ -79,7 +80,7 @@ class ScannedFiles:
                 for series in part.series:
                     if series.sensor == main:
                         flags = series.flags[np.isfinite(series.mean_ms)]
-                        flagged.update({f: np.count_nonzero(flags & int(f)) for f in Flag(INVALID)})
+                        flagged.update({f: np.count_nonzero(flags & int(f)) for f in _REPORTED})
                 yield part
         if found := [f"{n} {str(flag.name).lower()}" for flag, n in flagged.items() if n]:
             self.remarks.warn(f'The checks flagged records of "{main}": {", ".join(found)}.')

@@ -1,14 +1,12 @@
 """Checks on single samples. They set flags, and alter nothing."""
 
 from drivers.base import Reading
-from edge.quality.limits import Checks
+from edge.quality.limits import NEAR_S, Checks
 from edge.store.samples import Sample, Segment
 from edge.wind.air import NO_AIR, impossible_air
 from edge.wind.records import Flag
 
 _RANGE, _SPIKE = int(Flag.RANGE), int(Flag.SPIKE)
-_SPIKE_WINDOW_S = 10
-"""Between samples further apart than this, the wind may change by any amount."""
 
 
 class SampleChecker:
@@ -33,28 +31,30 @@ class SampleChecker:
         if speed_ms is None or flags & _RANGE:
             return (sample,) if speed_ms is None else (*self.release(), sample)
         settled = self.release(speed_ms) if self._held else ()
-        near_in_time = abs(time - self._last_time) <= _SPIKE_WINDOW_S
-        if near_in_time and abs(speed_ms - self._last_ms) > self._checks.spike_ms and not settled:
+        last_ms, gap_s = self._last_ms, abs(time - self._last_time)
+        jumps = abs(speed_ms - last_ms) > self._checks.spike_ms and not settled
+        if jumps and self._checks.is_spike(last_ms, speed_ms, last_ms, gap_s):
             self._held = sample
             return ()
         self._last_ms, self._last_time = speed_ms, time
         return (*settled, sample)
 
     def release(self, next_ms: float | None = None) -> tuple[Sample, ...]:
-        """Settle any held sample. With no next speed to bear it out, it is a spike."""
+        """Settle any held sample. With no next speed, a sudden jump is taken for a spike."""
         held, self._held = self._held, None
-        if held is None or held.speed_ms is None:
+        if held is None:
             return ()
-        if next_ms is not None:
-            went, came_back = held.speed_ms - self._last_ms, held.speed_ms - next_ms
-            if went * came_back <= 0 or abs(came_back) <= abs(went) / 2:
-                return (held,)
-        return (held._replace(flags=held.flags | _SPIKE),)
+        gap_s = abs(held.time - self._last_time)
+        if next_ms is None:
+            is_spike = gap_s <= NEAR_S
+        else:
+            is_spike = self._checks.is_spike(self._last_ms, held.speed_ms, next_ms, gap_s)
+        return (held._replace(flags=held.flags | _SPIKE) if is_spike else held,)
 
     def _flags(self, reading: Reading) -> int:
         speed_ms, direction_deg, air = reading.speed_ms, reading.direction_deg, reading.air
         flags = 0
-        if speed_ms is not None and not 0 <= speed_ms <= self._checks.max_speed_ms:
+        if speed_ms is not None and self._checks.is_out_of_range(speed_ms):
             flags |= _RANGE
         if direction_deg is not None and not 0 <= direction_deg <= 360:
             flags |= int(Flag.BAD_DIRECTION)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.wind.records import Flag, Integers, Record, Series
+from edge.wind.air import AIR_LIMITS
+from edge.wind.records import Flag, Floats, Integers, Record, Series
 
 STANDSTILL_MS = 1.0
 """Cups at rest read their calibration offset, which is at most this."""
-STUCK_S = 3600
 FREEZING_C = 1.0
 ICING_S = 6 * 3600
 """A standstill with this much time in freezing air is ice."""
@@ -21,6 +21,8 @@ LOOK_BACK_S = 2 * DEAD_S
 _LONGEST_GAP_S = 6 * 3600
 _SAME_MS = 1e-6
 _CHANCE = 1e-10
+_COARSE_MS = 0.25
+"""Speeds in whole km/h, knots or m/s are at least this far apart."""
 
 
 @dataclass
@@ -41,7 +43,7 @@ class RunDetector:
     rounding, so the run also needs `repeats` records, or `calm_repeats` at a standstill.
     """
 
-    def __init__(self, stuck_s: float = STUCK_S, repeats: int = 6, calm_repeats: int = 6) -> None:
+    def __init__(self, stuck_s: float, repeats: int = 6, calm_repeats: int = 6) -> None:
         self._stuck_s = stuck_s
         self._repeats = repeats
         self._calm_repeats = calm_repeats
@@ -51,7 +53,8 @@ class RunDetector:
         """If the record is in a faulty run: the flag, and the first start not yet reported."""
         if record.mean_ms is None:
             return None
-        if (record.sd_ms or 0) > _SAME_MS:
+        sd_ms = None if record.samples == 1 else record.sd_ms  # One sample has no spread.
+        if (sd_ms or 0) > _SAME_MS:
             self._run = None
             return None
         run = self._run
@@ -68,7 +71,7 @@ class RunDetector:
             run.freezing_s += record.end - record.start
         if run.flag:
             return run.flag, record.start
-        run.flag = self._verdict(run, has_spread=record.sd_ms is not None)
+        run.flag = self._verdict(run, has_spread=sd_ms is not None)
         return (run.flag, run.since) if run.flag else None
 
     def _verdict(self, run: _Run, *, has_spread: bool) -> int:
@@ -83,13 +86,22 @@ class RunDetector:
 
 
 def _is_freezing(record: Record) -> bool:
-    if record.temperature_c is None or record.flags & int(Flag.BAD_AIR):
+    coldest_c, celsius = AIR_LIMITS["temperature_c"][0], record.temperature_c
+    return celsius is not None and coldest_c <= celsius <= FREEZING_C
+
+
+def _is_rounding(run: Series, speeds_ms: Floats) -> bool:
+    """Whether coarse means only look alike: their peaks keep changing, and are in proportion."""
+    peaks_ms, mean_ms = np.fmax(run.max_ms, run.gust_ms), run.mean_ms[0]
+    changes = (abs(np.diff(peaks_ms)) > _SAME_MS) & (peaks_ms[1:] <= 3 + 4 * mean_ms)
+    if 4 * np.count_nonzero(changes & (peaks_ms[1:] >= mean_ms)) < len(run):
         return False
-    return record.temperature_c <= FREEZING_C
+    steps_ms = np.diff(np.sort(speeds_ms))
+    return bool(np.all(steps_ms[steps_ms > _SAME_MS] >= _COARSE_MS))
 
 
-def run_flags(series: Series) -> Integers:
-    """The stuck, icing and dead flags of a whole series, judged against its own habits.
+def run_flags(series: Series, stuck_s: float) -> Integers:
+    """The stuck, icing and dead flags of a whole series, judged by its own statistics.
 
     Whole knots repeat for hours, and a station that reports light air as zero has long calms.
     So a run must be too long for chance, given how often this series repeats a value, and a
@@ -109,10 +121,12 @@ def run_flags(series: Series) -> Integers:
     lasting_s = series.end[rows[firsts + lengths - 1]] - series.start[rows[firsts]]
     suspect = lengths >= np.where(moving, repeats, calm_repeats)
     suspect |= series.sd_ms[rows[firsts + lengths // 2]] <= _SAME_MS
-    suspect &= lasting_s >= np.where(moving, STUCK_S, ICING_S)
+    suspect &= lasting_s >= np.where(moving, stuck_s, ICING_S)
     for first, length in zip(firsts[suspect], lengths[suspect], strict=True):
         run = rows[first : first + length]
-        detector = RunDetector(repeats=repeats, calm_repeats=calm_repeats)
+        if _is_rounding(series.take(run), speeds):
+            continue
+        detector = RunDetector(stuck_s, repeats, calm_repeats)
         starts = series.start[run]
         for index, record in enumerate(series.take(run).records()):
             if found := detector.add(record):

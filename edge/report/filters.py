@@ -35,7 +35,7 @@ FLAG_MEANINGS = {
     Flag.LOW_COVERAGE: "Too little of the period was sampled",
     Flag.ICING: "A long standstill in freezing air",
     Flag.DEAD: "A standstill longer than any calm",
-    Flag.INCONSISTENT: "Figures that contradict each other, such as a gust below the mean",
+    Flag.INCONSISTENT: "A gust, maximum, minimum or spread that contradicts the mean",
     Flag.EXCLUDED: "Excluded by the operator",
     Flag.FUTURE: "Dated in the future",
     Flag.PAST: "Dated before records that were stored earlier",
@@ -44,6 +44,9 @@ FLAG_MEANINGS = {
     Flag.CLOCK_STEP: "Cut short by a step of the clock",
     Flag.SAMPLES_REJECTED: "Some of its samples were rejected",
     Flag.BAD_DIRECTION: "An impossible direction",
+    Flag.STUCK_DIRECTION: "The direction of a frozen vane",
+    Flag.OTHER_VANE: "The direction of the next vane, as the nearest was frozen",
+    Flag.SEA_LEVEL_PRESSURE: "A pressure too high for the elevation, which was not used",
     Flag.BAD_AIR: "An impossible temperature, pressure or humidity",
     Flag.RESTORED: "Restored by the operator",
 }

@@ -105,8 +105,9 @@ class LiveView:
     def message(self, sample: Sample, recorder: Recorder) -> Live | None:
         """None for a sample with no speed. A flagged speed is shown as unknown."""
         sensor, time = sample.sensor, sample.time
-        if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
-            self._directions[sensor] = time, sample.direction_deg % 360
+        degrees = None if sample.flags & _BAD_DIRECTION else sample.direction_deg
+        if degrees is not None and not recorder.is_frozen(sensor):
+            self._directions[sensor] = time, degrees % 360
         if sample.temperature_c is not None and abs(time - self._density_at) >= 60:
             self._density = site_density(self._study, recorder.air_density())
             self._density_at = time

@@ -21,6 +21,7 @@ from edge.service.health import UNSYNCHRONISED, HealthReporter
 from edge.service.live import LiveView
 from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox, Poller
+from edge.service.record_faults import report_drifts, report_pressure
 from edge.service.sensor_watch import SensorWatch, has_values
 from edge.service.store_writer import StoreWriter
 from edge.service.supply_monitor import SupplyMonitor
@@ -207,6 +208,7 @@ class Service:
         self._pipeline.change_clock(segment, now)
 
     def _records_changed(self) -> None:
+        report_pressure(self._faults, self._pipeline.last_records(), self._config.study.elevation_m)
         self._assessment.stale = True
         self._health.invalidate()
         if self._publisher:
@@ -230,6 +232,7 @@ class Service:
 
     def _use_campaign(self, campaign: Campaign) -> None:
         self._view.project(campaign)
+        report_drifts(self._faults, campaign, self._watches)
         if self._publisher:
             self._publisher.set_assessment(brief(assess(campaign, self._config.study)))
 

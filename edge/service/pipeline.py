@@ -1,11 +1,13 @@
 """The pipeline: readings are checked, aggregated into records, and queued for the next commit."""
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from drivers.base import Reading
 from edge.config import Config
+from edge.quality.frozen_vane import VaneRun, VaneWatch, unchanged
 from edge.quality.samples import SampleChecker
 from edge.quality.stuck_sensor import LOOK_BACK_S, RunDetector
 from edge.service.batch import Batch
@@ -14,9 +16,11 @@ from edge.service.recorder import Recorder
 from edge.store.dates import flag_unset_clock, flag_wrong_dates, redate_boot
 from edge.store.samples import Sample, Segment, unrecorded_samples
 from edge.store.store import Store
+from edge.wind.calendar import iso
 from edge.wind.records import Flag, Record
 
 _MAX_REPLAYED = 4000
+_VANE_FLAGS = int(Flag.STUCK_DIRECTION | Flag.OTHER_VANE)
 _RECORD_ALARMS = {
     Flag.STUCK: "has read one unvarying speed for a long time. Check the cups and the wiring.",
     Flag.ICING: "stands still in freezing air, and is probably iced.",
@@ -32,24 +36,27 @@ class Pipeline:
         self, config: Config, segment: Segment, on_sample: Callable[[Sample], None]
     ) -> None:
         self.batch = Batch()
-        self.recorder = Recorder(config)
+        self._vanes = {s.name: VaneWatch(config.checks.stuck_s) for s in config.sensors}
+        self.recorder = Recorder(config, self._vanes)
         self.segment = segment
-        self.last_records: dict[str, Record] = {}
+        self._latest: dict[str, deque[Record]] = defaultdict(lambda: deque(maxlen=3))
         self._config = config
         self._on_sample = on_sample
         self._checkers = {s.name: SampleChecker(s.name, config.checks) for s in config.sensors}
-        self._runs: dict[str, RunDetector] = {}
+        self._runs: dict[str, RunDetector] = defaultdict(lambda: RunDetector(config.checks.stuck_s))
         self._started = False
 
     def resume(self, store: Store, now: float) -> None:
-        """Restore the last run's state: its stuck-sensor detectors and its open period."""
+        """Restore the last run's state: its checks' history and its open period."""
         time = now + self.segment.offset_s
         since = int(time) - min(LOOK_BACK_S, _MAX_REPLAYED * self._config.record_s)
         samples = unrecorded_samples(store)
         if not self._started:
+            vanes = store.meta("vanes") or {}
             for sensor in self._checkers:
+                self._vanes[sensor] = VaneWatch(self._config.checks.stuck_s, vanes.get(sensor))
                 for stored in store.records(sensor, since, int(time)):
-                    self._find_run(stored.record)
+                    self._runs[sensor].add(stored.record)
         if samples:
             self._resume_period(store, samples, time)
         self._correct_dates(now)
@@ -83,6 +90,8 @@ class Pipeline:
                 self.recorder.open(time)
                 self.recorder.flags |= int(Flag.CLOCK_STEP)
                 self._runs.clear()
+                for name in self._vanes.keys() - self._frozen_vanes():
+                    self._vanes[name].run = None
         self.segment = segment
         self._correct_dates(now)
 
@@ -92,9 +101,17 @@ class Pipeline:
             for sample in checker.release():
                 self._queue_sample(sample)
 
+    def last_records(self) -> list[Record]:
+        return [records[-1] for records in self._latest.values()]
+
     def alarms(self) -> Iterator[str]:
-        """Sensors that answer, but whose last record cannot be believed."""
-        for record in self.last_records.values():
+        """Sensors that answer, but cannot be believed."""
+        for name, run in self._frozen_vanes().items():
+            yield (
+                f'sensor "{name}" has given the direction {run.direction_deg:.0f}° in wind since '
+                f"{iso(run.since)}, so its vane is probably frozen. Check the vane and the wiring."
+            )
+        for record in self.last_records():
             for flag, sentence in _RECORD_ALARMS.items():
                 if record.flags & flag.value:
                     yield f'sensor "{record.sensor}" {sentence}'
@@ -106,39 +123,51 @@ class Pipeline:
 
     def _close(self) -> None:
         self.release()
-        self._queue_records(self.recorder.close(), self.segment)
+        self._queue_records(self.recorder, self.segment)
         self.batch.close_period()
 
-    def _queue_records(self, records: list[Record], segment: Segment) -> None:
+    def _queue_records(self, recorder: Recorder, segment: Segment) -> None:
+        """Close a period, and put its records through the checks that need their history."""
         clock_flag = int(Flag.TIME_UNCERTAIN) if segment.trust == "unsynchronised" else 0
-        flagged = []
-        for record in records:
-            run_flag, since = self._find_run(record) or (0, record.start)
-            if since < record.start:
-                flag_run = partial(_flag_run, record, run_flag, since)
-                self.batch.corrections[record.sensor, since, run_flag] = flag_run
-            flagged.append(record._replace(flags=record.flags | clock_flag | run_flag))
-            self.last_records[record.sensor] = flagged[-1]
-        self.batch.add_records(flagged, segment)
-        if flagged and segment == self.segment and segment.trust != "synchronised":
-            self._check_dates(flagged[-1].end)
+        were_frozen = self._frozen_vanes()
+        records = [self._checked(r._replace(flags=r.flags | clock_flag)) for r in recorder.close()]
+        for name, run in self._frozen_vanes().items():
+            if name not in were_frozen:
+                users = [record.sensor for record in records if record.flags & _VANE_FLAGS]
+                self.batch.corrections[name, run.since] = partial(_flag_vane, run, users)
+        if states := {name: vane.state for name, vane in self._vanes.items() if vane.run}:
+            self.batch.corrections["vanes"] = lambda store: store.set_meta("vanes", states)
+        self.batch.add_records(records, segment)
+        if records and segment == self.segment and segment.trust != "synchronised":
+            self._check_dates(records[-1].end)
 
-    def _find_run(self, record: Record) -> tuple[int, int] | None:
-        if record.sensor not in self._runs:
-            self._runs[record.sensor] = RunDetector(self._config.checks.stuck_s)
-        # One sample has no spread, stuck or not.
-        return self._runs[record.sensor].add(
-            record._replace(sd_ms=None) if record.samples == 1 else record
-        )
+    def _checked(self, record: Record) -> Record:
+        run_flag, since = self._runs[record.sensor].add(record) or (0, record.start)
+        if since < record.start:
+            self._flag_earlier(record, run_flag, since)
+        latest = self._latest[record.sensor]
+        latest.append(record._replace(flags=record.flags | run_flag))
+        means = [one.mean_ms for one in latest if one.mean_ms is not None]
+        if len(means) == 3:
+            gap_s = abs(latest[1].start - latest[0].start)
+            if self._config.checks.is_spike(means[0], means[1], means[2], gap_s):
+                self._flag_earlier(record, int(Flag.SPIKE), latest[1].start)
+        return latest[-1]
+
+    def _flag_earlier(self, record: Record, flag: int, since: int) -> None:
+        self.batch.corrections[record.sensor, since, flag] = partial(_flag_run, record, flag, since)
+
+    def _frozen_vanes(self) -> dict[str, VaneRun]:
+        return {name: vane.run for name, vane in self._vanes.items() if vane.run and vane.is_frozen}
 
     def _resume_period(self, store: Store, samples: list[Sample], time: float) -> None:
-        recorder, segment = Recorder(self._config), samples[-1].segment
+        recorder, segment = Recorder(self._config, self._vanes), samples[-1].segment
         for sensor in {sample.sensor for sample in samples}:
             recorder.admit(sensor, store.height(sensor))
         recorder.open(samples[0].time)
         for sample in samples:
             if sample.time >= recorder.end:
-                self._queue_records(recorder.close(), segment)
+                self._queue_records(recorder, segment)
                 recorder.open(sample.time)
             recorder.add(sample)
         # After a power cut, an unset clock resumes near where it stopped, however long the cut.
@@ -151,7 +180,7 @@ class Pipeline:
             recorder.flags = self.recorder.flags
             self.recorder = recorder
             return
-        self._queue_records(recorder.close(), segment)
+        self._queue_records(recorder, segment)
         self.batch.close_stored_period()
 
     def _correct_dates(self, now: float) -> None:
@@ -168,3 +197,17 @@ class Pipeline:
 
 def _flag_run(last: Record, flag: int, since: int, store: Store) -> None:
     store.revise(lambda r: r._replace(flags=r.flags | flag), last.sensor, since, last.start)
+
+
+def _flag_vane(run: VaneRun, sensors: list[str], store: Store) -> None:
+    """Flag the records that took a vane's direction before it was found to be frozen."""
+
+    def flagged(record: Record) -> Record:
+        if record.direction_deg is None or record.flags & _VANE_FLAGS:
+            return record
+        if not unchanged(run.direction_deg, record.direction_deg, is_still=True):
+            return record
+        return record._replace(flags=record.flags | int(Flag.STUCK_DIRECTION))
+
+    for sensor in sensors:
+        store.revise(flagged, sensor, run.since)

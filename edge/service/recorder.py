@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from edge.config import Config
+from edge.quality.frozen_vane import STILL_DEG, VaneWatch
 from edge.service.statistics import Air, Directions, Speeds
 from edge.store.samples import Sample
-from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air, measured_density
+from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air, is_reduced, measured_density
 from edge.wind.records import INVALID, Flag, Record
 
 _BAD_DIRECTION, _BAD_AIR = int(Flag.BAD_DIRECTION), int(Flag.BAD_AIR)
@@ -32,6 +33,8 @@ class _Channel:
         self._sample_s = sample_s
         self._gaps: deque[float] | None = deque(maxlen=9) if streaming else None
         self._last_time: float | None = None
+        self.last_ms: float | None = None
+        """Its latest valid speed, unless a whole period has passed without one."""
         self.clear()
 
     def clear(self) -> None:
@@ -56,6 +59,7 @@ class _Channel:
             return
         longest_s = max(1.25 * interval_s, 1.25 * self._sample_s, 0.25)
         self.covered_s += sample.span_s or min(gap_s, longest_s)
+        self.last_ms = speed_ms
         self.speeds.add(speed_ms, sample.span_s or 1.0)
         self.speeds.add_to_gust(speed_ms, time, interval_s)
 
@@ -63,8 +67,9 @@ class _Channel:
 class Recorder:
     """Gathers the samples of one period, aligned to UTC. The caller says when it closes."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, vanes: Mapping[str, VaneWatch]) -> None:
         self._config = config
+        self._vanes = vanes
         self._channels = {
             sensor.name: _Channel(sensor.height_m, config.sample_s, streaming=sensor.streaming)
             for sensor in config.sensors
@@ -76,7 +81,7 @@ class Recorder:
         """Flags for all of the open period's records."""
 
     def admit(self, sensor: str, height_m: float | None) -> None:
-        """Make room for a sensor that the last run had, if this one has it not."""
+        """Add a sensor of the last run that is no longer configured."""
         self._channels.setdefault(sensor, _Channel(height_m, self._config.sample_s, streaming=True))
 
     def holds(self, time: float) -> bool:
@@ -92,7 +97,9 @@ class Recorder:
         if sample.speed_ms is not None:
             channel.add_speed(sample, sample.speed_ms)
         if sample.direction_deg is not None and not sample.flags & _BAD_DIRECTION:
-            channel.directions.add(sample.direction_deg)
+            is_calm = self._is_calm() if sample.speed_ms is None else sample.speed_ms == 0
+            if not is_calm:
+                channel.directions.add(sample.direction_deg)
         if (air := sample.air) != NO_AIR:
             self._air.add(_possible(air) if sample.flags & _BAD_AIR else air)
 
@@ -102,17 +109,23 @@ class Recorder:
     def air_density(self) -> float | None:
         """From the air measured so far in this period."""
         temperature_c, pressure_pa, humidity = self._air.means()
-        elevation_m = self._config.study.elevation_m
-        return measured_density(temperature_c, pressure_pa, humidity, elevation_m)
+        local_pa = None if self._pressure_is_reduced() else pressure_pa
+        return measured_density(temperature_c, local_pa, humidity, self._config.study.elevation_m)
+
+    def is_frozen(self, vane: str) -> bool:
+        return vane in self._vanes and self._vanes[vane].is_frozen
 
     def close(self) -> list[Record]:
         """The open period's records. A sensor that gave no speed has none: missing is not zero."""
+        self._watch_vanes()
         records = [
             self._record(sensor, channel)
             for sensor, channel in self._channels.items()
             if channel.speeds.count or channel.flags & INVALID
         ]
         for channel in self._channels.values():
+            if not channel.speeds.count:
+                channel.last_ms = None
             channel.clear()
         self._air, self.end, self.flags = Air(), math.inf, 0
         return records
@@ -124,7 +137,9 @@ class Recorder:
             flags |= _REJECTED if speeds.count else channel.flags
         if channel.covered_s < self._config.checks.min_coverage * record_s:
             flags |= int(Flag.LOW_COVERAGE)
-        vane = self._nearest_vane(channel)
+        if self._pressure_is_reduced():
+            flags |= int(Flag.SEA_LEVEL_PRESSURE)
+        vane, vane_flag = self._choose_vane(channel)
         values: dict[str, float | None] = {
             "direction_deg": vane.mean_deg if vane else None,
             "direction_sd_deg": vane.sd_deg if vane else None,
@@ -146,14 +161,46 @@ class Recorder:
             end - record_s,
             end,
             samples=speeds.count,
-            flags=flags,
+            flags=flags | vane_flag,
             **rounded,
         )
 
-    def _nearest_vane(self, to: _Channel) -> Directions | None:
-        def distance(vane: _Channel) -> tuple[float, bool]:
-            return abs((vane.height_m or 0) - (to.height_m or 0)), vane is not to
+    def _is_calm(self) -> bool:
+        """Whether every anemometer last read zero. A vane then points anywhere."""
+        is_calm = False
+        for channel in self._channels.values():
+            if channel.last_ms:
+                return False
+            is_calm |= channel.last_ms == 0
+        return is_calm
 
-        vanes = (channel for channel in self._channels.values() if channel.directions.count)
-        nearest = min(vanes, key=distance, default=None)
-        return nearest.directions if nearest else None
+    def _pressure_is_reduced(self) -> bool:
+        pressure_pa, elevation_m = self._air.means()[1], self._config.study.elevation_m
+        return pressure_pa is not None and is_reduced(pressure_pa, elevation_m)
+
+    def _by_distance(self, to: _Channel) -> list[tuple[str, _Channel]]:
+        def distance(item: tuple[str, _Channel]) -> tuple[float, bool]:
+            return abs((item[1].height_m or 0) - (to.height_m or 0)), item[1] is not to
+
+        return sorted(self._channels.items(), key=distance)
+
+    def _watch_vanes(self) -> None:
+        for name, channel in self._channels.items():
+            vane, watch = channel.directions, self._vanes.get(name)
+            if watch and vane.count and (mean_deg := vane.mean_deg) is not None:
+                cups = (other.speeds for _, other in self._by_distance(channel))
+                wind_ms = next((speeds.mean_ms for speeds in cups if speeds.count), 0)
+                period = range(int(self.end) - self._config.record_s, int(self.end))
+                is_still = vane.count > 1 and vane.sd_deg < STILL_DEG
+                watch.add(period, mean_deg, vane.last_deg, wind_ms, is_still=is_still)
+
+    def _choose_vane(self, cups: _Channel) -> tuple[Directions | None, int]:
+        """The nearest vane that works, or else the nearest; and the flag that says which."""
+        vanes = {name: c.directions for name, c in self._by_distance(cups) if c.directions.count}
+        if not vanes or (cups.speeds.count and cups.speeds.max_ms == 0):
+            return None, 0
+        nearest = next(iter(vanes))
+        working = next((name for name in vanes if not self.is_frozen(name)), None)
+        if working is None:
+            return vanes[nearest], int(Flag.STUCK_DIRECTION)
+        return vanes[working], 0 if working == nearest else int(Flag.OTHER_VANE)

@@ -70,11 +70,13 @@ class Directions:
 
     def __init__(self) -> None:
         self.count = 0
+        self.last_deg = 0.0
         self._east = 0.0
         self._north = 0.0
 
     def add(self, direction_deg: float) -> None:
         self.count += 1
+        self.last_deg = direction_deg
         angle = math.radians(direction_deg)
         self._east += math.sin(angle)
         self._north += math.cos(angle)

@@ -100,7 +100,8 @@ def record_versions(db: Database) -> None:
     db.execute(f"CREATE TABLE version ({_VERSION_COLUMNS})")
     db.execute(f"CREATE TABLE supply ({_SUPPLY_COLUMNS})")
     db.create_view("set_aside", _SET_ASIDE)
-    db.table("flag").insert({"bit": 1 << 16, "name": "past"})
+    names = ("past", "stuck_direction", "other_vane", "sea_level_pressure")
+    db.table("flag").insert_all({"bit": 1 << n, "name": name} for n, name in enumerate(names, 16))
     # Format 1 counted the office's own corrections, but did not note which records they changed.
     db.execute(
         "INSERT INTO version SELECT id, 0, 1, NULL FROM record "

@@ -12,8 +12,10 @@ from edge.wind.records import Floats, as_numbers
 STANDARD_KGM3 = 1.225
 AIR_LIMITS = {"temperature_c": (-90, 65), "pressure_pa": (30_000, 115_000), "humidity": (0, 1.05)}
 NO_AIR = (None, None, None)
+_WEATHER_SWING = 0.05
+"""How far the weather moves the pressure from the standard atmosphere's, as a share of it."""
 _SEA_LEVEL_PA = 101_325
-_DRY_AIR, _VAPOUR = 287.05, 461.5
+DRY_AIR, _VAPOUR = 287.05, 461.5
 """Gas constants, J/(kg K)."""
 
 
@@ -29,6 +31,18 @@ def density_at_elevation(elevation_m: ArrayLike) -> Any:
 def pressure_at_elevation(elevation_m: float) -> float:
     """Air pressure in Pa in the standard atmosphere."""
     return _SEA_LEVEL_PA * math.pow(1 - 2.25577e-5 * elevation_m, 5.2559)
+
+
+def is_reduced(pressure_pa: Any, elevation_m: float | None) -> Any:
+    """Whether a pressure is too high for the elevation, as if it had been reduced to sea level."""
+    return elevation_m is not None and (
+        pressure_pa >= (1 + _WEATHER_SWING) * pressure_at_elevation(elevation_m)
+    )
+
+
+def may_be_reduced(pressure_pa: float) -> bool:
+    """Whether a pressure of an unknown elevation is as high as those at sea level."""
+    return pressure_pa > (1 - _WEATHER_SWING) * _SEA_LEVEL_PA
 
 
 def impossible_air(values: Sequence[float | None]) -> list[str]:
@@ -62,7 +76,7 @@ def measured_densities(
     kelvin = _within_limits(celsius, "temperature_c") + 273.15
     wet = _within_limits(wet, "humidity", 0.5)
     vapour_pa = wet * 2.05e-5 * np.exp(0.0631846 * kelvin)
-    return np.asarray((pressure / _DRY_AIR - vapour_pa * (1 / _DRY_AIR - 1 / _VAPOUR)) / kelvin)
+    return np.asarray((pressure / DRY_AIR - vapour_pa * (1 / DRY_AIR - 1 / _VAPOUR)) / kelvin)
 
 
 def measured_density(

@@ -29,6 +29,8 @@ class Campaign:
     tally: Tally
     spans: dict[str, Span]
     recent: dict[str, Series]
+    main: str | None = None
+    """The sensor that the source puts first."""
 
     @classmethod
     def from_series(
@@ -45,7 +47,7 @@ class Campaign:
         sums: Tally = {}
         for block in _blocks(series):
             sums = combine(sums, tally(block, zone, only if only in spans else None))
-        return cls(sums, spans, recent)
+        return cls(sums, spans, recent, only)
 
     def seconds(self, sensor: str) -> float:
         """Return the total duration of the sensor's usable records."""
@@ -53,9 +55,10 @@ class Campaign:
         return float(steps.sums[:, SECONDS].sum()) if steps else 0.0
 
     def choose_sensor(self, wanted: str | None = None) -> str | None:
-        """Return `wanted`, or else the highest sensor with at least half the most data."""
-        if wanted in self.spans:
-            return wanted
+        """Return `wanted`, the main sensor, or else the highest with half the most data."""
+        for sensor in (wanted, self.main):
+            if sensor in self.spans:
+                return sensor
         seconds = {sensor: self.seconds(sensor) for sensor in sorted(self.spans)}
         return max(
             (sensor for sensor in seconds if 2 * seconds[sensor] >= max(seconds.values())),

@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_ROUNDING_MS = 0.11
+_FASTEST_GUST_MS = 115
 
 
 def as_numbers(values: ArrayLike) -> Any:
@@ -35,7 +39,7 @@ class Flag(enum.IntFlag):
     DEAD = 32
     """Part of a standstill longer than any calm."""
     INCONSISTENT = 64
-    """The gust or maximum is below the mean, or the like."""
+    """The gust, maximum, minimum or sd contradicts the mean. The mean stands."""
     EXCLUDED = 128
     """Left out by the user."""
     FUTURE = 256
@@ -56,6 +60,12 @@ class Flag(enum.IntFlag):
     """Kept by the user, whatever the checks found."""
     PAST = 65536
     """Dated more than a day before records that were stored earlier."""
+    STUCK_DIRECTION = 131072
+    """The direction is that of a frozen vane. The speed stands."""
+    OTHER_VANE = 262144
+    """The nearest vane is frozen, so the direction is that of the next."""
+    SEA_LEVEL_PRESSURE = 524288
+    """The pressure was too high for the elevation, so the density was found without it."""
 
 
 MISDATED = int(Flag.FUTURE | Flag.PAST)
@@ -68,7 +78,6 @@ INVALID = int(
     | Flag.LOW_COVERAGE
     | Flag.ICING
     | Flag.DEAD
-    | Flag.INCONSISTENT
     | Flag.EXCLUDED
     | MISDATED
 )
@@ -153,10 +162,35 @@ class Series:
         """The rows chosen by a slice, a mask or indices."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _COLUMNS})
 
-    def usable(self) -> NDArray[np.bool_]:
+    def usable(self) -> Mask:
         """Which records enter the statistics."""
         trusted = (self.flags & INVALID == 0) | (self.flags & int(Flag.RESTORED) != 0)
         return np.asarray(trusted & (self.mean_ms >= 0) & np.isfinite(self.mean_ms))
+
+    def has_direction(self) -> Mask:
+        """Which records have a possible direction, flagged or not. A calm has none."""
+        return (self.mean_ms > 0) & (self.direction_deg >= 0) & (self.direction_deg <= 360)
+
+    def contradictions(self) -> dict[str, Mask]:
+        """For each measure of spread, the records in which it cannot be true."""
+        lowest_ms = self.mean_ms - _ROUNDING_MS
+        return {
+            "gust_ms": (self.gust_ms < lowest_ms) | (self.gust_ms > _FASTEST_GUST_MS),
+            "max_ms": (self.max_ms < lowest_ms) | (self.max_ms > _FASTEST_GUST_MS),
+            "min_ms": (self.min_ms > self.mean_ms + _ROUNDING_MS) | (self.min_ms < 0),
+            "sd_ms": (self.sd_ms < 0) | (self.sd_ms > _FASTEST_GUST_MS),
+        }
+
+    def without_faults(self) -> "Series":
+        """Return the series with NaN for a frozen direction and for each contradiction."""
+        faults = self.contradictions()
+        faults["direction_deg"] = self.flags & int(Flag.STUCK_DIRECTION) != 0
+        columns: dict[str, Any] = {
+            name: np.where(rows, np.nan, getattr(self, name))
+            for name, rows in faults.items()
+            if rows.any()
+        }
+        return replace(self, **columns) if columns else self
 
     def records(self) -> Iterator[Record]:
         """Each row as a record, made a block at a time to spare memory."""

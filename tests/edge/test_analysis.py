@@ -137,9 +137,9 @@ def test_arrays_get_the_checks_of_a_file_and_are_not_altered():
 
 def test_samples_become_ten_minute_records_and_a_row_with_no_time_is_dropped():
     times = pd.date_range("2025-01-01", periods=1200, freq="s").append(pd.DatetimeIndex([pd.NaT]))
-    result = assess_arrays(times, SPEEDS[:1201])
+    result = assess_arrays(times, SPEEDS[:1201] / 2)
     assert (result["period"]["step_s"], result["period"]["records"]) == (600, 2)
-    assert result["speed"]["mean_ms"] == pytest.approx(SPEEDS[:1200].mean())
+    assert result["speed"]["mean_ms"] == pytest.approx(SPEEDS[:1200].mean() / 2)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,10 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.options.store import find_store, store_options
+from edge.config import load_checks
 from edge.printable import plural
+from edge.quality.limits import Checks
+from edge.quality.stored import recheck_vanes
 from edge.store.errors import StoreError
 from edge.store.lock import claim
 from edge.store.maintenance import faults, record_count, summaries_agree
@@ -23,7 +26,12 @@ from edge.store.store import Store
     is_flag=True,
     help="If the file is damaged, set it aside and copy what can be read to a new store.",
 )
-def command(store: Path | None, named: Path | None, config: Path | None, rescue: bool) -> None:
+@click.option(
+    "--recheck", is_flag=True, help="Also flag the directions of frozen vanes in its records."
+)
+def command(
+    store: Path | None, named: Path | None, config: Path | None, rescue: bool, recheck: bool
+) -> None:
     """Verify STORE, rebuild its summaries from its records, and clear its alarm."""
     path = find_store(store, named, config)
     try:
@@ -42,6 +50,10 @@ def command(store: Path | None, named: Path | None, config: Path | None, rescue:
                 f"{path}: cannot be salvaged ({failure.strerror}). Copy it to a folder that you "
                 "may write, and salvage the copy."
             ) from failure
+    if recheck:
+        with Store.open(path) as opened:
+            changed = recheck_vanes(opened, load_checks(config) if config else Checks())
+        click.echo(f"Corrected {plural(changed, 'record')} with the direction of a frozen vane.")
 
 
 def _check(path: Path) -> None:

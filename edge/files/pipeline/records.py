@@ -2,8 +2,8 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,13 @@ from edge.files.pipeline.scan import LINE
 from edge.files.pipeline.sensors import Anemometer
 from edge.files.pipeline.timeline import Timeline, periods
 from edge.quality.limits import Checks
-from edge.quality.records import FASTEST_GUST_MS, checked_flags, out_of_range, spikes
-from edge.wind.air import measured_densities, pressure_at_elevation
+from edge.quality.records import (
+    UNKNOWN_ELEVATION_WARNING,
+    checked,
+    reduced_pressure_warning,
+    spikes,
+)
+from edge.wind.air import is_reduced, may_be_reduced, measured_densities
 from edge.wind.records import MEASURES, Flag, Floats, Integers, Series
 
 _PART_ROWS = 12_288
@@ -26,8 +31,6 @@ _FIELDS = {
     "density": "air_density_kgm3",
     "temperature": "temperature_c",
 }
-_WEATHER_SWING = 0.05
-"""How far the median pressure may be from the standard atmosphere's."""
 RECORD_S = 600
 SLOWEST_SAMPLE_S = 50
 """Rows further apart than this are records already."""
@@ -97,20 +100,33 @@ class Layout:
         timeline = self.timeline
         rows, owners = timeline.rows(span)
         start, end = periods(timeline.times[span], timeline.stamp, timeline.step_s)
-        series = []
-        for sensor in self.sensors:
-            columns = self._columns(sensor, rows)
+
+        def unchecked(sensor: Anemometer) -> Series:
+            columns, opens, closes = self._columns(sensor, rows), start, end
             if "length_s" in columns:
                 stated = np.nan_to_num(columns.pop("length_s"), nan=timeline.step_s)
                 length = np.clip(stated, 1, 366 * 86400).astype(np.int64)
-                start = end - length if timeline.stamp == "end" else start
-                end = start + length
-            series.append(self._checked(sensor, start, end, columns).take(own))
+                opens = end - length if timeline.stamp == "end" else start
+                closes = opens + length
+            return Series.of(sensor.name, sensor.height.value, opens, closes, **columns)
+
+        series = [
+            self._checked(unchecked(sensor), map(unchecked, sensor.with_other_vanes())).take(own)
+            for sensor in self.sensors
+        ]
         files = [scan.file for scan in timeline.scans]
         return Part(series, files, owners[own], rows[own, LINE].astype(np.int64), len(timeline))
 
     def _averaged(self) -> Part:
         """Records are so much fewer than samples that they make one part."""
+        part = self._average(self.sensors)
+        series = [
+            self._checked(one, (self._average([o]).series[0] for o in sensor.with_other_vanes()))
+            for sensor, one in zip(self.sensors, part.series, strict=True)
+        ]
+        return part._replace(series=series)
+
+    def _average(self, sensors: Sequence[Anemometer]) -> Part:
         timeline = self.timeline
         starts, origins, pieces = [], [], []
         first = 0
@@ -120,7 +136,7 @@ class Layout:
             edge = ((last - shift) // RECORD_S + 1) * RECORD_S + shift
             span = slice(first, first := int(np.searchsorted(timeline.times, edge)))
             (rows, owners), times = timeline.rows(span), timeline.times[span] - shift
-            samples = (self._columns(sensor, rows) for sensor in self.sensors)
+            samples = (self._columns(sensor, rows) for sensor in sensors)
             made = [average(times, timeline.step_s, columns, self.checks) for columns in samples]
             opening = np.searchsorted(times, made[0][0])
             starts.append(made[0][0])
@@ -128,9 +144,11 @@ class Layout:
             pieces.append([columns for _, columns in made])
         start = np.concatenate(starts)
         series = []
-        for sensor, own in zip(self.sensors, zip(*pieces, strict=True), strict=True):
+        for sensor, own in zip(sensors, zip(*pieces, strict=True), strict=True):
             columns = {name: np.concatenate([piece[name] for piece in own]) for name in own[0]}
-            series.append(self._checked(sensor, start, start + RECORD_S, columns))
+            series.append(
+                Series.of(sensor.name, sensor.height.value, start, start + RECORD_S, **columns)
+            )
         files = [scan.file for scan in timeline.scans]
         file_of_row, lines = np.concatenate(origins, axis=1)
         return Part(series, files, file_of_row, lines, len(start))
@@ -143,7 +161,7 @@ class Layout:
         if not sensor.speed.is_exact:
             self._derive(found, sensor)
         if "flags" in found:
-            found["flags"] = np.clip(np.nan_to_num(found["flags"]), 0, 0xFFFF)
+            found["flags"] = np.clip(np.nan_to_num(found["flags"]), 0, sum(Flag))
         return {name: found[name] for name in (*MEASURES, "flags", "length_s") if name in found}
 
     def _derive(self, found: dict[str, Floats], sensor: Anemometer) -> None:
@@ -159,10 +177,9 @@ class Layout:
             density = found["air_density_kgm3"]
             found["air_density_kgm3"] = np.where((density > 0.4) & (density < 1.7), density, np.nan)
         elif "temperature_c" in found and ("pressure" in found or self.elevation_m is not None):
-            celsius = np.where(found["temperature_c"] < -80, np.nan, found["temperature_c"])
             is_local = "pressure" in found and self._is_local(sensor.columns["pressure"].values)
             found["air_density_kgm3"] = measured_densities(
-                celsius,
+                found["temperature_c"],
                 found["pressure"] if is_local else None,
                 found.get("humidity"),
                 self.elevation_m,
@@ -170,25 +187,16 @@ class Layout:
 
     def _is_local(self, pressures_pa: Floats) -> bool:
         """Whether pressures are the site's own, and not reduced to sea level."""
-        ratio = np.median(pressures_pa) / pressure_at_elevation(self.elevation_m or 0)
-        if self.elevation_m is None and ratio > 1 - _WEATHER_SWING:
-            self.remarks.warn(
-                "The pressures were taken as the site's own; if they were reduced to sea level, "
-                "give --elevation."
-            )
-        elif self.elevation_m is not None and ratio >= 1 + _WEATHER_SWING:
-            self.remarks.warn(
-                f"The pressures are too high for an elevation of {self.elevation_m:g} m, as if "
-                "reduced to sea level, so air density comes from the temperature and the elevation."
-            )
+        usual_pa = np.median(pressures_pa)
+        if self.elevation_m is None and may_be_reduced(usual_pa):
+            self.remarks.warn(UNKNOWN_ELEVATION_WARNING)
+        elif self.elevation_m is not None and is_reduced(usual_pa, self.elevation_m):
+            self.remarks.warn(reduced_pressure_warning(self.elevation_m))
             return False
         return True
 
-    def _checked(
-        self, sensor: Anemometer, start: Integers, end: Integers, columns: dict[str, Floats]
-    ) -> Series:
-        series = Series.of(sensor.name, sensor.height.value, start, end, **columns)
-        return replace(series, flags=checked_flags(series, time.time()))
+    def _checked(self, series: Series, other_vanes: Iterable[Series]) -> Series:
+        return checked(series, self.checks, time.time(), other_vanes)
 
 
 def average(
@@ -202,7 +210,7 @@ def average(
         times // RECORD_S, return_index=True, return_inverse=True
     )
     speeds = samples["mean_ms"]
-    rejected = out_of_range(speeds, FASTEST_GUST_MS) | spikes(times, speeds)
+    rejected = checks.is_out_of_range(speeds) | spikes(times, speeds, checks)
     speeds = np.where(rejected, np.nan, speeds)
 
     def count(values: Floats) -> Floats:

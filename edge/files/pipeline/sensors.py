@@ -1,7 +1,7 @@
 """Choosing a table's mean speeds and the columns that go with each, by headings and by values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +31,12 @@ class Anemometer:
     height: Fact[float | None]
     columns: dict[str, Column]
     """By what they give: "mean_ms" (or "east" and "north"), "sd_ms", "direction" and so on."""
+    other_vanes: Sequence[dict[str, Column]] = ()
+    """The direction columns that can stand in for its own, the nearest first."""
+
+    def with_other_vanes(self) -> Iterator["Anemometer"]:
+        own = {role: c for role, c in self.columns.items() if not role.startswith("direction")}
+        return (replace(self, columns=own | vane) for vane in self.other_vanes)
 
     @property
     def speed(self) -> Column:
@@ -90,7 +96,9 @@ def find_sensors(
         if len(means) == 1 and scan.facts.height_m and not mean.meaning.height_is_stated:
             height = Fact(scan.facts.height_m, scan.facts.height_source)
         companions = _speed_columns(scan.file, mean, means, spare, remarks)
-        sensors.append(Anemometer(name, height, companions | _side_columns(mean, spare)))
+        vane, *other_vanes = _vanes(mean, spare) or [{}]
+        found = companions | vane | _side_columns(mean, spare)
+        sensors.append(Anemometer(name, height, found, other_vanes))
     return sensors
 
 
@@ -126,7 +134,7 @@ def _means(columns: Sequence[Column]) -> list[Column]:
     east, north = having(columns, "east"), having(columns, "north")
     if given := [column for column in (*speeds, *east) if column.is_given]:
         return given + [
-            c for c in _means([c for c in speeds if c not in given]) if _apart(c, given)
+            c for c in _means([c for c in speeds if c not in given]) if _can_check(c, given)
         ]
     fullest = max((len(c.values) for c in speeds if c.meaning.certainty > 1), default=0)
     full = [column for column in speeds if len(column.values) >= _SPARSE_SHARE * fullest]
@@ -141,10 +149,10 @@ def _means(columns: Sequence[Column]) -> list[Column]:
     return sorted(speeds, key=lambda c: c.meaning.instrument not in numbered)  # Ws, then Ws1
 
 
-def _apart(column: Column, given: Sequence[Column]) -> bool:
-    """Whether a speed is at another height than the given one, so that it can show the shear."""
+def _can_check(column: Column, given: Sequence[Column]) -> bool:
+    """Whether a speed is surely another anemometer, which can check the given one."""
     heights = column.meaning.height_m, given[0].meaning.height_m
-    return None not in heights and len(set(heights)) == 2 and column.meaning.certainty > 1
+    return None not in heights and column.meaning.certainty > 1
 
 
 def _speed_columns(
@@ -217,8 +225,8 @@ def _fits(statistic: str, column: Column, mean: Column) -> bool:
     return len(np.unique(means[both & wrong])) <= 5 or bool(np.mean(wrong[both]) <= 0.5)
 
 
-def _nearest(mean: Column, candidates: Sequence[Column]) -> Column:
-    """The column with data that is nearest in height; then one for outside air; then the next."""
+def _nearest_first(mean: Column, candidates: Sequence[Column]) -> list[Column]:
+    """Order columns by having data, by nearness in height, by being outside, and by position."""
 
     def distance(column: Column) -> tuple[object, ...]:
         is_sparse = np.count_nonzero(column.values) < _SPARSE_SHARE * len(column.raw)
@@ -226,18 +234,22 @@ def _nearest(mean: Column, candidates: Sequence[Column]) -> Column:
         is_outside = bool(_OUTSIDE.search(column.meaning.words))
         return is_sparse, apart_m, not is_outside, abs(column.index - mean.index)
 
-    return min(candidates, key=distance)
+    return sorted(candidates, key=distance)
+
+
+def _vanes(mean: Column, spare: Sequence[Column]) -> list[dict[str, Column]]:
+    """Each direction with its spread, the nearest first."""
+    vanes, spreads = having(spare, "direction"), having(spare, "direction", "sd")
+    pairs = ((vane, _companion(vane, vanes, spreads)) for vane in _nearest_first(mean, vanes))
+    return [{"direction": vane} | ({"direction_sd": sd} if sd else {}) for vane, sd in pairs]
 
 
 def _side_columns(mean: Column, spare: Sequence[Column]) -> dict[str, Column]:
     found = {
-        quantity: _nearest(mean, candidates)
-        for quantity in ("direction", *AIR_ROLES, "irradiance", *BOOKKEEPING.values())
+        quantity: _nearest_first(mean, candidates)[0]
+        for quantity in (*AIR_ROLES, "irradiance", *BOOKKEEPING.values())
         if (candidates := having(spare, quantity))
     }
-    vanes, spreads = having(spare, "direction"), having(spare, "direction", "sd")
-    if vanes and (spread := _companion(found["direction"], vanes, spreads)):
-        found["direction_sd"] = spread
     air = found.get("temperature")
     if air and mean.unit.value == "mph" and air.unit == ("°C", "inferred") and not air.is_given:
         del found["temperature"]  # it could be in either scale

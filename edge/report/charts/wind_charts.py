@@ -159,12 +159,13 @@ def rose(figure: Figure, findings: Findings) -> str:
     axes.grid(True, axis="both")
     side_legend(figure, "m/s")
     usual = max(rows, key=lambda row: row["frequency"])
+    in_doubt = any(doubt["about"] == "direction" for doubt in findings.assessment["doubts"])
     rich = max(rows, key=lambda row: row["energy_share"])
     return (
         f"Each petal points to where the wind comes from. It blows most often from the "
         f"{compass(usual['direction_deg'])}, {percent(usual['frequency'])} of the time. The "
         f"{compass(rich['direction_deg'])} brings the most energy, {percent(rich['energy_share'])}"
-        ", so keep that side clear."
+        + (". The directions are in doubt, though." if in_doubt else ", so keep that side clear.")
     )
 
 

@@ -155,10 +155,10 @@ def test_the_checks_flag_and_alter_nothing(tmp_path):
     series = dataset.series[0]
     assert series.mean_ms.tolist() == [5, -2, 80, 9, 5, 45, 5, 6, 5]
     assert series.flags.tolist() == [
-        *(0, Flag.RANGE, Flag.RANGE | Flag.SPIKE, Flag.INCONSISTENT, Flag.BAD_DIRECTION),
+        *(0, Flag.RANGE, Flag.RANGE, Flag.INCONSISTENT, Flag.BAD_DIRECTION),
         *(Flag.SPIKE, 0, 0, Flag.FUTURE),
     ]
-    assert "2 range, 2 spike, 1 inconsistent, 1 future" in dataset.warnings[-1]
+    assert "2 range, 1 spike, 1 inconsistent, 1 future" in dataset.warnings[-1]
 
 
 def test_a_run_is_flagged_whole_across_blocks(tmp_path):

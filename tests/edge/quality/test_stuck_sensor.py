@@ -32,12 +32,12 @@ RUNS = [
 @pytest.mark.parametrize("spread", [True, False])
 @pytest.mark.parametrize(("speed_ms", "records", "celsius", "flag"), RUNS)
 def test_a_run_is_flagged_whole_or_not_at_all(speed_ms, records, celsius, flag, spread):
-    flags = run_flags(with_run(speed_ms, records, celsius, spread=spread))
+    flags = run_flags(with_run(speed_ms, records, celsius, spread=spread), 3600)
     assert flags.tolist() == [0] * 200 + [flag] * records + [0] * 200
 
 
 def test_the_live_detector_reports_each_record_of_a_run_once():
-    detector = RunDetector()
+    detector = RunDetector(3600)
     reports = [found for record in with_run(0, 38, -5).records() if (found := detector.add(record))]
     assert reports == [(Flag.ICING, row * 600) for row in (200, 236, 237)]
 
@@ -46,7 +46,7 @@ def test_a_gap_ends_a_run():
     series = with_run(5, 8)
     series.start[204:] += 86400
     series.end[204:] += 86400
-    assert not run_flags(series).any()
+    assert not run_flags(series, 3600).any()
 
 
 def test_whole_knots_and_a_station_s_long_calms_are_kept():
@@ -60,6 +60,6 @@ def test_whole_knots_and_a_station_s_long_calms_are_kept():
     cold = np.full(len(knots), -20)
     series = Series.of("a", 10, start, start + 3600, mean_ms=knots * 0.5144, temperature_c=cold)
     assert "0" * 20 in "".join("01"[int(speed > 0)] for speed in knots)
-    assert not run_flags(series).any()
+    assert not run_flags(series, 3600).any()
     series.mean_ms[5000:5240] = 0
-    assert run_flags(series)[5000:5240].all()
+    assert run_flags(series, 3600)[5000:5240].all()
