@@ -32,18 +32,14 @@ from edge.wind.records import Record
 from tests.support.fleet import JANUARY, collected_rows
 from tests.support.mast import reboot
 
-STEPS = {
-    "log": 5,
-    "correct": 5,
-    "send": 4,
-    "copy": 3,
-    "put_back": 3,
-    "reboot": 3,
-    "backfill_until_whole": 2,
-    "carry": 1,
-    "restart_collector": 1,
-    "new_card": 0.3,
-}
+STEPS = ["log", "correct", "send", "copy", "put_back", "reboot", "carry", "restart_collector"]
+EPISODES = [
+    "copy log correct send put_back log correct send backfill_until_whole",
+    "backfill_until_whole copy correct correct send put_back correct drop backfill_until_whole",
+    "log drop reboot " * 5 + "log backfill_until_whole",
+    "log send new_card log",
+]
+"""Orders that matter, and that single random steps would seldom make."""
 HISTORIES = int(os.environ.get("WINDMAST_HISTORIES", 3))
 
 
@@ -87,10 +83,7 @@ class MastAndOffice:
         self.store.add(Record("cups", 10.0, t, t + 600, self.new_speed(t), 600) for t in starts)
 
     def correct(self):
-        first, records = (
-            self.random.choice([0, self.random.randrange(20)]),
-            self.random.randint(1, 30),
-        )
+        first, records = self.random.choice([(0, 99), (0, 99), (self.random.randrange(20), 5)])
         time.sleep(0.002)  # Corrections are timed to the millisecond.
         start = JANUARY + 600 * first
         self.store.revise(
@@ -132,9 +125,13 @@ class MastAndOffice:
         merge_carried(carried := self.random.choice([self.path, *self.copies]), self.to, None)
         self.reached |= speeds_in(carried)
 
-    def send(self, losing=True):
+    def drop(self):
+        self.send(loss=1)
+
+    def send(self, loss=None):
         """Between two of these, the link is down."""
-        loss, twice = losing * self.random.choice([0, 0.5, 1]), self.random.random() < 0.3
+        loss = self.random.choice([0, 0, 0.5]) if loss is None else loss
+        twice = self.random.random() < 0.3
         records = unsent(self.store, 1000)
         mark_sent(self.store, records)
         arrived = [stored for stored in records if self.random.random() >= loss]
@@ -164,16 +161,17 @@ class MastAndOffice:
         """Whatever the mast still holds must reach the office, with no help from the model."""
         resender, asked = Resender(1e6), []
         for _ in range(8):
-            self.send(losing=False)
+            self.send(loss=0)
             self.now += 86400
             asked.clear()
-            for _ in range(3):
+            for _ in range(4):
+                self.now += 10
                 self.backfill.round(self.now, lambda _, request: asked.append(request))
             for request in asked:
                 resender.grant(self.store, parse_request(request.payload().encode()), self.now)
             if not asked:
                 break
-        self.send(losing=False)
+        self.send(loss=0)
         self.reached |= speeds_in(self.path)
 
     def each_period_once_at_its_latest_correction(self):
@@ -189,8 +187,9 @@ class MastAndOffice:
 @pytest.mark.parametrize("seed", range(HISTORIES))
 def test_the_office_holds_each_period_once_at_its_latest_correction(to, tmp_path, seed):
     with closing(MastAndOffice(tmp_path, to, f"{seed} {to[:4] == 'post'}")) as history:
-        steps = history.random.choices(list(STEPS), list(STEPS.values()), k=70)
-        for step in [*steps, "backfill_until_whole"]:
+        steps = history.random.choices(STEPS, k=25) + EPISODES
+        history.random.shuffle(steps)
+        for step in " ".join(["log", *steps, "backfill_until_whole"]).split():
             print(step)
             getattr(history, step)()
             history.each_period_once_at_its_latest_correction()
