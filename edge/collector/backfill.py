@@ -14,7 +14,7 @@ from edge.collector.session import WINDOW
 from edge.collector.target import Mast, Target
 from edge.mqtt.resend import MAX_RANGES, MAX_RECORDS, Request
 from edge.store.errors import StoreError
-from edge.store.holdings import Count, Holding, Run
+from edge.store.holdings import CHECKSUM_MODULUS, Count, Holding, Run
 from edge.store.identity import is_local, root
 
 MAX_AWAITED = WINDOW
@@ -99,11 +99,10 @@ class _Shortfall:
             missing, self.asked_in_full_at = _newest(missing, most), now
             self.below = missing[-1].first if missing else math.inf
         requests = _requests(store, missing)
-        corrections = sum(_length(run) * (run.revision - 1) for run in runs)
-        lacks_revisions = corrections < self.claim.corrections
-        if self.claim.checksum and (lacks_revisions or not missing):
+        checksum = sum(_length(run) * (run.corrected % CHECKSUM_MODULUS) for run in runs)
+        if self.claim.checksum not in (0, checksum):
             requests += _requests_by_time(store, runs)
-        if lacks_revisions:
+        if sum(_length(run) * (run.revision - 1) for run in runs) < self.claim.corrections:
             requests += _requests(store, runs)
         request = requests[self.tries % len(requests)] if requests else None
         size = sum(map(_length, request.ranges)) if request else 1
