@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.doubts import Remark
+from edge.doubts import Remark, Subject
 from edge.quality.frozen_vane import frozen_rows
 from edge.quality.limits import Checks
 from edge.quality.pairs import Shadow, find_drifts, find_shadow
@@ -26,7 +26,8 @@ def check_sensors(campaign: Campaign, sensor: str, study: Study) -> tuple[float,
 
     A user who names a sensor or a fit gets that alone, and so a factor of 1.
     """
-    remarks = [*_drift_doubts(campaign, sensor), *_vane_remarks(campaign, sensor)]
+    remarks = [*_drift_remarks(campaign, sensor, is_named=study.sensor == sensor)]
+    remarks += _vane_remarks(campaign, sensor)
     if study.sensor or study.method or not (shadow := find_shadow(campaign, sensor)):
         return 1.0, remarks
     return shadow.gain, [*remarks, _shadow_remark(sensor, shadow)]
@@ -53,20 +54,23 @@ def campaign_density(
     return float(np.average(density, weights=seconds)), remarks
 
 
-def _drift_doubts(campaign: Campaign, sensor: str) -> Iterator[Remark]:
-    """Compare the assessed sensor with each of the others."""
-    pairs = [(sensor, other) for other in sorted(campaign.spans) if other != sensor]
+def _drift_remarks(campaign: Campaign, sensor: str, *, is_named: bool) -> Iterator[Remark]:
+    """Compare the assessed sensor with the others. Choosing it settles a fault of its twin's."""
+    spans = campaign.spans
+    pairs = [(sensor, other) for other in sorted(spans) if other != sensor]
     for drift in find_drifts(campaign, pairs)[:_MAX_DRIFTS]:
         cure = "Inspect both, and leave out the faulty one's records with `windmast flag`"
         if drift.sensor == sensor:
             cure = f"The yield rests on it. {cure}, or choose another with --sensor"
-        yield Remark(f"The anemometer {drift}. {cure}.", "sensor")
+        is_twin = drift.sensor != sensor and spans[drift.sensor].height_m == spans[sensor].height_m
+        about: Subject | None = None if is_named and is_twin else "sensor"
+        yield Remark(f"The anemometer {drift}. {cure}.", about, major=True)
 
 
 def _shadow_remark(sensor: str, shadow: Shadow) -> Remark:
     lees = {sensor: shadow.lee_deg, shadow.other: shadow.other_lee_deg}
     shaded = " and ".join(
-        f'"{name}" from {lee:.0f}°' for name, lee in lees.items() if lee is not None
+        f'"{name}" from {lee:.0f}°' for name, lee in lees.items() if np.isfinite(lee)
     )
     return Remark(
         f'The mast shades {shaded}, so the yield combines "{sensor}" with "{shadow.other}", which '

@@ -61,9 +61,9 @@ class Shadow(NamedTuple):
     """The mast's shadow on a pair at one height."""
 
     other: str
-    lee_deg: float | None
-    other_lee_deg: float | None
-    """The directions from which the mast shades each of the two, if the wind has shown them."""
+    lee_deg: float
+    other_lee_deg: float
+    """The directions from which the mast shades each of the two. NaN is unknown."""
     gain: float
     """The speed of the pair combined, over that of the one sensor."""
 
@@ -76,7 +76,7 @@ def find_drifts(campaign: Campaign, pairs: Iterable[tuple[str, str]]) -> list[Dr
     """
     found, votes = [], Counter[str]()
     for pair in sorted(pairs, key=lambda pair: _log_height(campaign, *pair)):
-        if (cells := _table(campaign, *pair, "weeks")) is not None:
+        if (cells := _unshaded_weeks(campaign, *pair)) is not None:
             began = max(campaign.spans[sensor].start for sensor in pair)
             drifts = list(_drifts(pair, cells, _log_height(campaign, *pair)))
             votes.update(dict.fromkeys(pair, 1 if drifts else -1))
@@ -95,34 +95,54 @@ def find_shadow(campaign: Campaign, sensor: str) -> Shadow | None:
     Within 30 degrees of one's lee the other is taken, and elsewhere their mean.
     """
     for other in sorted(campaign.spans.keys() - {sensor}):
-        log_height = _log_height(campaign, sensor, other)
-        is_level = log_height <= _SAME_LOG_HEIGHT
-        cells = _table(campaign, sensor, other, "sectors")
-        if cells is None or not (is_level or log_height == _UNKNOWN_LOG_HEIGHT):
-            continue
-        shadow = _shadow(other, cells)
-        # With no heights to go by, only two shadows show that the two are a pair.
-        lees = sum(lee is not None for lee in (shadow.lee_deg, shadow.other_lee_deg))
-        if lees >= (1 if is_level else 2) and not find_drifts(campaign, [(sensor, other)]):
+        shadow = _shadow(campaign, sensor, other)
+        if shadow and not find_drifts(campaign, [(sensor, other)]):
             return shadow
     return None
 
 
-def _shadow(other: str, cells: Cells) -> Shadow:
+def _shadow(campaign: Campaign, sensor: str, other: str) -> Shadow | None:
+    log_height = _log_height(campaign, sensor, other)
+    is_level, cells = log_height <= _SAME_LOG_HEIGHT, _table(campaign, sensor, other, "sectors")
+    if cells is None or not (is_level or log_height == _UNKNOWN_LOG_HEIGHT):
+        return None
     directions = np.where(cells.keys < FINE_SECTORS, cells.keys * 360 / FINE_SECTORS, np.nan)
     known = np.isfinite(directions) & (cells.sums[:, SECONDS] >= _MIN_SECTOR_S)
     own, others = np.sqrt(cells.sums[:, -2:].T)
     ratios = np.log(own / others)[known]
-    if not known.any() or abs(usual := _median(ratios)) > _DRIFT:
-        return Shadow(other, None, None, 1)
+    if not known.any() or (abs(usual := _median(ratios)) > _DRIFT and not is_level):
+        return None
     lee, other_lee = (_lee_deg(directions[known], sign * (ratios - usual)) for sign in (-1, 1))
-    shaded = [angle_deg(directions, np.float64(one)) <= _LEE_DEG for one in (lee, other_lee)]
+    # With no heights to go by, only two shadows show that the two are a pair.
+    if np.isfinite([lee, other_lee]).sum() < (1 if is_level else 2):
+        return None
+    shaded = [angle_deg(directions, one) <= _LEE_DEG for one in (lee, other_lee)]
     combined = np.select(shaded, [others, own], (own + others) / 2)
     return Shadow(other, lee, other_lee, math.sqrt((combined**2).sum() / (own**2).sum()))
 
 
-def _lee_deg(directions_deg: Floats, deficit: Floats) -> float | None:
-    return float(directions_deg[deficit.argmax()]) if deficit.max() >= _SHADOW else None
+def _lee_deg(directions_deg: Floats, deficit: Floats) -> float:
+    """The middle of the deepest deficit, to 5 degrees. NaN if that is slight, or too wide."""
+    is_deep = deficit >= deficit.max() / 3
+    near = angle_deg(directions_deg, directions_deg[deficit.argmax()]) <= 2 * _LEE_DEG
+    middle = (deficit * is_deep * near) @ np.exp(1j * np.radians(directions_deg))
+    lee_deg = 5 * round(float(np.angle(middle, deg=True)) / 5) % 360
+    away_deg = angle_deg(directions_deg, lee_deg)
+    beside = (away_deg > _LEE_DEG) & (away_deg <= 2 * _LEE_DEG)
+    is_wide = 2 * np.sum(is_deep & beside) > np.sum(beside)
+    return math.nan if deficit.max() < _SHADOW or is_wide else lee_deg
+
+
+def _unshaded_weeks(campaign: Campaign, sensor: str, other: str) -> Cells | None:
+    cells, shadow = _table(campaign, sensor, other, "weeks"), _shadow(campaign, sensor, other)
+    if cells is None or shadow is None:
+        return cells
+    sector = cells.keys % (SECTORS + 1)
+    away_deg = angle_deg(
+        sector * 360 / SECTORS, np.array([[shadow.lee_deg], [shadow.other_lee_deg]])
+    )
+    free = (sector == SECTORS) | ~np.any(away_deg <= _LEE_DEG, axis=0)
+    return Cells(cells.keys[free], cells.sums[free]) if free.any() else None
 
 
 def _table(campaign: Campaign, sensor: str, other: str, kind: str) -> Cells | None:

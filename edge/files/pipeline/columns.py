@@ -154,6 +154,8 @@ def _with_role(columns: list[Column], role: str, index: int | None, own: Meaning
     chosen = next((column for column in columns if column.index == index), None)
     if chosen in rivals and quantity == "speed":  # other heights keep their own
         rivals = [c for c in rivals if c.meaning.height_m in (None, chosen.meaning.height_m)]
+    if chosen in rivals and role == "speed":  # and a twin at a stated height can check it
+        rivals = [c for c in rivals if c.meaning.height_m is None]
     columns = [c.meaning_that(quantity=None) if c in rivals else c for c in columns]
     if chosen is None:
         return columns

@@ -172,3 +172,15 @@ def test_measured_air_gives_the_density_and_impossible_air_is_left_out(log):
     (record,), samples = log([(0, "cups", good), (1, "cups", bad)])
     assert record.air_density_kgm3 == pytest.approx(1.22123, abs=1e-5)
     assert (record.samples, flag_names(samples[1].flags)) == (2, ["bad_air"])
+
+
+@pytest.mark.parametrize("own_vane", [True, False])
+def test_calm_samples_have_no_vote_and_a_calm_record_has_no_direction(log, own_vane):
+    timeline = []
+    for second in range(0, 1200, 5):
+        speed, direction = (6, 200) if 400 <= second < 500 else (0, 0)
+        timeline.append((second, "cups", Reading(speed, direction if own_vane else None)))
+        if not own_vane:
+            timeline.append((second, "vane", Reading(None, direction)))
+    records, _ = log(timeline, sensor=[SIMULATED, SIMULATED | {"name": "vane"}])
+    assert [(r.direction_deg, r.direction_sd_deg) for r in records] == [(200, 0), (None, None)]
