@@ -1,27 +1,9 @@
 #!/bin/bash
-# What try_install.sh runs inside its container. It installs and deletes: run it nowhere else.
-set -euo pipefail
-[[ $(systemd-detect-virt --container) == systemd-nspawn ]]
-trap '(($? == 0)) || journalctl --no-pager -n 30 -u "windmast*"' EXIT
+# Install from source, and use all three services. try_install.sh runs this in its container.
+# shellcheck source=tests/deploy/guest.sh
+. "$(dirname "$0")/guest.sh"
 
-CONFIG=/etc/windmast/windmast.toml
-STORE=/var/lib/windmast/windmast.db
-
-step() { printf '\n--- %s\n' "$*"; }
 install() { /src/deploy/install.sh "$@"; }
-refused() { if install >/tmp/output 2>&1; then false; else grep "$1" /tmp/output; fi; }
-property() { systemctl show --value -p "$1" "${2:-windmast}"; }
-person() { runuser -u nobody -- "$@"; }
-eventually() {
-    for _ in {1..120}; do "$@" >/dev/null 2>&1 && return; sleep 0.5; done
-    "$@"
-}
-records() {
-    runuser -u windmast -- python3 -c 'import sqlite3, sys
-print(*sqlite3.connect(sys.argv[1]).execute("SELECT count(*) FROM records").fetchone())' "$1"
-}
-records_exceed() { (($(records $STORE) > $1)); }
-logging() { eventually records_exceed "$(records $STORE)"; }
 restarted_by_itself() { (($(property NRestarts) > 0)) && systemctl is-active windmast; }
 page_has() {
     local url
@@ -35,7 +17,7 @@ release_count() { find /opt/windmast/releases -mindepth 1 -maxdepth 1 | wc -l; }
 step "Install"
 install
 systemctl is-enabled windmast
-[[ $(systemctl is-enabled windmast-collect windmast-web || true) == $'disabled\ndisabled' ]]
+[[ $(systemctl is-enabled windmast-{collect,web,reference.timer} | sort -u) == disabled ]]
 grep -x "path = \"$STORE\".*" $CONFIG
 
 step "Log from a serial port that only the dialout group may open"
@@ -101,6 +83,7 @@ rm -r /etc/systemd/system/windmast.service.d
 systemctl daemon-reload
 
 step "Upgrade twice with no network"
+systemctl enable windmast-reference.timer
 for version in 98 99; do
     sed -i "s/^__version__ = .*/__version__ = \"$version.0\"/" /src/edge/__init__.py
     held=$(records $STORE)
@@ -108,22 +91,50 @@ for version in 98 99; do
 done
 (($(records "/var/backups/windmast/$(basename "$(readlink /opt/windmast/current)")/windmast.db") >= held))
 [[ $(release_count) == 2 ]]
+systemctl is-enabled windmast-reference.timer
 logging
 person windmast backup -o /tmp/copy.db
 person windmast status | grep 'Version  99.0'
 
 step "A release that cannot start is rolled back"
-cp /src/edge/cli/commands/run.py /tmp/run.py
-echo 'command.callback = lambda **_: 1 / 0' >>/src/edge/cli/commands/run.py
-refused 'previous one is running again'
+break_the_logger /src
+refused 'previous one is running again' install
 logging
-cp /tmp/run.py /src/edge/cli/commands/run.py
+mend_the_logger /src
+
+step "Roll back on request. The format is the same, so the store stays in use"
+held=$(records $STORE)
+/opt/windmast/install.sh --rollback
+windmast --version | grep 98.0
+[[ ! -e /var/lib/windmast/rolled-back ]]
+(($(records $STORE) >= held))
+logging
+refused 'no previous release' install --rollback
+
+step "Leave out the report's libraries, and put them back"
+refused 'the dashboard needs' install --logger-only
+systemctl stop windmast-web
+install --logger-only
+install
+refused 'needs.*matplotlib' windmast report $STORE -o /tmp/report.html
+logging
+install --full
+windmast report $STORE -o /tmp/report.html
+
+step "A wheel in /etc/windmast/drivers is installed with the release"
+mkdir -p /etc/windmast/drivers /tmp/wheel/vane-1.dist-info && cd /tmp/wheel
+touch vane.py vane-1.dist-info/RECORD
+printf 'Metadata-Version: 2.1\nName: vane\nVersion: 1\nRequires-Dist: windmast\n' >vane-1.dist-info/METADATA
+printf 'Wheel-Version: 1.0\nRoot-Is-Purelib: true\n' >vane-1.dist-info/WHEEL
+python3 -m zipfile --create /etc/windmast/drivers/vane-1-py3-none-any.whl vane* && cd /
+install
+/opt/windmast/current/bin/python -c 'import vane'
 
 step "A bad configuration, or a store that the service could not write, stops the install"
 echo 'colour = "red"' >>$CONFIG
-refused 'unknown key "colour"'
+refused 'unknown key "colour"' install
 grep -v store.path /tmp/config >$CONFIG
-refused 'cannot write to /etc/windmast'
+refused 'cannot write to /etc/windmast' install
 cp /tmp/config $CONFIG
 
 step "Uninstall keeps the data, and a new install carries on"
@@ -131,7 +142,7 @@ held=$(records $STORE)
 install --uninstall
 install --uninstall
 [[ ! -e /opt/windmast && ! -L /usr/local/bin/windmast ]]
-[[ -z $(find /etc/systemd/system -name 'windmast*') ]]
+[[ -z $(find /etc/systemd /etc/sysctl.d -name '*windmast*') ]]
 (($(records $STORE) >= held))
 install
 cmp /tmp/config $CONFIG
@@ -161,9 +172,10 @@ username = "kano-1"
 password_file = "secrets/password"
 END
 install --office
+echo "json://127.0.0.1:$port" >/etc/windmast/secrets/notify
 echo "COLLECT_OPTIONS=--broker mqtts://localhost:$port --ca-file /etc/windmast/ca.crt" \
     "--username office --password-file /etc/windmast/secrets/password" \
-    "--to /var/lib/windmast/fleet" >/etc/windmast/collect.env
+    "--notify-file /etc/windmast/secrets/notify --to /var/lib/windmast/fleet" >/etc/windmast/collect.env
 systemctl start windmast-collect
 eventually test -s /var/lib/windmast/fleet/kano-1.db
 STORE=/var/lib/windmast/fleet/kano-1.db eventually records_exceed "$held"
@@ -172,5 +184,3 @@ person windmast fleet /var/lib/windmast/fleet
 
 step "Commands work as the service's user, from a home folder that it may not enter"
 (cd /root && runuser -u windmast -- windmast probe --list && runuser -u windmast -- windmast check)
-
-step "All passed on $(grep -oP 'VERSION_CODENAME=\K.*' /etc/os-release)"

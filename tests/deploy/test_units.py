@@ -82,7 +82,9 @@ def test_the_unit_runs_a_real_command_with_real_options(unit):
     assert flags <= known
 
 
-def test_the_installer_passes_shellcheck():
-    command = [need("shellcheck"), ROOT / "deploy/install.sh"]
-    result = subprocess.run(command, capture_output=True, text=True)
+def test_the_scripts_pass_shellcheck():
+    scripts = [ROOT / "deploy/install.sh", *ROOT.glob("tests/*/*.sh")]
+    result = subprocess.run(
+        [need("shellcheck"), *scripts], cwd=ROOT, capture_output=True, text=True
+    )
     assert (result.returncode, result.stdout) == (0, "")
