@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint firmware bench soak system-tools clean
+.PHONY: demo test lint firmware bundle test-arm test-arm32 test-arm64 bench soak system-tools clean
 
 demo: $(VENV)/demo.installed
 	@$(BIN)/windmast demo $(ARGS)
@@ -18,6 +18,18 @@ lint: $(VENV)/dev.installed
 
 firmware:
 	$(MAKE) -C firmware_bridge
+
+bundle: | $(BIN)/pip
+	$(BIN)/pip install --quiet packaging
+	$(BIN)/python deploy/bundle.py $(ARGS)
+
+test-arm: test-arm32 test-arm64
+
+test-arm32: $(VENV)/dev.installed
+	tests/arm/tests_32_bit.sh $(ARGS)
+
+test-arm64: $(VENV)/dev.installed
+	tests/arm/machine.sh
 
 bench: $(VENV)/dev.installed system-tools
 	$(BIN)/python -m tests.benchmarks $(ARGS)
