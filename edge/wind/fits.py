@@ -201,7 +201,9 @@ def straight_line(x: Floats, y: Floats, weights: Floats | None = None) -> tuple[
 
 def _cumulative(seconds: Floats) -> Floats:
     """F at each bin: the share of time below it, and half its own (Hazen's plotting position)."""
-    return np.asarray((np.cumsum(seconds) - seconds / 2) / seconds.sum())
+    shares = (np.cumsum(seconds) - seconds / 2) / seconds.sum()
+    # A bin of negligible weight would round to 0 or 1, where the fits' logarithms are infinite.
+    return np.asarray(shares.clip(1e-15, 1 - 1e-15))
 
 
 def observed_frequencies(summary: Summary) -> Floats:

@@ -194,3 +194,10 @@ def test_counting_the_calms_gives_sand_points_power_density():
     assert calm_fraction([*speeds, np.nan]) == np.mean(speeds == 0)
     power_wm2 = fit_weibull(speeds).power_density_wm2(1.225, calm_fraction(speeds))
     assert power_wm2 == pytest.approx(198.3, abs=0.05)
+
+
+def test_a_bin_of_negligible_weight_does_not_spoil_the_straight_line_fits():
+    speeds = np.arange(1, 40.0)
+    summary = Summary.of(speeds, speeds * np.exp(-((speeds / 4) ** 2)))
+    assert fit(summary, "lsq") == pytest.approx((2, 4), rel=0.05)
+    assert fit_gumbel(summary).mean_ms == pytest.approx(4 * math.gamma(1.5), rel=0.05)
