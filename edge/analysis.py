@@ -42,6 +42,7 @@ class Keywords(TypedDict, total=False):
     """The options of `windmast assess`. None is the same as leaving one out."""
 
     config: PathLike | None
+    reference: PathLike | Sequence[PathLike] | None
     site: str | None
     height_m: float | None
     air_density_kgm3: float | None

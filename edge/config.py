@@ -71,6 +71,11 @@ def load_checks(path: Path) -> Checks:
     return _read_checks(_open(path).table("checks"))
 
 
+def load_reference_path(path: Path) -> Path | None:
+    """Only the file of [reference]. The configuration needs no sensor."""
+    return _read_reference(_open(path))
+
+
 def _open(path: Path) -> Options:
     root = read_toml(path)
     for table in _SERVICE_TABLES:

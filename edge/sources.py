@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.errors import InputError
 from drivers.options import Options, suggest
-from edge.assessment.assess import Findings, assess
+from edge.assessment.assess import Findings
 from edge.assessment.published import assess_frequencies, assess_mean_and_sd, assess_weibull
 from edge.doubts import Remark
 from edge.files.options import FileOptions
@@ -18,10 +18,12 @@ from edge.files.parsing.headings import SPEED_UNITS
 from edge.files.read import read_files
 from edge.printable import printable
 from edge.quality.records import checked
+from edge.reference.read import assess_against
 from edge.store.signature import is_store, was_logged_to
 from edge.study.overrides import override
 from edge.study.settings import default_study, load_study, numbers_in_range
 from edge.study.study import Study
+from edge.study.values import texts
 from edge.times import parse_period
 from edge.wind.air import measured_densities
 from edge.wind.averaging import PERIODS, average
@@ -43,6 +45,8 @@ class Request:
     files: FileOptions
     config: Path | None
     configured: Study | None
+    references: tuple[Path, ...]
+    """Those of the options, or else the configuration's, or else the store's."""
     height_m: float | None
     sensor: str | None
     start: str | None
@@ -54,16 +58,22 @@ class Request:
 
     @classmethod
     def read(cls, options: Options, files: FileOptions, *, count_flags: bool = False) -> "Request":
-        configured = None
+        configured, own = None, None
+        names = texts(options, "reference")
+        given = tuple(
+            Options({"reference": name}, options.where).path("reference") for name in names
+        )
         if config := options.path("config", None):
-            from edge.config import load_checks, load_study_file  # It imports every driver.
+            from edge.config import load_checks, load_reference_path, load_study_file  # Slow.
 
             configured, files = load_study_file(config), replace(files, checks=load_checks(config))
+            own = load_reference_path(config)
         return cls(
             options,
             files,
             config,
             configured,
+            references=given or ((own,) if own else ()),
             height_m=numbers_in_range(options, {"height_m": HEIGHTS_M}).get("height_m"),
             sensor=options.text("sensor", None),
             start=options.text("start", None),
@@ -79,7 +89,7 @@ class Request:
 
     def refuse_selection(self, subject: str) -> None:
         given = {"sensor": self.sensor, "from": self.start, "to": self.end, "average": self.average}
-        for flag, value in given.items():
+        for flag, value in (given | {"reference": self.options.raw("reference", None)}).items():
             if value:
                 raise InputError(f"{subject} no records for --{flag} to work on; leave it out.")
 
@@ -144,6 +154,8 @@ def from_store(path: Path, request: Request) -> Findings:
         except InputError as error:
             raise InputError(f"{path}: {error} Or give --config.") from error
         study, remarks = request.study(saved)
+        if not (request.references or request.configured):
+            request = replace(request, references=store.references)
         timezone = request.files.timezone or (request.configured or store).timezone
         study = _with_sensor(_in_zone(study, timezone), request, store.sensors())
         reselected = request.start or request.end or request.average or not request.quality
@@ -151,7 +163,7 @@ def from_store(path: Path, request: Request) -> Findings:
             period = parse_period(request.start, request.end, study.zone)
             series = [store.series(name, *period) for name in store.sensors()]
             return _from_series(series, request, study, remarks)
-        findings = _from_campaign(store.campaign(), request, study, remarks)
+        findings = _from_campaign(store.campaign(), store.series, request, study, remarks)
         if request.count_flags and (sensor := findings.assessment["sensor"]):
             return findings._replace(flags=flag_counts(store, sensor))
         return findings
@@ -198,7 +210,7 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
         study = replace(study, sensor=study.sensor if study.sensor in names else named)
         study = _with_sensor(study, request, names)
         findings = _from_series(dataset.series, request, study, remarks, main=names[0])
-    return findings._replace(notes=dataset.notes)
+    return findings._replace(notes=[*dataset.notes, *findings.notes])
 
 
 def _from_series(
@@ -223,19 +235,28 @@ def _from_series(
         if not all(one.usable().all() for one in used):
             remarks = [*remarks, Remark(f"Each {period} that is under half full is left out.")]
     campaign = Campaign.from_series(used, study.zone, only=study.sensor or main)
-    findings = _from_campaign(campaign, request, study, remarks)
+    by_name = {one.sensor: one for one in used}
+    findings = _from_campaign(campaign, lambda name: by_name[name], request, study, remarks)
     assessed = [one for one in series if one.sensor == findings.assessment["sensor"]]
     flags = _flag_counts(assessed[0]) if assessed else None
     return findings._replace(flags=flags, flags_ignored=not request.quality)
 
 
 def _from_campaign(
-    campaign: Campaign, request: Request, study: Study, remarks: list[Remark]
+    campaign: Campaign,
+    records: Callable[[str], Series],
+    request: Request,
+    study: Study,
+    remarks: list[Remark],
 ) -> Findings:
     if request.height_m and (sensor := campaign.choose_sensor(study.sensor)):
         span = campaign.spans[sensor]._replace(height_m=request.height_m)
         campaign = replace(campaign, spans=campaign.spans | {sensor: span}, main=sensor)
-    return _checked(Findings(assess(campaign, study, remarks), study, campaign), request)
+    required = "reference" in request.options
+    findings = assess_against(
+        request.references, campaign, records, study, remarks, required=required
+    )
+    return _checked(findings, request)
 
 
 def _checked(findings: Findings, request: Request) -> Findings:

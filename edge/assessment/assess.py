@@ -3,29 +3,35 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from edge.assessment import result, tables
 from edge.assessment.distribution import Distribution, power_densities
 from edge.assessment.energy import Yields
+from edge.assessment.extremes import extreme_wind, yearly_gusts
+from edge.assessment.long_term import long_term_figures, long_term_resource
 from edge.assessment.resource import Resource
 from edge.assessment.result import Assessment, brief
 from edge.assessment.sensor_doubts import campaign_density, check_sensors
 from edge.assessment.site import Site, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
-from edge.assessment.verdict import MIN_YIELD_DAYS, duration
+from edge.assessment.verdict import MIN_YIELD_DAYS, duration, has_too_few_records, year_wm2
 from edge.doubts import Remark
 from edge.study.study import Study
 from edge.wind.averaging import COARSE_STEP_S, hidden_variation
-from edge.wind.calendar import DAY_S, MONTH_NAMES, YEAR_H, iso
+from edge.wind.calendar import DAY_S, MONTH_NAMES, iso
 from edge.wind.campaign import RECENT_S, Campaign
 from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate, fit_months
+from edge.wind.extremes import YearOfGusts
 from edge.wind.records import Series
-from edge.wind.shear import known_height, measure_shear
+from edge.wind.shear import known_height, measure_shear, wind_class
 from edge.wind.summary import Summary
 from edge.wind.sums import RECORDS, SECONDS, counted
+
+if TYPE_CHECKING:
+    from edge.wind.long_term import Correction
 
 __all__ = ["Findings", "assemble", "assess", "brief", "no_tables", "unknown_wind"]
 
@@ -47,10 +53,19 @@ class Findings(NamedTuple):
     """The names of the files that were read."""
     notes: Sequence[str] = ()
     """How the files were understood."""
+    correction: "Correction | None" = None
 
 
-def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> Assessment:
-    """Assess one sensor of a campaign. `remarks` are those made while reading its records."""
+def assess(
+    campaign: Campaign,
+    study: Study,
+    remarks: Iterable[Remark] = (),
+    correction: "Correction | None" = None,
+) -> Assessment:
+    """Assess one sensor of a campaign, for the long term if that sensor has a `correction`.
+
+    `remarks` are those made while reading its records and its reference.
+    """
     sensor = campaign.choose_sensor(study.sensor) or ""
     span, period = campaign.spans.get(sensor), _period(campaign, sensor)
     density, air_remarks = campaign_density(campaign, sensor, study)
@@ -58,8 +73,14 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     site = describe_site(study, span.height_m if span else None, density, shear)
     if span is None or (sensor, "speeds") not in campaign.tally:
         text = "There are no usable records, so there is no fit and no yield."
+        unapplied = long_term_figures(correction, None, site.density_kgm3)
         return assemble(
-            {**unknown_wind(site), "sensor": sensor or None, "period": period},
+            {
+                **unknown_wind(site),
+                "sensor": sensor or None,
+                "period": period,
+                "long_term": unapplied,
+            },
             {**no_tables(), "sensors": tables.sensors(campaign)},
             Yields(study, site, None),
             [*remarks, Remark(text, major=True)],
@@ -78,13 +99,18 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
     outline, annual, resource = whole.outline(every_fit=True), year.outline(), None
     if weibull:
         fitted = FittedClimate.of(calendar, fits, fallback=year.chosen[1] or weibull)
-        uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent)
+        uncertainty = campaign_uncertainty(study, calendar, whole.summary.all, recent, span.end)
         resource = Resource(weibull, whole.summary.all.calm_fraction, fitted, uncertainty)
         variation = hidden_variation(campaign.tally[sensor, "steps"], dates)
         resource = resource.with_records(study, year, variation)
         if resource.steadier:
             annual = year.outline(best_wm2=resource.climate.power_density_wm2(density))
-    # A site has one class, that of its year.
+        if correction:
+            resource = long_term_resource(study, resource, whole, correction, variation)
+    long_term = long_term_figures(correction, resource, density)
+    # A site has one class: that of the long term, or else of its year.
+    if long_term and (long_term_wm2 := long_term["power_density_wm2"]):
+        annual["power_density"]["wind_class"] = wind_class(long_term_wm2, site.height_m)
     outline["power_density"]["wind_class"] = annual["power_density"]["wind_class"]
     yields = Yields(study, site, resource and resource.scaled(gain))
 
@@ -105,6 +131,7 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
         **outline,
         "gumbel": whole.gumbel(),
         "annual": annual,
+        "long_term": long_term,
         "recent": {
             name: _since(recent, span.end - length_s, method, site)
             for name, length_s in _RECENT.items()
@@ -117,23 +144,26 @@ def assess(campaign: Campaign, study: Study, remarks: Iterable[Remark] = ()) -> 
         *air_remarks,
         *sensor_remarks,
         *_sensor_remarks(campaign, sensor, wind, yields),
-        *_period_remarks(period),
+        *_period_remarks(period, is_corrected=bool(resource and resource.uncorrected)),
         *_averaging_remarks(period, resource),
         *whole.remarks(),
     ]
-    return assemble(wind, long_tables, yields, remarks)
+    return assemble(wind, long_tables, yields, remarks, yearly_gusts(campaign, sensor))
 
 
 def assemble(
-    wind: result.Wind, long_tables: result.WindTables, yields: Yields, remarks: Iterable[Remark]
+    wind: result.Wind,
+    long_tables: result.WindTables,
+    yields: Yields,
+    remarks: Iterable[Remark],
+    gusts: Sequence[YearOfGusts] = (),
 ) -> Assessment:
     """Build the assessment from the wind and all that follows from it, as plain JSON values."""
     study, site, resource = yields.study, yields.site, yields.resource
     heights, atlas = [], None
     if resource:
         hubs_m = map(yields.hub_m, yields.candidates)
-        year_wm2 = (wind["annual"]["power_density"]["energy_kwh_m2_yr"] or 0) * 1000 / YEAR_H
-        heights = tables.heights(site, resource.fit, resource.calm_fraction, year_wm2, hubs_m)
+        heights = tables.heights(site, resource.fit, resource.calm_fraction, year_wm2(wind), hubs_m)
         if study.atlas:
             atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
     is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
@@ -146,6 +176,7 @@ def assemble(
         "air_density_kgm3": site.density_kgm3,
         **wind,
         "turbines": yields.ranked(),
+        "extremes": extreme_wind(gusts, yields, estimate=not has_too_few_records(wind)),
         "atlas": atlas,
         "assumptions": {
             "timezone": study.timezone,
@@ -181,6 +212,7 @@ def unknown_wind(site: Site) -> result.Wind:
         **_unknown_outline(site),
         "gumbel": None,
         "annual": _unknown_outline(site),
+        "long_term": None,
         "recent": {name: _unknown_outline(site) for name in _RECENT},
         "monthly_power_law": None,
     }
@@ -286,9 +318,9 @@ def _wind_remarks(wind: result.Wind) -> Iterator[Remark]:
         yield Remark("The wind is in class 1, which is too poor for a turbine as a rule.")
 
 
-def _period_remarks(period: result.Period) -> Iterator[Remark]:
+def _period_remarks(period: result.Period, *, is_corrected: bool) -> Iterator[Remark]:
     coverage = period["coverage"] or 0
-    if period["missing_months"]:
+    if period["missing_months"] and not is_corrected:
         names = ", ".join(MONTH_NAMES[month - 1] for month in period["missing_months"])
         yield Remark(
             f"Annual figures are provisional: under {COVERED_DAYS} days of records in {names}."

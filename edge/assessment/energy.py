@@ -1,9 +1,9 @@
 """Each turbine on each tower: energy, its uncertainty, and its cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from edge.assessment import result
 from edge.assessment.resource import Resource
 from edge.assessment.site import Site, shear_assumption
 from edge.assessment.uncertainty import (
+    SpeedUncertainty,
     one_year_uncertainty,
     p90,
+    p90_gain,
     yield_uncertainty,
 )
 from edge.doubts import Remark
@@ -88,6 +90,9 @@ class Yields:
             "p50_kwh": None,
             "p90_kwh": None,
             "p90_one_year_kwh": None,
+            "campaign_p50_kwh": None,
+            "p90_gain_3_months_kwh": None,
+            "p90_gain_full_year_kwh": None,
             "uncertainty": None,
             "cost_per_kwh": None,
             "real_cost_per_kwh": None,
@@ -102,14 +107,23 @@ class Yields:
         row["k"], row["c_ms"] = self.site.at(hub_m, resource.fit)
         row["mean_ms"], row["above_cut_in"] = at_hub.mean_ms, at_hub.exceedance(turbine.cut_in_ms)
         row["mean_power_kw"], row["annual_energy_kwh"] = mean_kw, tower["annual_energy_kwh"]
-        fitted = FittedClimate.steady(resource.fit, resource.calm_fraction)
+        campaign = resource.uncorrected or resource
+        fitted = FittedClimate.steady(campaign.fit, campaign.calm_fraction)
         row["weibull_energy_kwh"] = self.mean_kw(candidate, fitted) * YEAR_H
         if (p50_kwh := tower["p50_kwh"]) is not None:
-            parts, one_year = self._uncertainty(candidate, resource, mean_kw)
+            of_yield, sensitivity = self._uncertainty(candidate, resource, mean_kw)
+            parts = of_yield(resource.uncertainty.now)
+            one_year = one_year_uncertainty(self.study, parts["total"], sensitivity)
             row["capacity_factor"] = mean_kw / turbine.rated_kw
             row["p50_kwh"], row["p90_kwh"] = p50_kwh, p90(p50_kwh, parts["total"])
             row["uncertainty"] = {part: round(value, 4) for part, value in parts.items()}
             row["p90_one_year_kwh"] = p90(p50_kwh, one_year)
+            own_kw = mean_kw if campaign is resource else self.mean_kw(candidate, campaign.climate)
+            row["campaign_p50_kwh"] = self._tower(candidate, own_kw)["p50_kwh"]
+            row["p90_gain_3_months_kwh"], row["p90_gain_full_year_kwh"] = (
+                p90_gain(p50_kwh, parts["total"], of_yield(later)["total"]) if later else None
+                for later in resource.uncertainty[1:]
+            )
             row["cost_per_kwh"] = tower["cost_per_kwh"]
             row["real_cost_per_kwh"] = tower["real_cost_per_kwh"]
             row["co2_avoided_kg"] = p50_kwh * self.study.finance.co2_kg_per_kwh
@@ -117,8 +131,8 @@ class Yields:
 
     def _uncertainty(
         self, candidate: Candidate, resource: Resource, mean_kw: float
-    ) -> tuple[dict[str, float], float]:
-        """Return the parts of the lifetime mean's uncertainty, and the total for a single year."""
+    ) -> tuple[Callable[[SpeedUncertainty], dict[str, float]], float]:
+        """Return the yield's uncertainty as a function of the speed's, and its sensitivity."""
 
         def log_change(climate: Climate, rule: str | None = None) -> float:
             changed_kw = self.mean_kw(candidate, climate, rule)
@@ -133,14 +147,14 @@ class Yields:
         if resource.steadier:
             sensitivity = max(sensitivity, sensitivity_of(resource.steadier))
             averaging = max(abs(log_change(resource.steadier)), _MIN_AVERAGING_SD)
-        parts = yield_uncertainty(
-            resource.uncertainty,
-            sensitivity,
+        of_yield = partial(
+            yield_uncertainty,
+            sensitivity=sensitivity,
             height_sd=shear.speed_sd(self.site.height_m, self.hub_m(candidate)),
             rule_bias=0 if shear.rule == shear.best_rule else log_change(climate, shear.best_rule),
             averaging=averaging,
         )
-        return parts, one_year_uncertainty(self.study, parts["total"], sensitivity)
+        return of_yield, sensitivity
 
     @cached_property
     def towers(self) -> list[result.Towers]:

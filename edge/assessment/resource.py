@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from edge.assessment.distribution import Distribution
-from edge.assessment.uncertainty import SpeedUncertainty
+from edge.assessment.uncertainty import Uncertainties
 from edge.study.study import Study
 from edge.wind.climate import Climate, FittedClimate, MeasuredClimate
 from edge.wind.weibull import Weibull
@@ -19,15 +19,17 @@ class Resource:
     """The wind at the anemometer, as the yields need it."""
 
     fit: Weibull
-    """Of the whole campaign."""
+    """Of the whole campaign, or of its speeds as corrected to the long term."""
     calm_fraction: float
     climate: Climate
     """The best estimate of a year's speeds, which gives the energy."""
-    uncertainty: SpeedUncertainty
+    uncertainty: Uncertainties
     measured: MeasuredClimate | None = None
     """The year's histogram, if it has enough records to give the energy."""
     steadier: MeasuredClimate | None = None
     """Where the climate's spread is an estimate: the climate with less of it."""
+    uncorrected: "Resource | None" = None
+    """The campaign's own, where this one is for the long term."""
 
     @property
     def basis(self) -> str:
@@ -36,7 +38,7 @@ class Resource:
         return "restored" if self.steadier else "measured"
 
     def scaled(self, gain: float) -> "Resource":
-        """Multiply the speeds that give the energy. The campaign's own fit stays."""
+        """Multiply the speeds that give the energy. The fit stays."""
 
         def faster(wind: Weibull) -> Weibull:
             return wind.scaled(gain)
@@ -46,6 +48,7 @@ class Resource:
             climate=self.climate.transformed(faster),
             measured=self.measured and self.measured.transformed(faster),
             steadier=self.steadier and self.steadier.transformed(faster),
+            uncorrected=self.uncorrected and self.uncorrected.scaled(gain),
         )
 
     def with_histogram(self, study: Study, measured: MeasuredClimate) -> "Resource":

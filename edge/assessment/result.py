@@ -81,6 +81,35 @@ class PowerLaw(TypedDict):
     r2: float
 
 
+class LongTerm(TypedDict):
+    """The correction against a reference. Unless it is applied, there is no long-term wind."""
+
+    applied: bool
+    concurrent_days: int
+    years: float
+    correlation: float | None
+    mean_ms: float | None
+    sd_ms: float | None
+    k: float | None
+    c_ms: float | None
+    power_density_wm2: float | None
+
+
+class Extremes(TypedDict):
+    """The gusts are at the anemometer, and the classes at `iec_height_m`."""
+
+    highest_gust_ms: float | None
+    gust_50yr_ms: float | None
+    gust_50yr_low_ms: float | None
+    gust_50yr_high_ms: float | None
+    basis: str | None
+    years: int | None
+    iec_height_m: float
+    iec_class: str | None
+    iec_class_high: str | None
+    """For the top of the range."""
+
+
 class Wind(Outline):
     """The wind at the anemometer."""
 
@@ -88,6 +117,7 @@ class Wind(Outline):
     period: Period
     gumbel: GumbelFit | None
     annual: Outline
+    long_term: LongTerm | None
     recent: dict[str, Outline]
     monthly_power_law: PowerLaw | None
 
@@ -112,6 +142,11 @@ class Turbine(TypedDict):
     p50_kwh: float | None
     p90_kwh: float | None
     p90_one_year_kwh: float | None
+    campaign_p50_kwh: float | None
+    """P50 without the long-term correction."""
+    p90_gain_3_months_kwh: float | None
+    p90_gain_full_year_kwh: float | None
+    """By how much P90 would rise if the campaign ran on until it has a year."""
     uncertainty: dict[str, float] | None
     """By cause, and then `total`."""
     cost_per_kwh: float | None
@@ -176,6 +211,7 @@ class Brief(Wind):
     height_m: float | None
     air_density_kgm3: float
     turbines: list[Turbine]
+    extremes: Extremes
     atlas: AtlasComparison | None
     assumptions: Assumptions
     doubts: list[Doubt]

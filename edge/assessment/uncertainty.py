@@ -4,15 +4,19 @@ The constants are round judgements, checked on real records: see "Uncertainty" i
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from edge.study.study import Study
-from edge.wind.calendar import DAY_S
+from edge.wind.calendar import DAY_S, FULL_YEAR_DAYS
 from edge.wind.climate import Calendar
 from edge.wind.records import Series
 from edge.wind.summary import Moments
+
+if TYPE_CHECKING:
+    from edge.wind.long_term import Correction
 
 Z_90 = 1.2816
 """Standard deviations from the median to the value that is exceeded nine times in ten."""
@@ -26,6 +30,7 @@ _PRIOR_DAYS = 10
 _SEASONAL_SD = 0.10
 """The standard deviation of the twelve long-term monthly means, over the annual mean."""
 _MIN_SENSITIVITY = 0.5
+_THREE_MONTHS_DAYS = 91
 
 
 class SpeedUncertainty(NamedTuple):
@@ -35,22 +40,55 @@ class SpeedUncertainty(NamedTuple):
     unseen_months: float
     year_to_year: float
     anemometer: float
+    long_term: float = 0.0
+    """Of the correction against a reference. It takes the place of the first two."""
 
 
-def statistics_uncertainty(study: Study) -> SpeedUncertainty:
+class Uncertainties(NamedTuple):
+    """The uncertainty now, and what it will be if the campaign runs on."""
+
+    now: SpeedUncertainty
+    in_3_months: SpeedUncertainty | None = None
+    at_full_year: SpeedUncertainty | None = None
+
+    @classmethod
+    def of(cls, after: Callable[[int], SpeedUncertainty], days: float) -> "Uncertainties":
+        """`after` gives it some days on, and the campaign has `days` so far."""
+        full_year = after(round(365 - days)) if days <= FULL_YEAR_DAYS else None
+        return cls(after(0), after(_THREE_MONTHS_DAYS), full_year)
+
+
+def statistics_uncertainty(study: Study) -> Uncertainties:
     """Published figures do not say how long the campaign was: take one whole year."""
-    return SpeedUncertainty(0, 0, _year_to_year(study, 1), study.anemometer_uncertainty)
+    year_to_year = _year_to_year(study, 1)
+    return Uncertainties(SpeedUncertainty(0, 0, year_to_year, study.anemometer_uncertainty))
+
+
+def corrected_uncertainty(study: Study, correction: "Correction") -> Uncertainties:
+    """The years that have been measured are now the reference's."""
+    others = _year_to_year(study, max(correction.years, 1)), study.anemometer_uncertainty
+    return Uncertainties.of(
+        lambda more_days: SpeedUncertainty(0, 0, *others, correction.uncertainty(more_days)),
+        correction.concurrent_days,
+    )
 
 
 def campaign_uncertainty(
-    study: Study, calendar: Calendar, wind: Moments, recent: Series
-) -> SpeedUncertainty:
+    study: Study, calendar: Calendar, wind: Moments, recent: Series, end: int
+) -> Uncertainties:
+    variation = wind.sd_ms / wind.mean_ms if wind.mean_ms > 0 else 0
+    daily_variance = variation**2 * _daily_share(recent)
+    return Uncertainties.of(
+        lambda more_days: _uncorrected(study, calendar.extended(end, more_days), daily_variance),
+        calendar.days.sum(),
+    )
+
+
+def _uncorrected(study: Study, calendar: Calendar, daily_variance: float) -> SpeedUncertainty:
     """The first two parts separate the campaign from its own year, and vanish with a whole one."""
     days = calendar.effective_days
     weight = days / (days + _PRIOR_DAYS)
-    variation = wind.sd_ms / wind.mean_ms if wind.mean_ms > 0 else 0
-    variance = weight * variation**2 * _daily_share(recent)
-    variance += (1 - weight) * _TYPICAL_VARIATION**2 * _TYPICAL_DAILY_SHARE
+    variance = weight * daily_variance + (1 - weight) * _TYPICAL_VARIATION**2 * _TYPICAL_DAILY_SHARE
     samples = max(days / _DAYS_PER_SAMPLE, 1)
     return SpeedUncertainty(
         campaign_length=math.sqrt(variance / samples * max(1 - days / 365, 0)),
@@ -104,3 +142,8 @@ def one_year_uncertainty(study: Study, total: float, sensitivity: float) -> floa
 def p90(p50: float, total: float) -> float:
     """Errors multiply, so the yield is log-normal and its P90 is never negative."""
     return p50 * math.exp(-Z_90 * total)
+
+
+def p90_gain(p50: float, total: float, later_total: float) -> float:
+    """What a smaller uncertainty adds to P90, if P50 stays."""
+    return round(max(p90(p50, later_total) - p90(p50, total), 0), 1)

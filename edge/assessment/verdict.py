@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from edge.assessment.result import Brief, Period, Turbine
+from edge.assessment.result import Brief, LongTerm, Turbine, Wind
+from edge.printable import plural
 from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
 CLASS_WORDS = ("poor", "marginal", "fair", "good", "excellent", "outstanding", "superb")
@@ -43,7 +44,20 @@ def money(amount: float | None, assessment: Brief) -> str:
     return f"{figure(amount)} {currency}" if currency and amount is not None else figure(amount)
 
 
-def has_too_few_records(assessment: Brief) -> bool:
+def corrected(assessment: Wind) -> LongTerm | None:
+    """The long-term wind, if the yields are for it."""
+    long_term = assessment["long_term"]
+    return long_term if long_term and long_term["applied"] else None
+
+
+def year_wm2(assessment: Wind) -> float:
+    """The power density that sets the class: of the long term, or else of the campaign's year."""
+    if long_term := corrected(assessment):
+        return long_term["power_density_wm2"] or 0
+    return (assessment["annual"]["power_density"]["energy_kwh_m2_yr"] or 0) * 1000 / YEAR_H
+
+
+def has_too_few_records(assessment: Wind) -> bool:
     days = assessment["period"]["days"]
     return days is not None and days < MIN_YIELD_DAYS
 
@@ -67,18 +81,42 @@ def verdict(assessment: Brief) -> list[str]:
     """
     if assessment["speed"]["mean_ms"] is None:
         return ["There are no usable wind records yet, so there is nothing to assess."]
-    return [_wind(assessment), *_turbine(assessment), _coverage(assessment["period"])]
+    return [_wind(assessment), *_turbine(assessment), _coverage(assessment)]
+
+
+def extremes(assessment: Brief) -> list[str]:
+    """Sentences on the highest gust, the 50-year gust and the class of turbine."""
+    found, sentences = assessment["extremes"], []
+    if found["highest_gust_ms"] is not None:
+        sentences.append(f"The highest gust seen is {found['highest_gust_ms']:.1f} m/s.")
+    if found["basis"] is None:
+        return sentences
+    basis = f"the highest gusts of {plural(found['years'] or 0, 'whole year')}"
+    if not found["years"]:
+        basis = "the mean speed, as no whole year has gusts"
+    needed, at_most = found["iec_class"], found["iec_class_high"]
+    return [
+        *sentences,
+        f"The 50-year gust is about {found['gust_50yr_ms']:.0f} m/s, and probably "
+        f"{found['gust_50yr_low_ms']:.0f} to {found['gust_50yr_high_ms']:.0f}, going by {basis}.",
+        f"A turbine at {found['iec_height_m']:.3g} m needs IEC 61400-2 class {needed}"
+        + ("." if needed == at_most else f", or class {at_most} for the top of that range."),
+        "Cyclones and thunderstorms can far exceed it: see the national building code.",
+    ]
 
 
 def _wind(assessment: Brief) -> str:
     year, height_m = assessment["annual"], assessment["height_m"]
     wind_class = year["power_density"]["wind_class"] or 1
-    power_wm2 = (year["power_density"]["energy_kwh_m2_yr"] or 0) * 1000 / YEAR_H
-    so_far = " so far" if assessment["period"]["provisional"] else ""
+    subject = "wind so far" if assessment["period"]["provisional"] else "wind"
+    mean_ms, beside = year["speed"]["mean_ms"], ""
+    if long_term := corrected(assessment):
+        beside = f"; the campaign's own mean is {mean_ms:.1f} m/s"
+        subject, mean_ms = "long-term wind", long_term["mean_ms"]
     at = f"{height_m:.3g} m" if height_m else "an assumed 10 m"
     return (
-        f"The wind{so_far} is {CLASS_WORDS[wind_class - 1]}: class {wind_class} of 7, with a mean "
-        f"of {year['speed']['mean_ms']:.1f} m/s and {power_wm2:,.0f} W/m2 at {at}."
+        f"The {subject} is {CLASS_WORDS[wind_class - 1]}: class {wind_class} of 7, with a mean "
+        f"of {mean_ms:.1f} m/s and {year_wm2(assessment):,.0f} W/m2 at {at}{beside}."
     )
 
 
@@ -109,11 +147,27 @@ def _turbine(assessment: Brief) -> Iterator[str]:
         merit = "capacity factor" if best["cost_per_kwh"] is None else "cost of energy"
         opening = f"Of {len(turbines)} {kind}, the best by {merit} is the {machine}. It"
     yield f"{opening} should give about {kwh(best['p50_kwh'])} kWh a year after losses (P50)."
+    if corrected(assessment):
+        yield f"The campaign alone, uncorrected, gives {kwh(best['campaign_p50_kwh'])} kWh."
     yield (
         f"There is a 90 % chance that the average over its lifetime passes {kwh(best['p90_kwh'])} "
         f"kWh a year (P90), and that any single year passes {kwh(best['p90_one_year_kwh'])} kWh."
     )
     yield from _cost(best, assessment)
+    yield from _when_to_stop(best)
+
+
+def _when_to_stop(best: Turbine) -> Iterator[str]:
+    p90_kwh, full_year_kwh = best["p90_kwh"] or 0, best["p90_gain_full_year_kwh"]
+    if p90_kwh >= 1 and (months_kwh := best["p90_gain_3_months_kwh"]) is not None:
+        year = (
+            "" if full_year_kwh is None else f", and a full year by {_gain(full_year_kwh, p90_kwh)}"
+        )
+        yield f"Measuring three more months would raise P90 by {_gain(months_kwh, p90_kwh)}{year}."
+
+
+def _gain(gain_kwh: float, p90_kwh: float) -> str:
+    return f"{kwh(gain_kwh)} kWh ({100 * gain_kwh / p90_kwh:.1f} %)"
 
 
 def _cost(best: Turbine, assessment: Brief) -> Iterator[str]:
@@ -135,10 +189,16 @@ def _cost(best: Turbine, assessment: Brief) -> Iterator[str]:
         yield f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper."
 
 
-def _coverage(period: Period) -> str:
+def _coverage(assessment: Brief) -> str:
+    period = assessment["period"]
     if period["provisional"] is None:
         return "This rests on summary figures, which are taken to cover a whole year."
     length = duration(period["days"] or 0)
+    if long_term := corrected(assessment):
+        return (
+            f"This rests on {length} of records, corrected by {duration(365 * long_term['years'])} "
+            f"of a reference. Their daily means correlate at {long_term['correlation']:.2f}."
+        )
     if not period["provisional"]:
         return f"This rests on {length} of records that cover all twelve months."
     missing = [MONTH_NAMES[month - 1] for month in period["missing_months"] or []]

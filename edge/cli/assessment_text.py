@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 from edge.assessment import result
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import (
+    corrected,
     duration,
+    extremes,
     figure,
     has_too_few_records,
     money,
@@ -29,6 +31,7 @@ _LEFT_ALIGNED = ("", "Model", "Curve", "Method")
 _CAUSES = {
     "campaign_length": "Campaign",
     "unseen_months": "Unseen months",
+    "long_term": "Correction",
     "year_to_year": "Year to year",
     "anemometer": "Anemometer",
     "height_rule": "Height rule",
@@ -45,7 +48,8 @@ def as_text(assessment: Assessment, *, full: bool) -> str:
         blocks.insert(0, doubts_text(assessment))
     if assessment["speed"]["mean_ms"] is not None:
         yearly = () if has_too_few_records(assessment) else (_yields, _uncertainty, _costs)
-        sections = [section(assessment) for section in (_measured, *yearly, _atlas, _fits, _months)]
+        shown = (_measured, _long_term, *yearly, _extremes, _atlas, _fits, _months)
+        sections = [section(assessment) for section in shown]
         if full:
             sections += _long_tables(assessment)
         for section in sections:
@@ -94,7 +98,7 @@ def _whole(value: float | None) -> str | None:
     return figure(value, 4) if value and value >= 1000 else _cell(value, ".0f")
 
 
-def _fit(row: result.WindRow | result.Sector | result.Projected) -> Cells:
+def _fit(row: result.WindRow | result.Sector | result.Projected | result.LongTerm) -> Cells:
     return {
         "k": _cell(row["k"], ".2f"),
         "c m/s": _cell(row["c_ms"], ".2f"),
@@ -162,6 +166,28 @@ def _measured(a: Assessment) -> Section:
     yield from (f"{name:15}{text}" for name, text in facts.items())
 
 
+def _long_term(a: Assessment) -> Section:
+    if (wind := corrected(a)) is None:
+        return iter(())
+    return _table(
+        f"Long term ({wind['years']:.3g} years of reference, {wind['concurrent_days']:,} shared "
+        f"days, correlation {wind['correlation']:.2f})",
+        [
+            {
+                "Mean m/s": _cell(wind["mean_ms"], ".2f"),
+                "SD m/s": _cell(wind["sd_ms"], ".2f"),
+                **_fit(wind),
+            }
+        ],
+    )
+
+
+def _extremes(a: Assessment) -> Section:
+    if sentences := extremes(a):
+        yield "Extreme wind"
+        yield from textwrap.wrap(" ".join(sentences), WIDTH - 2)
+
+
 def _yields(a: Assessment) -> Section:
     shear = a["assumptions"]["shear"]
     rule = shear["rule"] + (
@@ -181,6 +207,7 @@ def _yields(a: Assessment) -> Section:
                 "Gross kWh/yr": _whole(row["annual_energy_kwh"]),
                 "P50": _whole(row["p50_kwh"]),
                 "P90": _whole(row["p90_kwh"]),
+                **({"Campaign P50": _whole(row["campaign_p50_kwh"])} if corrected(a) else {}),
                 "Cost/kWh": _cell(row["cost_per_kwh"]),
             }
             for row in a["turbines"]
@@ -190,11 +217,16 @@ def _yields(a: Assessment) -> Section:
 
 
 def _uncertainty(a: Assessment) -> Section:
+    unused = ("campaign_length", "unseen_months") if corrected(a) else ("long_term",)
     return _table(
         "Uncertainty of the yield, as one standard deviation",
         (
             _pair(row["model"], row["hub_height_m"])
-            | {_CAUSES[cause]: f"{share:.0%}" for cause, share in row["uncertainty"].items()}
+            | {
+                _CAUSES[cause]: f"{share:.0%}"
+                for cause, share in row["uncertainty"].items()
+                if cause not in unused
+            }
             for row in a["turbines"]
             if row["uncertainty"]
         ),

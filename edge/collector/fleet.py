@@ -1,11 +1,12 @@
 """The fleet at a glance: a row for each mast, with those that need a visit first."""
 
 import time
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
 from drivers.options import suggest
-from edge.assessment.assess import assess
 from edge.collector.messages import InvalidMessage, read_figures
 from edge.collector.open_target import open_target
 from edge.collector.target import Mast, Target, TargetDown
@@ -20,20 +21,28 @@ Row = dict[str, Any]
 _MIN_SILENCE_S = 1800
 _SILENT_RECORDS = 3
 _URGENCY = {"offline": 0, "silent": 0, "alarm": 1, "online": 2}
-_FIGURES = ("coverage", "mean_ms", "model", "hub_height_m", "annual_energy_kwh", "p50_kwh")
+_WIND = ("coverage", "mean_ms")
+_FIGURES = (*_WIND, "model", "hub_height_m", "annual_energy_kwh", "p50_kwh")
+_MAST_YIELD = (
+    "The long-term yield is the mast's own, without the records or corrections that only the "
+    "office has. Give the site's reference with --references to include them."
+)
 
 
-def read_fleet(target: str) -> list[Row]:
+def read_fleet(target: str, references: Path | None = None) -> list[Row]:
     """The masts of a folder or a postgresql:// URL. The longest unheard come first."""
-    return survey(target)[0]
+    return survey(target, references)[0]
 
 
-def survey(target: str) -> tuple[list[Row], dict[str, int]]:
+def survey(target: str, references: Path | None = None) -> tuple[list[Row], dict[str, int]]:
     """The masts, and how many messages have been dropped for each reason."""
     now = time.time()
     try:
         with open_target(target, writing=False) as opened:
-            rows = [_row(opened, site, mast, now) for site, mast in opened.masts().items()]
+            rows = [
+                _row(opened, site, mast, now, references_of(site, references))
+                for site, mast in opened.masts().items()
+            ]
             return sorted(rows, key=_sort_key), opened.dropped()
     except TargetDown as error:
         raise InputError(str(error)) from None
@@ -50,12 +59,18 @@ def acknowledge(target: str, site: str) -> list[str]:
         raise InputError(str(error)) from None
 
 
+def references_of(site: str, folder: Path | None) -> tuple[Path, ...]:
+    """A site's reference in the office's folder: SITE.csv or the like, or a folder SITE."""
+    named = (path for path in folder.glob("*") if path.name.split(".")[0] == site) if folder else ()
+    return tuple(sorted(named))
+
+
 def _sort_key(row: Row) -> tuple[int, str, str]:
     urgency = _URGENCY[row["state"]]
     return urgency, "" if urgency else row["last_heard"] or "", row["site"]
 
 
-def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
+def _row(target: Target, site: str, mast: Mast, now: float, references: tuple[Path, ...]) -> Row:
     found = dict.fromkeys((*_FIGURES, "records", "missing", "set_aside"))
     alarms = mast.alarms or []
     try:
@@ -66,7 +81,7 @@ def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
         found["records"] = sum(count.records for count in held.values()) - conflicts.set_aside
         found["missing"] = _missing(mast, highest, held)
         found["set_aside"] = conflicts.set_aside
-        found |= _figures(target, site, mast, highest)
+        found |= _figures(target, site, mast, highest, references)
     except (InputError, InvalidMessage) as error:
         alarms = [f"at the office: {error}", *alarms]
     return {
@@ -74,6 +89,7 @@ def _row(target: Target, site: str, mast: Mast, now: float) -> Row:
         "state": mast_state(mast, bool(alarms), now),
         "last_heard": None if mast.last_heard is None else iso(mast.last_heard),
         **found,
+        "long_term": bool(found.get("long_term")),
         "supply_v": mast.supply_v,
         "doubts": found.get("doubts") or [],
         "alarms": alarms,
@@ -101,15 +117,24 @@ def _missing(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> int
     )
 
 
-def _figures(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> Row:
-    """The mast's own, which cost nothing, unless the office has history that the mast lacks."""
-    figures = mast.figures or {}
-    if figures.get("mean_ms") is not None and not _has_more(target, site, mast, highest):
-        return figures
-    study = target.study(site)
-    return read_figures(
-        assess(target.campaign(site), load_study(study) if study else default_study())
-    )
+def _figures(
+    target: Target, site: str, mast: Mast, highest: dict[str, int], references: tuple[Path, ...]
+) -> Row:
+    """The mast's own, which cost nothing, unless the office has more history or a reference."""
+    own = mast.figures or {}
+    if own.get("mean_ms") is not None and not (
+        references or _has_more(target, site, mast, highest)
+    ):
+        return own
+    from edge.reference.read import assess_against  # The running collector reads no wind files.
+
+    saved, records = target.study(site), partial(target.series, site)
+    study = load_study(saved) if saved else default_study()
+    found = assess_against(references, target.campaign(site), records, study)
+    office = read_figures(found.assessment)
+    if own.get("long_term") and not references:
+        return own | {key: office[key] for key in _WIND} | {"doubts": [*own["doubts"], _MAST_YIELD]}
+    return office
 
 
 def _has_more(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> bool:

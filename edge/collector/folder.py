@@ -27,6 +27,7 @@ from edge.store.store import Store
 from edge.store.supply import add_supply
 from edge.study.settings import SITE_ID, default_study, dump_study, load_study
 from edge.wind.campaign import Campaign
+from edge.wind.records import Series
 
 _LEDGER, _ALERTS = ".fleet.json", ".alerts.json"
 _MAX_OPEN = 256
@@ -78,6 +79,11 @@ class Folder:
     def campaign(self, site: str) -> Campaign:
         with self._store(site) as store:
             return store.campaign() if store else Campaign({}, {}, {})
+
+    def series(self, site: str, sensor: str) -> Series:
+        with self._store(site) as store:
+            assert store is not None
+            return store.series(sensor)
 
     def study(self, site: str) -> dict[str, Any] | None:
         with self._store(site) as store:

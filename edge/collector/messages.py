@@ -179,6 +179,7 @@ def read_figures(assessment: Mapping[str, Any]) -> Content:
         figures["model"] += " (example)"
     doubts = _list(assessment.get("doubts"), "doubts", dict)[:_MAX_ALARMS]
     figures["doubts"] = [printable(str(doubt.get("text")), _LONGEST_ALARM) for doubt in doubts]
+    figures["long_term"] = _table(assessment.get("long_term"), "long_term").get("applied") is True
     for key, table in numbers.items():
         figures[key] = _number(table.get(key), key)
         if not 0 <= (figures[key] or 0) < 1e12:

@@ -88,6 +88,11 @@ class Postgres:
         study = self.study(site)
         return Campaign.from_series(series, load_study(study).zone if study else UTC)
 
+    def series(self, site: str, sensor: str) -> Series:
+        query = f"SELECT {COLUMNS} FROM windmast.records WHERE site = %s AND sensor = %s"
+        rows = self._db.rows(f"{query} ORDER BY start", site, sensor)
+        return Series.from_records(list(map(to_record, rows)))
+
     def study(self, site: str) -> dict[str, Any] | None:
         query = "SELECT study FROM windmast.masts WHERE site = %s"
         study: dict[str, Any] | None = self._db.scalar(query, site)

@@ -9,6 +9,7 @@ from edge.store.holdings import Count, Holding, Run
 from edge.store.identity import Stored, family
 from edge.store.supply import SUPPLY_PERIOD_S, Supply
 from edge.wind.campaign import Campaign
+from edge.wind.records import Series
 
 MAX_STORES = 64
 MAX_SENSORS = 64
@@ -88,6 +89,9 @@ class Target(Protocol):
 
     def campaign(self, site: str) -> Campaign:
         """The site's records, for `assess`."""
+
+    def series(self, site: str, sensor: str) -> Series:
+        """The records of one of the campaign's sensors."""
 
     def study(self, site: str) -> dict[str, Any] | None:
         """The site's settings, as `dump_study` wrote them."""

@@ -10,7 +10,7 @@ from typing import Any
 from markupsafe import Markup
 
 from drivers.errors import InputError
-from edge.collector.fleet import read_fleet
+from edge.collector.fleet import read_fleet, references_of
 from edge.collector.open_target import open_target
 from edge.collector.target import TargetDown
 from edge.dashboard.site_view import Part, SiteView, render
@@ -24,11 +24,11 @@ _CACHED_SITES = 16
 class FleetView:
     """`target` is a folder, or a postgresql:// URL, which no page shows: it may hold a password."""
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, references: Path | None = None) -> None:
         # A target that is misnamed is refused now; a database that is down may come back.
         with suppress(TargetDown), open_target(target, writing=False):
             pass
-        self._target = target
+        self._target, self._references = target, references
         self._folder = None if "://" in target else Path(target)
         self._view = lru_cache(_CACHED_SITES)(SiteView)
         self._reading = threading.Lock()
@@ -47,7 +47,7 @@ class FleetView:
     def site(self, site: str) -> SiteView | None:
         """The view of one mast, where there is a store for it."""
         path = self._store(site)
-        return self._view(path) if path else None
+        return self._view(path, None, references_of(site, self._references)) if path else None
 
     def _store(self, site: str) -> Path | None:
         if self._folder is None or not SITE_ID.fullmatch(site):
@@ -66,7 +66,7 @@ class FleetView:
 
     def _read(self) -> Markup:
         try:
-            masts, problem = read_fleet(self._target), None
+            masts, problem = read_fleet(self._target, self._references), None
         except InputError as error:
             masts, problem = [], str(error)
         linked = {mast["site"] for mast in masts if self._store(mast["site"])}

@@ -3,24 +3,30 @@
 import threading
 import time
 import zlib
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
 from drivers.errors import InputError
-from edge.assessment.assess import Findings, assess
+from edge.assessment.assess import Findings
 from edge.dashboard.now import Now, from_record, from_snapshot
-from edge.report.charts.registry import charts
+from edge.reference.read import assess_against
+from edge.reference.version import version as file_version
+from edge.report.charts.canvas import draw
+from edge.report.charts.registry import charts, reference_charts
+from edge.report.charts.supply_chart import supply
 from edge.report.page import report_page
 from edge.report.rendering import Templates
 from edge.snapshot import read_snapshot
 from edge.store.overview import edition, flag_counts
 from edge.store.store import Store
+from edge.store.supply import recent_supply
 from edge.study.settings import default_study, load_study
 from edge.study.study import Study
+from edge.wind.campaign import RECENT_S
 from edge.wind.records import Record
 from edge.wind.sums import counted
 from edge.zones import parse_zone
@@ -56,15 +62,21 @@ class SiteView:
     """It opens the store for each read, so the file may come, go or be replaced at any time.
 
     The store's saved settings are used, as at the mast. `study` applies until it has some.
+    `references` take the place of the mast's own.
     """
 
-    def __init__(self, path: Path, study: Study | None = None) -> None:
+    def __init__(
+        self, path: Path, study: Study | None = None, references: tuple[Path, ...] = ()
+    ) -> None:
         self.path = path
+        self._references = references
         self._study = study or default_study()
         self._last_state = _State("", self._study)
         self._drawing = threading.Lock()
         self._drawn: dict[str, Part] = {}
         self._redraw_at = 0.0
+        self._makers = {"day": _day, "wind": _wind, "supply": self._supply}
+        self._assessed: tuple[str, Findings] | None = None
 
     @property
     def name(self) -> str:
@@ -76,21 +88,21 @@ class SiteView:
         now, parts = self._present(state)
         versions = {name: part.version for name, part in parts.items()}
         too_soon = time.monotonic() < self._redraw_at
-        for name in _DRAWN:
+        for name in self._makers:
             drawn = self._drawn.get(name)
             versions[name] = drawn.version if drawn and too_soon else state.version
         return {"live": now.live, "values": now.values(), "parts": versions}
 
     def page(self, *, in_fleet: bool) -> Markup:
-        parts = {name: self._draw(name, make) for name, make in _DRAWN.items()}
+        parts = {name: self._draw(name) for name in self._makers}
         now, present = self._present(self._state())
         return render(
             "site.html", name=self.name, now=now, parts=parts | present, in_fleet=in_fleet
         )
 
     def part(self, name: str) -> Part | None:
-        if name in _DRAWN:
-            return self._draw(name, _DRAWN[name])
+        if name in self._makers:
+            return self._draw(name)
         return self._present(self._state())[1].get(name)
 
     def report(self) -> str:
@@ -98,7 +110,11 @@ class SiteView:
         version = self._state().version
         with self._drawing:
             if "report" not in self._drawn or self._drawn["report"].version != version:
-                page = Markup(report_page(self._findings(with_flags=True)))
+                findings = self._findings(version)
+                if sensor := findings.assessment["sensor"]:
+                    with self._open() as store:
+                        findings = findings._replace(flags=flag_counts(store, sensor))
+                page = Markup(report_page(findings))
                 self._drawn["report"] = Part(version, page)
             return self._drawn["report"].html
 
@@ -106,7 +122,8 @@ class SiteView:
         state = self._last_state
         try:
             with self._open() as store, store.reading():
-                if (version := _digest(edition(store))) != state.version:
+                files = "".join(map(file_version, self._references or store.references))
+                if (version := _digest(edition(store) + files)) != state.version:
                     study = self._study_of(store)
                     state = _State(version, study, _last_record(store, study))
         except InputError as error:
@@ -129,25 +146,35 @@ class SiteView:
             "health": Part.of(render("health.html", health=health, zone=zone)),
         }
 
-    def _draw(self, name: str, make: Callable[[Findings | None], Markup]) -> Part:
+    def _draw(self, name: str) -> Part:
         with self._drawing:
-            state = self._state()
+            state, make = self._state(), self._makers[name]
             if name not in self._drawn or self._drawn[name].version != state.version:
                 began = time.thread_time()
                 try:
-                    part = Part(state.version, make(None if state.problem else self._findings()))
+                    findings = None if state.problem else self._findings(state.version)
+                    part = Part(state.version, make(findings))
                 except InputError:
                     return Part("", make(None))
                 self._drawn[name] = part
                 self._redraw_at = time.monotonic() + _IDLE_FACTOR * (time.thread_time() - began)
             return self._drawn[name]
 
-    def _findings(self, *, with_flags: bool = False) -> Findings:
-        with self._open() as store, store.reading():
-            study, campaign = self._study_of(store), store.campaign()
-            sensor = campaign.choose_sensor(study.sensor)
-            flags = flag_counts(store, sensor) if with_flags and sensor else None
-        return Findings(assess(campaign, study), study, campaign, flags, sources=(self.path.name,))
+    def _findings(self, version: str) -> Findings:
+        if self._assessed is None or self._assessed[0] != version:
+            with self._open() as store, store.reading():
+                references, study = self._references or store.references, self._study_of(store)
+                findings = assess_against(references, store.campaign(), store.series, study)
+            self._assessed = version, findings._replace(sources=(self.path.name,))
+        return self._assessed[1]
+
+    def _supply(self, findings: Findings | None) -> Markup:
+        if findings is None:
+            return Markup()
+        with self._open() as store:
+            periods = recent_supply(store, RECENT_S)
+        chart = draw("Supply voltage", partial(supply, periods), findings) if periods else None
+        return render("supply.html", chart=chart)
 
     def _open(self) -> Store:
         return Store.open(self.path, readonly=True, wait_s=_WAIT_S)
@@ -175,11 +202,9 @@ def _day(findings: Findings | None) -> Markup:
 def _wind(findings: Findings | None) -> Markup:
     if findings is None:
         return Markup()
-    return render("wind.html", a=findings.assessment, charts=charts(findings, "histogram", "rose"))
+    drawn = charts(findings, "histogram", "rose") + reference_charts(findings)
+    return render("wind.html", a=findings.assessment, charts=drawn)
 
 
 def _digest(text: str) -> str:
     return f"{zlib.crc32(text.encode(errors='replace')):08x}"
-
-
-_DRAWN = {"day": _day, "wind": _wind}

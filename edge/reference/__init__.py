@@ -1,0 +1,1 @@
+"""Reference series: their download, their reading, and the doubts about them."""

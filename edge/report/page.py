@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from edge.assessment.assess import Findings
 from edge.report.charts.canvas import Chart
-from edge.report.charts.registry import charts, models
+from edge.report.charts.registry import charts, models, reference_charts
 from edge.report.filters import FLAG_MEANINGS
 from edge.report.rendering import TEMPLATES, Templates
 from edge.wind.records import INVALID, Flag, flag_names
@@ -27,14 +27,15 @@ def report_page(findings: Findings) -> str:
     assessed = findings.assessment["speed"]["mean_ms"] is not None
     wind = charts(findings, *_WIND) if assessed else []
     coverage = charts(findings, "coverage") if assessed else []
-    turbines = models(findings)
-    every = [*wind, *(chart for model in turbines for chart in model.charts), *coverage]
+    turbines, long_term = models(findings), reference_charts(findings)
+    every = [*wind, *long_term, *(chart for model in turbines for chart in model.charts), *coverage]
     return _TEMPLATES.render(
         "report.html",
         a=findings.assessment,
         findings=findings,
         study=findings.study,
         wind=wind,
+        long_term=long_term,
         models=turbines,
         coverage=coverage,
         left_out=_left_out(every),

@@ -33,8 +33,10 @@ _ENVIRONMENT = jinja2.Environment(
 _ENVIRONMENT.globals |= {"version": __version__, "class_words": verdict.CLASS_WORDS}
 _ENVIRONMENT.filters |= {
     "ago": filters.ago,
+    "corrected": verdict.corrected,
     "day": filters.day,
     "duration": verdict.duration,
+    "extremes": verdict.extremes,
     "figure": _figure,
     "has_too_few_records": verdict.has_too_few_records,
     "kwh": lambda value: filters.NO_VALUE if value is None else verdict.kwh(value),

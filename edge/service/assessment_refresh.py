@@ -1,10 +1,12 @@
 """Keeping the assessment up to date with the store."""
 
 import math
+import sqlite3
 import time
 from collections.abc import Callable
 
 from edge.fault_log import Faults
+from edge.store.errors import StoreError
 from edge.store.store import Store
 from edge.wind.campaign import Campaign
 
@@ -16,7 +18,7 @@ class AssessmentRefresh:
     """Hands `use` the campaign whenever records have changed, here or in another program."""
 
     def __init__(
-        self, use: Callable[[Campaign], None], faults: Faults, monotonic: Callable[[], float]
+        self, use: Callable[[Store, Campaign], None], faults: Faults, monotonic: Callable[[], float]
     ) -> None:
         self.stale = True
         self._use = use
@@ -39,7 +41,10 @@ class AssessmentRefresh:
         campaign = store.campaign()
         self.stale = False
         try:
-            self._use(campaign)
+            self._use(store, campaign)
+        except (sqlite3.Error, StoreError):
+            self.stale = True
+            raise
         except Exception as error:
             self._faults.report(
                 "assessment",

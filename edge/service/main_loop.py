@@ -2,6 +2,8 @@
 
 import logging
 import math
+from functools import partial
+from typing import TYPE_CHECKING
 
 from drivers.base import Reading, Timing
 from drivers.errors import InputError
@@ -31,6 +33,9 @@ from edge.store.samples import Sample, last_segment
 from edge.store.store import Store
 from edge.study.settings import dump_study
 from edge.wind.campaign import Campaign
+
+if TYPE_CHECKING:
+    from edge.service.long_term import LongTerm
 
 _HOUSEKEEPING_S = 0.9
 _NO_SPEED = (
@@ -64,6 +69,7 @@ class Service:
         self._supply = SupplyMonitor(config, self._faults, self._pipeline.batch.supply.append)
         self._writer = StoreWriter(config, self._faults, self._notifier.feed, self._resume)
         self._assessment = AssessmentRefresh(self._use_campaign, self._faults, clock.monotonic)
+        self._long_term = self._make_long_term()
         self._view = LiveView(config)
         self._live: dict[str, str] = {}
         self._idle_s = min(max(1.5 * config.sample_s, 1), self._notifier.feed_every_s)
@@ -92,6 +98,8 @@ class Service:
             finally:
                 self._finish()
         finally:
+            if self._long_term:
+                self._long_term.close()
             self._writer.close()
             self._wakeup.close()
         if unwritten := len(self._pipeline.batch.samples) + self._pipeline.batch.record_count:
@@ -114,6 +122,13 @@ class Service:
         publisher = Publisher(config.mqtt, str(config.study.site), self._faults, self._wake)
         publisher.set_site(dump_study(config.study), config.sample_s, config.record_s)
         return publisher
+
+    def _make_long_term(self) -> "LongTerm | None":
+        if self._config.reference_path is None:
+            return None
+        from edge.service.long_term import LongTerm  # A mast with no reference saves its memory.
+
+        return LongTerm(self._config.reference_path, self._faults, self._notifier.feed)
 
     def _resume(self, store: Store) -> None:
         if not self._pollers:
@@ -227,14 +242,18 @@ class Service:
             self._faults.clear("no speed", "a sensor gives a speed, or is down.")
         if all(shut_out := [watch.shut_out for watch in self._watches.values()]):
             raise InputError(shut_out[0])  # This is a second logger, with a store of its own.
+        if self._long_term and self._long_term.poll(now):
+            self._assessment.stale = True
         if self._writer.changed_elsewhere(now):
             self._records_changed()
 
-    def _use_campaign(self, campaign: Campaign) -> None:
+    def _use_campaign(self, store: Store, campaign: Campaign) -> None:
         self._view.project(campaign)
         report_drifts(self._faults, campaign, self._watches)
         if self._publisher:
-            self._publisher.set_assessment(brief(assess(campaign, self._config.study)))
+            make = partial(self._long_term.assess, store) if self._long_term else assess
+            if assessment := make(campaign, self._config.study):
+                self._publisher.set_assessment(brief(assessment))
 
     def _finish(self) -> None:
         """Stop reading, and store all that was read. The open period is carried on next time."""

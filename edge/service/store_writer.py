@@ -147,6 +147,7 @@ class StoreWriter:
             if not self._opened:
                 self._check_heights(store)
             store.set_study(dump_study(self._config.study), self._config.study.timezone)
+            store.set_reference(self._config.reference_path)
             store.set_collected(False)
             if not self._opened:
                 self._on_first_open(store)

@@ -108,6 +108,11 @@ class Reader:
         return study
 
     @property
+    def references(self) -> tuple[Path, ...]:
+        """The file of `[reference]`, if the mast had one when it last logged to this store."""
+        return tuple(map(Path, self.meta("references") or ()))
+
+    @property
     def site(self) -> str | None:
         """The site id in the store's settings, if they have one."""
         site: str | None = (self.study or {}).get("site", {}).get("id")

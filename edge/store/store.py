@@ -70,6 +70,11 @@ class Store(Reader):
                 self.set_meta("timezone", timezone)
                 self.rebuild()
 
+    def set_reference(self, path: Path | None) -> None:
+        """The path is no part of the study, since that is sent to the office."""
+        if (paths := (path.absolute(),) if path else ()) != self.references:
+            self.set_meta("references", list(map(str, paths)))
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the block is stored, or none of it. An inner block is part of the outer one."""

@@ -8,6 +8,8 @@ from edge.wind.records import Integers
 
 DAY_S = 86_400
 YEAR_H = 8760
+FULL_YEAR_DAYS = 330
+"""A year with more days of records than this counts as complete."""
 MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], np.float64)
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from edge.wind.calendar import DAY_S, MONTH_DAYS
+from edge.wind.calendar import DAY_S, MONTH_DAYS, month_number
 from edge.wind.fits import fit, fit_standard_deviation
 from edge.wind.records import Floats
 from edge.wind.summary import Summary
@@ -29,15 +30,9 @@ class Calendar:
     """By number, from 0 for January."""
     days: Floats
     """The days of records in each month, over all years."""
-    weights: Floats
 
     @classmethod
     def of(cls, cells: Cells) -> "Calendar":
-        """Each month weighs its days, however often it was measured.
-
-        A month reaches its full weight at a week of records (sooner in a very short campaign), so
-        that one stormy night does not stand for thirty days.
-        """
         bounds = np.searchsorted(cells.keys, np.arange(13) * MONTH_STRIDE).tolist()
         months = {
             month: Summary(Cells(cells.keys[a:b] % MONTH_STRIDE, cells.sums[a:b]), COARSE_MS)
@@ -45,8 +40,23 @@ class Calendar:
             if b > a
         }
         days = np.array([months[m].all.seconds / DAY_S if m in months else 0 for m in range(12)])
-        weights = MONTH_DAYS * np.minimum(days / min(_FULL_WEIGHT_DAYS, days.max() / 4), 1)
-        return cls(months, days, weights / weights.sum())
+        return cls(months, days)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each month weighs its days, however often it was measured.
+
+        A month reaches its full weight at a week of records (sooner in a very short campaign), so
+        that one stormy night does not stand for thirty days.
+        """
+        full_days = min(_FULL_WEIGHT_DAYS, self.days.max() / 4)
+        weights = MONTH_DAYS * np.minimum(self.days / full_days, 1)
+        return np.asarray(weights / weights.sum())
+
+    def extended(self, end: int, more_days: int) -> "Calendar":
+        """The days and weights that there will be if a campaign runs on from the time `end`."""
+        months = month_number(end + DAY_S * np.arange(more_days)) % 12
+        return Calendar(self.months, self.days + np.bincount(months, minlength=12))
 
     def missing(self) -> list[int]:
         """The months that are not yet covered, from 1 for January."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.wind.long_term import FULL_YEAR_DAYS
+from edge.wind.calendar import FULL_YEAR_DAYS
 
 CLASSES_VREF_MS = {"IV": 30.0, "III": 37.5, "II": 42.5, "I": 50.0}
 """The reference speed of each class, weakest first. Class S is for anything stronger."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.wind.calendar import DAY_S, month_number
+from edge.wind.calendar import DAY_S, FULL_YEAR_DAYS, month_number
 from edge.wind.records import Floats, Integers, Series
 from edge.wind.resample import HOUR_S, Grid, calendar_of, resample, year_shares
 from edge.wind.sums import SECTORS, Cells, counted, gather
@@ -25,7 +25,6 @@ MINIMUM_DAYS = 7
 CALIBRATED_DAYS = 30
 """The uncertainty is too small for a shorter overlap."""
 LONG_YEARS = 10
-FULL_YEAR_DAYS = 330
 STDM_EXPONENT = 1.086
 """Weibull k is (sd / mean) to the power of minus this (Justus and others 1978)."""
 
@@ -103,6 +102,10 @@ class Reference:
             },
         )
 
+    def grid_for(self, site: Series) -> Grid:
+        """The periods to compare with this site: days if either is daily, and otherwise hours."""
+        return Grid.of(site.start, site.end) if self.grid.period_s == HOUR_S else self.grid
+
     def speeds_from(self, start: Integers, period_s: int) -> Floats:
         """The mean over each of these periods, or NaN. The cost depends on their span alone."""
         first, last = start.min(initial=2**62) - DAY_S, start.max(initial=0) + period_s
@@ -130,11 +133,10 @@ class Overlap:
     """n, sum x and sum y, by day since 1970."""
 
     @classmethod
-    def of(cls, site: Series, reference: Reference) -> "Overlap":
+    def of(cls, site: Series, reference: Reference, grid: Grid | None = None) -> "Overlap":
+        """Stretches that are to be added need the same `grid`."""
         site = _usable(site)
-        grid = reference.grid
-        if grid.period_s == HOUR_S:
-            grid = Grid.of(site.start, site.end)
+        grid = grid or reference.grid_for(site)
         period_s = grid.period_s
         start, y = period_means(site, grid)
 

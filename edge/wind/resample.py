@@ -26,6 +26,10 @@ class Grid(NamedTuple):
             return cls(HOUR_S)
         return cls(DAY_S, int(np.bincount(start % DAY_S).argmax()))
 
+    def floor(self, time: int) -> int:
+        """The start of the period that holds this time."""
+        return time - (time - self.offset_s) % self.period_s
+
     def starts(self, start: Integers, end: Integers) -> Integers:
         """The start of each period that one of these records touches."""
         first = (start - self.offset_s) // self.period_s

@@ -1,7 +1,7 @@
 """The histogram and moments of a set of records: the input of every fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.wind.records import Floats, Integers
-from edge.wind.sums import FINE_MS, SECONDS, Cells, gather, moments, speed_key
+from edge.wind.sums import FINE_MS, RECORDS, SECONDS, Cells, V, gather, moments, speed_key
 
 MIN_RECORDS = 10
 """A fit needs this many records that are not calm."""
@@ -82,6 +82,13 @@ class Summary:
         sums[:, SECONDS:] *= np.repeat(scale, [len(part.cells.keys) for part in parts])[:, None]
         keys: Integers = np.concatenate([part.cells.keys for part in parts])
         return cls(gather(keys, sums.T), parts[0].width_ms)
+
+    def mapped(self, change: Callable[[Floats, Floats], Floats]) -> "Summary":
+        """Move each bin's records to the speed that `change(speeds_ms, seconds)` gives it."""
+        records, seconds, speed_sums = self.cells.sums[:, [RECORDS, SECONDS, V]].T
+        speeds = change(np.maximum(speed_sums, 0) / seconds, seconds)
+        columns = [records, *moments(speeds, seconds)[SECONDS:]]
+        return Summary(gather(speed_key(speeds, FINE_MS), columns), self.width_ms)
 
     @cached_property
     def all(self) -> Moments:

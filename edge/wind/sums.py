@@ -10,6 +10,7 @@ sums their seconds; the other sums are weighted by those seconds.
 | `dates` | year and month | `moments` |
 | `hours` | hour of the local day | `moments` |
 | `sectors` | direction sector and speed band | `moments` |
+| `gusts` | year and 0.1 m/s of gust, or else of maximum | the gust, unweighted |
 | `turbulence` | 1 m/s, centred on a whole number | intensity and its square |
 | `air` | 0.5 kPa of pressure, after a cell for none | sea-level flag, temperature, density |
 | `vane` | UTC day, in steady wind | the two vane flags; east and north of the direction |
@@ -39,7 +40,7 @@ RECORDS, SECONDS, CALM, V, V2, V3, LN, LN2 = range(8)
 FINE_MS = 0.01
 COARSE_MS = 0.1
 PRESSURE_STEP_PA = 500
-MONTH_STRIDE = 1_000_000
+MONTH_STRIDE, YEAR_STRIDE = 1_000_000, 10_000
 SECTORS, FINE_SECTORS = 12, 36
 WEEK_S, MONDAY_S = 7 * DAY_S, 4 * DAY_S
 """Weeks are counted from the first Monday of 1970."""
@@ -166,6 +167,10 @@ def _tables(series: Series, zone: tzinfo, *, in_full: bool) -> Iterator[tuple[st
     yield "sectors", gather(sector_key(speed, direction), columns, has_direction)
     yield "vane", _vane_table(series, seconds)
     yield "air", _air_table(series, seconds)
+
+    gust = np.nan_to_num(np.where(np.isnan(series.gust_ms), series.max_ms, series.gust_ms), nan=-1)
+    by_year = month // 12 * YEAR_STRIDE + speed_key(gust, COARSE_MS)
+    yield "gusts", gather(by_year, [ones, seconds, gust], gust >= 0)
 
     has_sd = (speed >= 0.5) & (series.sd_ms >= 0) & (series.sd_ms < 100) & (series.samples != 1)
     intensity = np.where(has_sd, series.sd_ms, 0) / np.maximum(speed, 0.5)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As the command does; numpy reads it on import.
 
-from tests.benchmarks import files, jitter, samples, steady, years
+from tests.benchmarks import files, jitter, reference, samples, steady, years
 from tests.benchmarks.figure import HEADER
 from tests.benchmarks.peers import HOME
 
@@ -22,6 +22,7 @@ ROWS = {
     "samples": samples.measure,
     "refit": years.measure_refit,
     "years": years.measure_growth,
+    "reference": reference.measure,
     "assess": files.measure_assess,
     "import": files.measure_import,
     "jitter": jitter.measure,

@@ -67,6 +67,10 @@ def peak_mib(pid):
     return _field(pid, "status", "VmHWM") / 1024
 
 
+def resident_mib(pid):
+    return _field(pid, "status", "VmRSS") / 1024
+
+
 def written_bytes(pid):
     """What the process has sent to a disk, in whole pages of the kernel's cache."""
     return _field(pid, "io", "write_bytes")

@@ -53,3 +53,11 @@ def weather(years, seed=1):
     speeds = 4 * np.hypot(east, north) * (1 + 0.3 * np.cos(2 * np.pi * hours / 8766))
     directions = np.degrees(np.arctan2(east, north)) % 360
     return series(speeds, "2010-01-01", 3600, direction_deg=directions)
+
+
+def write_csv(path, records, heading="speed_ms"):
+    times = np.datetime_as_string(records.start.astype("datetime64[s]"), timezone="UTC")
+    rows = zip(times, records.mean_ms.tolist(), records.direction_deg.tolist(), strict=True)
+    lines = (f"{time},{speed:.3f},{direction:.1f}\n" for time, speed, direction in rows)
+    path.write_text(f"time,{heading},direction_deg\n{''.join(lines)}".replace("nan", ""))
+    return path

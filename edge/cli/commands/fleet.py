@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
+from edge.cli.options.store import references_option
 from edge.cli.output import Column, columns
 from edge.collector.fleet import acknowledge, survey
 from edge.printable import printable
@@ -30,12 +32,15 @@ _COLUMNS = (
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--check", is_flag=True, help="List only masts that need attention; exit 1 if any.")
 @click.option("--acknowledge", "site", metavar="SITE", help="Clear its alarms about conflicts.")
-def command(target: str, as_json: bool, check: bool, site: str | None) -> None:
+@references_option
+def command(
+    target: str, as_json: bool, check: bool, site: str | None, references: Path | None
+) -> None:
     """List the masts in a folder or database that `collect` writes, the silent ones first."""
     if site is not None:
         for alarm in acknowledge(target, site):
             click.echo(printable(f"Cleared: {alarm}"), err=True)
-    rows, dropped = survey(target)
+    rows, dropped = survey(target, references)
     troubled = [row for row in rows if row["state"] != "online"]
     if as_json:
         click.echo(json.dumps(rows, indent=2))
@@ -49,6 +54,8 @@ def _screen(rows: list[dict[str, Any]], dropped: dict[str, int]) -> Iterator[str
     yield from columns(rows, _COLUMNS) or ["No mast has been heard yet."]
     notes = [f"{row['site']}: {alarm}" for row in rows for alarm in row["alarms"]]
     notes += [f"{row['site']}, doubt: {doubt}" for row in rows for doubt in row["doubts"]]
+    if corrected := [row["site"] for row in rows if row["long_term"]]:
+        notes.append(f"P50 is corrected to the long term at: {', '.join(corrected)}.")
     if dropped:
         counts = (f"{count:,} {why.replace('_', ' ')}" for why, count in sorted(dropped.items()))
         notes.append(f"Messages dropped: {', '.join(counts)}.")

@@ -11,7 +11,7 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.options.store import FILE, config_option, find_config
-from edge.config import load_config, load_study_file
+from edge.config import load_reference_path, load_study_file
 from edge.printable import plural
 from edge.reference.download import open_reference, update
 from edge.reference.services import SERVICES
@@ -49,7 +49,7 @@ def command(
     study = load_study_file(config)
     if study.latitude_deg is None or study.longitude_deg is None:
         raise InputError(f"{config}: give latitude_deg and longitude_deg in [site].")
-    path = output or load_config(config).reference_path
+    path = output or load_reference_path(config)
     if path is None:
         raise InputError(f"name the file with -o, or with `file` in [reference] of {config}.")
     if not os.access(path.resolve().parent, os.W_OK):

@@ -36,7 +36,7 @@ def command(output: Path, **params: Any) -> None:
     require_report_extra("report", "jinja2", "matplotlib")
     from edge.report.page import report_page
 
-    _check_output(output, params["sources"])
+    _check_output(output, [*params["sources"], *map(Path, params["reference"])])
     findings = assess_sources(params, count_flags=True)
     if findings.assessment["doubts"]:
         click.echo(doubts_text(findings.assessment), err=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import FILE, config_option, find_config
+from edge.cli.options.store import FILE, config_option, find_config, references_option
 from edge.cli.output import require_report_extra
 
 if TYPE_CHECKING:
@@ -34,8 +34,14 @@ if TYPE_CHECKING:
     metavar="N",
     help="0 takes any free one.",
 )
+@references_option
 def command(
-    source: str | None, config: Path | None, store: Path | None, host: str, port: int
+    source: str | None,
+    config: Path | None,
+    store: Path | None,
+    host: str,
+    port: int,
+    references: Path | None,
 ) -> None:
     """Serve the dashboard of a mast, or of a collector's fleet. It only reads.
 
@@ -46,7 +52,7 @@ def command(
 
     if sum(given is not None for given in (source, store, config)) > 1:
         raise InputError("give only one of SOURCE, --store and --config.")
-    app = _app(str(store) if store else source, config)
+    app = _app(str(store) if store else source, config, references)
     with server.listen(host, port) as listener:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         if not server.is_private(listener):
@@ -55,20 +61,23 @@ def command(
         server.serve(app, listener)
 
 
-def _app(source: str | None, config: Path | None) -> "Flask":
+def _app(source: str | None, config: Path | None, references: Path | None) -> "Flask":
     """A configuration's store may not exist yet. One that is named outright must."""
     from edge.dashboard.app import fleet_app, site_app
     from edge.dashboard.site_view import SiteView
     from edge.store.store import Store
 
+    if source and ("://" in source or "password=" in source or Path(source).is_dir()):
+        from edge.dashboard.fleet_view import FleetView
+
+        return fleet_app(FleetView(source, references))
+    if references:
+        raise InputError("--references is for a fleet; a mast's is [reference] in its settings.")
     if source is None:
         from edge.config import load_config
 
         settings = load_config(find_config(config))
-        return site_app(SiteView(settings.store_path, settings.study))
-    if "://" in source or "password=" in source or Path(source).is_dir():
-        from edge.dashboard.fleet_view import FleetView
-
-        return fleet_app(FleetView(source))
+        own = (settings.reference_path,) if settings.reference_path else ()
+        return site_app(SiteView(settings.store_path, settings.study, own))
     Store.open(Path(source), readonly=True).close()
     return site_app(SiteView(Path(source)))

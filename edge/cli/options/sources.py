@@ -35,6 +35,13 @@ _OPTIONS = [
         help="The site, turbines, costs and seasons; with no source, its store too.",
     ),
     click.option(
+        "--reference",
+        type=click.Path(),
+        multiple=True,
+        metavar="FILE",
+        help="A long series nearby, to correct to the long term. Repeatable, for its parts.",
+    ),
+    click.option(
         "--height", "height_m", type=Number(*HEIGHTS_M), metavar="M", help="Of the measurement."
     ),
     click.option("--sensor", metavar="NAME", help="The anemometer to assess."),

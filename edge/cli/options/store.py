@@ -14,6 +14,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 _USUAL_CONFIGS = (Path("windmast.toml"), Path("/etc/windmast/windmast.toml"))
 FILE = click.Path(path_type=Path)
 
+references_option = click.option(
+    "--references",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="A folder of references, each named for its site, as SITE.csv.",
+)
 config_option = click.option(
     "--config",
     type=FILE,

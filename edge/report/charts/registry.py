@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from edge.assessment.assess import Findings
 from edge.assessment.result import Turbine
 from edge.assessment.verdict import has_too_few_records
-from edge.report.charts import time_charts, turbine_charts, wind_charts
+from edge.report.charts import long_term_charts, time_charts, turbine_charts, wind_charts
 from edge.report.charts.canvas import Chart, Painter, draw
 
 CHARTS: dict[str, tuple[str, Painter]] = {
@@ -19,6 +19,8 @@ CHARTS: dict[str, tuple[str, Painter]] = {
     "rose": ("Wind rose", wind_charts.rose),
     "heights": ("Height profile", wind_charts.heights),
     "turbulence": ("Turbulence", wind_charts.turbulence),
+    "years": ("The campaign and the long term", long_term_charts.years),
+    "agreement": ("Agreement with the reference", long_term_charts.agreement),
     "coverage": ("Data coverage", time_charts.coverage),
     "last_day": ("The last day", time_charts.last_day),
 }
@@ -35,6 +37,10 @@ class Model(NamedTuple):
 
 def charts(findings: Findings, *names: str) -> list[Chart]:
     return [draw(*CHARTS[name], findings) for name in names]
+
+
+def reference_charts(findings: Findings) -> list[Chart]:
+    return charts(findings, "years", "agreement") if findings.correction else []
 
 
 def models(findings: Findings) -> list[Model]:

@@ -192,7 +192,7 @@ def test_a_site_has_one_class():
     assert result["power_density"]["measured_wm2"] > 300
     classes = [result["power_density"], result["annual"]["power_density"], result["heights"][0]]
     assert [one["wind_class"] for one in classes] == [4, 4, 4]
-    assert as_text(result, full=False).count("class ") == 1
+    assert as_text(result, full=False).partition("Extreme wind")[0].count("class ") == 1
 
 
 def test_a_poor_site_crowns_no_example():
