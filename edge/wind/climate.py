@@ -55,8 +55,8 @@ class Calendar:
 
     def extended(self, end: int, more_days: int) -> "Calendar":
         """The days and weights that there will be if a campaign runs on from the time `end`."""
-        months = month_number(end + DAY_S * np.arange(more_days)) % 12
-        return Calendar(self.months, self.days + np.bincount(months, minlength=12))
+        months = month_number(end + DAY_S * np.arange(more_days, dtype=np.int64)) % 12
+        return Calendar(self.months, self.days + np.bincount(months.astype(np.intp), minlength=12))
 
     def missing(self) -> list[int]:
         """The months that are not yet covered, from 1 for January."""

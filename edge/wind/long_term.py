@@ -218,7 +218,8 @@ class Correction:
 
         It needs an overlap with some wind. Where no correction is applied, r counts as 0.
         """
-        start = np.r_[self.daily.start, self.daily.start[-1] + DAY_S * np.arange(1, more_days + 1)]
+        more = DAY_S * np.arange(1, more_days + 1, dtype=np.int64)
+        start = np.r_[self.daily.start, self.daily.start[-1] + more]
         imbalance = calendar_of(start, np.full(len(start), float(DAY_S))).imbalance
         sampling = (0.09 * imbalance) ** 2 + variation(self.daily.site_ms) ** 2 / len(start)
         explained = self.correlation**2 if self.applied and self.correlation else 0
@@ -318,7 +319,8 @@ def _products(x: Floats, y: Floats) -> list[Floats]:
 
 
 def _sum_by(keys: Integers, count: int, columns: list[Floats]) -> Floats:
-    return np.array([np.bincount(keys, column, count) for column in columns], np.float64).T
+    rows = keys.astype(np.intp)
+    return np.array([np.bincount(rows, column, count) for column in columns], np.float64).T
 
 
 class _Statistics(NamedTuple):

@@ -226,9 +226,9 @@ def supply_kw(flows: Flows) -> dict[str, Floats]:
 
 def kwh_per_day_by_month(steps: Steps, power_kw: Floats) -> Floats:
     """Twelve values from January; NaN for a month with no steps."""
-    energy = np.bincount(steps.month, power_kw * steps.hours, 12)
+    energy = np.bincount(steps.month.astype(np.intp), power_kw * steps.hours, 12)
     with np.errstate(invalid="ignore"):
-        return np.asarray(24 * energy / np.bincount(steps.month, steps.hours, 12))
+        return np.asarray(24 * energy / np.bincount(steps.month.astype(np.intp), steps.hours, 12))
 
 
 def water_m3_per_day(steps: Steps, flows: Flows, head_m: float, efficiency: float) -> Floats:
@@ -254,7 +254,7 @@ def worst_week(steps: Steps, flows: Flows) -> tuple[Integers, Flows]:
     total = np.r_[0, np.cumsum(need * steps.hours)]
     in_week = total[steps.start.searchsorted(steps.start + _WEEK_S)] - total[:-1]
     first = max(min(steps.start[in_week.argmax()], steps.end[-1] - _WEEK_S), steps.start[0])
-    hour = np.arange(first, min(first + _WEEK_S, steps.end[-1]), HOUR_S)
+    hour = np.arange(first, min(first + _WEEK_S, steps.end[-1]), HOUR_S, dtype=np.int64)
     hourly = (resample(steps.start, steps.end, values, hour, hour + HOUR_S) for values in flows)
     return hour, Flows(*hourly)
 

@@ -24,7 +24,7 @@ class Grid(NamedTuple):
         """Hours; or for daily records, days that begin when theirs do."""
         if not len(start) or np.median(end - start) < DAY_S - HOUR_S:
             return cls(HOUR_S)
-        return cls(DAY_S, int(np.bincount(start % DAY_S).argmax()))
+        return cls(DAY_S, int(np.bincount((start % DAY_S).astype(np.intp)).argmax()))
 
     def floor(self, time: int) -> int:
         """The start of the period that holds this time."""

@@ -52,7 +52,7 @@ def true_kwh(hourly, factor=1.0):
     """A year's gross energy, with each calendar month weighing its days, as far as it was seen."""
     power = np.interp(factor * hourly.mean_ms, BERGEY.speeds_ms, BERGEY.power_kw, right=0).clip(0)
     month = month_number(hourly.start) % 12
-    hours = np.bincount(month, minlength=12)
+    hours = np.bincount(month.astype(np.intp), minlength=12)
     weights = MONTH_DAYS * np.minimum(hours / (7 * 24), 1)
     return 8760 * np.average(power, weights=weights[month] / hours[month])
 
@@ -78,7 +78,7 @@ def height_case(lower, top):
 def windows(hourly, length_s):
     """Masks of the consecutive windows that are at least half full."""
     number = (hourly.start - hourly.start[0]) // length_s
-    full = np.flatnonzero(np.bincount(number) * 3600 >= length_s / 2)
+    full = np.flatnonzero(np.bincount(number.astype(np.intp)) * 3600 >= length_s / 2)
     return [number == one for one in full]
 
 

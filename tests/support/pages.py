@@ -21,7 +21,8 @@ CURRENCY = "</text><i>$a^$風"
 def windy(count, seed=1, **keys):
     """Records with all that a logger gives. The wind is from the east and varies by a tenth."""
     speeds = draws(count, seed=seed).round(2)
-    columns = {"sd_ms": speeds / 10, "gust_ms": speeds * 1.5, "direction_deg": np.full(count, 90)}
+    directions = 90 + 10 * np.sin(np.arange(count))
+    columns = {"sd_ms": speeds / 10, "gust_ms": speeds * 1.5, "direction_deg": directions}
     return series(speeds, **columns | keys)
 
 
