@@ -71,7 +71,7 @@ def test_the_logger_keeps_serial_ports_the_boot_id_and_the_clocks_state():
 @pytest.mark.parametrize("unit", UNITS)
 def test_the_unit_runs_a_real_command_with_real_options(unit):
     installer = (ROOT / "deploy/install.sh").read_text()
-    variables = dict(re.findall(r'(\w+_OPTIONS)=([^"\n]+)', unit_text(unit) + installer))
+    variables = dict(re.findall(r'(\w+_OPTIONS)=(--[^"\n]+)', unit_text(unit) + installer))
     line = re.sub(r"\$(\w+)", lambda match: variables[match[1]], values(unit, "ExecStart"))
     program, name, *arguments = shlex.split(line)
     assert program == PROGRAM
