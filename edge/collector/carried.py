@@ -1,7 +1,7 @@
 """Merging a store or backup that was carried from a mast into the office's."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -79,6 +79,9 @@ def _into_store(
     carried: Store, destination: str, site: str | None, alarms: list[str]
 ) -> Iterator[tuple[str, _AddRecords]]:
     path = Path(destination).expanduser()
+    if not (path.exists() or path.suffix):
+        with suppress(OSError):  # Opening the store will name the cause.
+            path.mkdir(parents=True)
     if path.is_dir():
         path /= f"{_site_of(carried, site)}.db"
     if path.exists() and path.samefile(carried.path):

@@ -11,7 +11,7 @@ from edge.collector.database import Database
 from edge.collector.messages import is_trusted
 from edge.store.holdings import CHECKSUM_MODULUS
 from edge.store.identity import Stored
-from edge.store.reconcile import Held, Track
+from edge.store.reconcile import MISDATED_COPIES_QUERY, Held, MisdatedCopies, Track
 from edge.times import iso
 from edge.wind.records import Record, flag_names, flags_from_names
 
@@ -51,6 +51,14 @@ class PostgresHistory:
             self._site,
         )
         return [Track(store, sensor, m, int(first.timestamp())) for store, sensor, m, first in rows]
+
+    def misdated_copies(self) -> Iterator[MisdatedCopies]:
+        rows = self._db.rows(
+            "WITH logged AS (SELECT * FROM windmast.held WHERE site = %s "
+            f"AND strpos(store, '~old') = 0) {MISDATED_COPIES_QUERY}",
+            self._site,
+        )
+        return map(MisdatedCopies._make, rows)
 
     def write(self, records: list[Held]) -> None:
         by_store = defaultdict(list)

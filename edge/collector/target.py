@@ -6,14 +6,14 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from edge.store.holdings import Count, Holding, Run
-from edge.store.identity import Stored, family
+from edge.store.identity import Stored, family, is_local
 from edge.store.supply import SUPPLY_PERIOD_S, Supply
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series
 
 MAX_STORES = 64
 MAX_SENSORS = 64
-"""Of one site. A store counts once, though it takes a new id at each boot."""
+"""Of one site. A store counts once, though it takes a new id at each boot. Imports do not count."""
 MAX_STORE_IDS = 20_000
 _USUAL_SENSORS = 8
 
@@ -145,15 +145,17 @@ def reported_supply(news: Mapping[str, Any]) -> Supply | None:
 
 def admit(records: Iterable[Stored], stores: set[str], sensors: set[str]) -> list[Stored]:
     """The records that keep a site within its limits. Their ids and sensors join the sets."""
-    admitted, families = [], set(map(family, stores))
+    admitted, families = [], {family(store) for store in stores if not is_local(store)}
     for stored in records:
-        store_fits = stored.store in stores or (
-            len(stores) < MAX_STORE_IDS
-            and (family(stored.store) in families or len(families) < MAX_STORES)
-        )
-        if store_fits and (stored.record.sensor in sensors or len(sensors) < MAX_SENSORS):
-            stores.add(stored.store)
-            families.add(family(stored.store))
-            sensors.add(stored.record.sensor)
-            admitted.append(stored)
+        sensor, store = stored.record.sensor, stored.store
+        if sensor not in sensors and len(sensors) >= MAX_SENSORS:
+            continue
+        if store not in stores:
+            with_new = families if is_local(store) else families | {family(store)}
+            if len(stores) >= MAX_STORE_IDS or len(with_new) > max(len(families), MAX_STORES):
+                continue
+            families = with_new
+        stores.add(store)
+        sensors.add(sensor)
+        admitted.append(stored)
     return admitted

@@ -1,6 +1,7 @@
 """Watching the mast's own power: the battery's voltage, and the Pi's undervoltage flag."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -35,7 +36,9 @@ class SupplyMonitor:
         self._on_period = on_period
         self._sensor = ""
         self._read_at = self._undervoltage_at = -math.inf
+        self._recent_v: deque[float] = deque(maxlen=_CONFIRMING_READINGS)
         self._highest_v = 0.0
+        """The highest voltage that has lasted, so that a spike cannot make 12 V pass for 24."""
         self._contrary: list[float] = []
         """The times of the latest readings in a row that contradict the state of the alarm."""
         self._flag_file = _find_undervoltage_flag()
@@ -53,7 +56,11 @@ class SupplyMonitor:
             return
         if sensor != self._sensor:
             self._sensor, self._highest_v = sensor, 0.0
-        self.volts, self._read_at, self._highest_v = volts, now, max(volts, self._highest_v)
+            self._recent_v.clear()
+        self.volts, self._read_at = volts, now
+        self._recent_v.append(volts)
+        if len(self._recent_v) == _CONFIRMING_READINGS:
+            self._highest_v = max(self._highest_v, min(self._recent_v))
         self._readings.append(volts)
         self._judge(volts, now)
 
@@ -81,7 +88,8 @@ class SupplyMonitor:
     def _judge(self, volts: float, now: float) -> None:
         low_v = self._low_v
         if low_v is None:
-            low_v = next((low for v, low in _DEFAULT_LOW_V.items() if self._highest_v > v), 0)
+            usual_v = self._highest_v or min(self._recent_v)
+            low_v = next((low for v, low in _DEFAULT_LOW_V.items() if usual_v > v), 0)
         alarmed = "supply" in self._faults.present
         if not (volts >= _RECOVERY * low_v if alarmed else volts < low_v):
             self._contrary.clear()

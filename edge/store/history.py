@@ -7,7 +7,7 @@ from typing import Any
 from edge.store import reconcile
 from edge.store.identity import Stored
 from edge.store.reader import FIELDS, SET_ASIDE
-from edge.store.reconcile import Held, Track
+from edge.store.reconcile import MISDATED_COPIES_QUERY, Held, MisdatedCopies, Track
 from edge.store.store import Store
 from edge.wind.records import Record
 
@@ -29,7 +29,7 @@ def merge(store: Store, records: Sequence[Stored], *, recheck: bool = False) -> 
 
 
 def recheck(store: Store) -> None:
-    """Judge a merged history again, after its dates or heights were corrected in place."""
+    """Judge a merged history again, after records were imported or corrected in place."""
     if store.meta("findings"):
         merge(store, [], recheck=True)
 
@@ -67,6 +67,13 @@ class StoreHistory:
             "JOIN sensor ON sensor.id = coalesce(logged_sensor, record.sensor) GROUP BY 1, 2, 3"
         )
         return list(map(Track._make, rows))
+
+    def misdated_copies(self) -> Iterator[MisdatedCopies]:
+        rows = self._store.db.execute(
+            "WITH logged AS (SELECT * FROM record JOIN origin ON origin.id = origin "
+            f"WHERE NOT instr(store, '~old')) {MISDATED_COPIES_QUERY}"
+        )
+        return map(MisdatedCopies._make, rows)
 
     def write(self, records: list[Held]) -> None:
         store = self._store

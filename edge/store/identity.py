@@ -76,18 +76,20 @@ def is_superseded(store: str) -> bool:
 class Witness(NamedTuple):
     """The last number that the store at some path has given out since this machine booted."""
 
+    monotonic: float
     store: str
     last_seq: int
 
 
-def read_witness(path: Path) -> Witness | None:
-    found = []
+def read_witness(path: Path, own: Witness | None) -> Witness | None:
+    """The newest of the witnesses on file and the caller's own, which may not have been written."""
+    found = [own] if own else []
     for file in runtime_files(path, "witness"):
         with suppress(OSError, ValueError, TypeError):
-            boot, store, last_seq = json.loads(file.read_bytes())
+            boot, monotonic, store, last_seq = json.loads(file.read_bytes())
             if boot == boot_id():
-                found.append((file.stat().st_mtime_ns, Witness(str(store), int(last_seq))))
-    return max(found)[1] if found else None
+                found.append(Witness(float(monotonic), str(store), int(last_seq)))
+    return max(found, default=None)
 
 
 def write_witness(path: Path, witness: Witness) -> None:

@@ -44,6 +44,24 @@ class Track(NamedTuple):
     first_start: int
 
 
+class MisdatedCopies(NamedTuple):
+    """A range of imported records whose originals the mast has since moved to other dates."""
+
+    store: str
+    first_seq: int
+    last_seq: int
+
+
+MISDATED_COPIES_QUERY = """SELECT copy.store, min(copy.seq), max(copy.seq)
+    FROM (SELECT * FROM logged WHERE substr(store, 1, 6) = 'local-' AND 0 < min_ms) AS copy
+    JOIN (SELECT * FROM logged WHERE substr(store, 1, 6) != 'local-' AND revision > 1) AS original
+    USING (samples, mean_ms, sd_ms, min_ms, max_ms) WHERE sd_ms > 0 AND copy.start != original.start
+    GROUP BY copy.store, original.start - copy.start
+    HAVING count(*) > 1 AND 10 * count(*) > max(copy.seq) - min(copy.seq) ORDER BY 1, 2, 3"""
+"""Finds them in `logged`, a site's current records. A CSV has no ids, so values are compared: it
+takes a dense run of exact matches, all with one shift. Calms, which are all alike, are no proof."""
+
+
 class History(Protocol):
     """One site's records, within a transaction."""
 
@@ -57,6 +75,8 @@ class History(Protocol):
         """Every distinct start."""
 
     def tracks(self) -> Iterable[Track]: ...
+
+    def misdated_copies(self) -> Iterable[MisdatedCopies]: ...
 
     def write(self, records: list[Held]) -> None:
         """Add these records, in place of any with the same store id and seq."""
@@ -76,6 +96,8 @@ class Findings:
     """By pair of families, the first few starts at which both logged, with different values."""
     other_masts: list[str] = field(default_factory=list)
     """The families that logged beside the site's first mast."""
+    misdated: list[list[Any]] = field(default_factory=list)
+    """The `MisdatedCopies`, which are set aside."""
     alarms: dict[str, str] = field(default_factory=dict)
     """By kind. Each lasts until it is acknowledged."""
 
@@ -88,9 +110,17 @@ class Findings:
             return f"{sensor}@{height_m:g}m"
         return sensor
 
-    def renaming(self) -> object:
-        """A value that changes whenever `name` would."""
-        return list(self.other_masts), {s: h[:-1] for s, h in self.heights.items() if h[:-1]}
+    def is_obsolete(self, stored: Stored) -> bool:
+        """Whether a later correction has replaced this record, or its original's date."""
+        return is_superseded(stored.store) or any(
+            stored.store == store and first <= stored.seq <= last
+            for store, first, last in self.misdated
+        )
+
+    def rules(self) -> object:
+        """A value that changes whenever `name` or `is_obsolete` would."""
+        old_heights = {sensor: known[:-1] for sensor, known in self.heights.items() if known[:-1]}
+        return list(self.other_masts), old_heights, self.misdated
 
 
 def merge(history: History, site: str, records: Sequence[Stored], *, recheck: bool = False) -> int:
@@ -126,7 +156,8 @@ class _Merger:
         self.findings = findings
         self._history = history
         self._site = site
-        self._tracks_changed = False
+        self._has_imports = any(map(is_local, history.store_ids()))
+        self._findings_stale = False
 
     def add(self, records: Sequence[Stored]) -> int:
         versions = self._versions_of(records)
@@ -140,20 +171,25 @@ class _Merger:
             for kept in to_keep:
                 replaced = held[kept.store].stored if kept.store in held else kept
                 starts |= {kept.record.start, replaced.record.start}
-                self._tracks_changed |= not all(map(self._has_usual_height, (kept, replaced)))
+                self._findings_stale |= not all(map(self._has_usual_height, (kept, replaced)))
+                self._has_imports |= is_local(kept.store)
+                if self._has_imports and (kept.revision > 1 or is_local(kept.store)):
+                    self._findings_stale = True
                 held[kept.store], new[kept.store, kept.seq] = Held(kept), kept
         if new:
             self._choose_counted(sorted(starts), new)
         return changed
 
     def settle(self, *, recheck: bool) -> None:
-        """Rename the whole history for as long as what is known of heights and masts changes."""
-        while recheck or self._tracks_changed:
-            renaming, self._tracks_changed = self.findings.renaming(), False
+        """Update the findings, and judge the whole history again whenever they change its rules."""
+        while recheck or self._findings_stale:
+            rules, self._findings_stale = self.findings.rules(), False
             tracks = [track for track in self._history.tracks() if not is_superseded(track.store)]
             self._find_other_masts(tracks)
             self._find_heights(tracks)
-            if recheck or renaming != self.findings.renaming():
+            if self._has_imports:
+                self._find_misdated_copies()
+            if recheck or rules != self.findings.rules():
                 starts = self._history.starts()
                 for at in range(0, len(starts), _BLOCK):
                     self._choose_counted(starts[at : at + _BLOCK], {})
@@ -220,7 +256,7 @@ class _Merger:
             periods[one.stored.record.start].append(one)
         changes = []
         for period in periods.values():
-            current = [one.stored for one in period if not is_superseded(one.stored.store)]
+            current = [one.stored for one in period if not self.findings.is_obsolete(one.stored)]
             self._note_shared_period(current)
             for one in period:
                 name = self._counted_name(one, current)
@@ -231,7 +267,7 @@ class _Merger:
 
     def _counted_name(self, held: Held, period: list[Stored]) -> str | None:
         stored, name = held.stored, self.findings.name(held.stored)
-        if is_superseded(stored.store):
+        if self.findings.is_obsolete(stored):
             return None
         rivals = [s for s in period if _compete(s, stored) and self.findings.name(s) == name]
         if not rivals:
@@ -271,7 +307,7 @@ class _Merger:
             starts = self.findings.shared_periods.setdefault("\n".join(pair), [])
             if len(starts) < _PERIODS_OF_TWO_MASTS and period[0].record.start not in starts:
                 starts.append(period[0].record.start)
-                self._tracks_changed = True
+                self._findings_stale = True
 
     def _find_other_masts(self, tracks: list[Track]) -> None:
         first_starts = {}
@@ -308,6 +344,16 @@ class _Merger:
                     "with `windmast recalibrate --height`."
                 )
         self.findings.heights = heights
+
+    def _find_misdated_copies(self) -> None:
+        misdated = list(map(list, self._history.misdated_copies()))
+        if misdated and misdated != self.findings.misdated:
+            self.findings.alarms["misdated"] = (
+                "the mast has redated records that were also imported from a file. The mast's "
+                "dates count, and the imported copies are kept in set_aside. Look for other "
+                "imported records at the wrong dates, and exclude them with `windmast flag`."
+            )
+        self.findings.misdated = misdated
 
 
 def _is_same_record(held: Held, new: Stored) -> bool:

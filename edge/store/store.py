@@ -52,7 +52,7 @@ class Store(Reader):
         self._local_id = new_local_id()
         self._claiming = False
         """The open transaction may give out numbers, so the witness must be told."""
-        self._has_claimed = False
+        self._witness: Witness | None = None
 
     def wait_for_writers(self, seconds: float) -> None:
         self.scalar(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
@@ -87,7 +87,9 @@ class Store(Reader):
                 self.rebuild()
             yield
             self._write_summaries()
-            witness = Witness(self.id, self.last_seq()) if self._claiming else None
+            witness = None
+            if self._claiming:
+                witness = Witness(time.monotonic(), self.id, self.last_seq())
             self.db.execute("COMMIT")
         except BaseException:
             self._tally, self._added, self._removed = None, {}, {}
@@ -97,7 +99,7 @@ class Store(Reader):
             self._claiming = False
         if witness is not None:
             write_witness(self.path, witness)
-            self._has_claimed = True
+            self._witness = witness
 
     def add(
         self, records: Iterable[Record], *, send: bool = True, segment: int | None = None
@@ -152,11 +154,8 @@ class Store(Reader):
 
     def claim_id(self) -> None:
         """Make sure that the next numbers were never given out. Call it in a transaction."""
-        witness = read_witness(self.path)
-        if witness is None:
-            intact = self._has_claimed
-        else:
-            intact = witness.store == self.id and witness.last_seq <= self.last_seq()
+        witness = read_witness(self.path, self._witness)
+        intact = witness and witness.store == self.id and witness.last_seq <= self.last_seq()
         if not (intact or self._claiming) or self.meta("is_copy"):
             if (alarm := self.loss_alarm()) and not self.meta("alarm"):
                 self.set_meta("alarm", f"{alarm} `windmast check` clears this alarm.")
@@ -165,7 +164,7 @@ class Store(Reader):
 
     def loss_alarm(self) -> str | None:
         """An alarm if records have gone from this store since the machine booted."""
-        witness = read_witness(self.path)
+        witness = read_witness(self.path, self._witness)
         if witness is None or self.meta("is_copy") or family(witness.store) != family(self.id):
             return None
         if self.last_seq(witness.store) >= witness.last_seq:

@@ -12,7 +12,7 @@ import pytest
 from edge.collector.fleet import read_fleet
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
-from tests.support.fleet import collected_rows, stored_rows, wind
+from tests.support.fleet import collected_rows, numbered, stored_rows, wind
 from tests.support.mast import query
 from tests.support.wind import assess_json, refusal, run
 
@@ -70,3 +70,36 @@ def test_records_never_go_to_the_wrong_site(tmp_path, site, words):
     assert words in refusal("import", stick, "--store", office if site else tmp_path)
     assert "that is the store itself" in refusal("import", office, "--store", tmp_path)
     assert len(stored_rows(office)) == 1
+
+
+def test_a_folder_is_made_for_a_store_that_is_carried_before_the_first_start(tmp_path):
+    stick = log(tmp_path / "stick.db", 3, 0)
+    run("import", stick, "--store", tmp_path / "fleet")
+    assert collected_rows(tmp_path / "fleet", "kano") == stored_rows(stick)
+
+
+def test_many_imports_leave_room_for_a_new_card(target):
+    imports = [numbered([1], f"local-{n}", start=n, end=n + 1)[0] for n in range(70)]
+    assert target.add("kano", imports, None) == (70, 0)
+    assert target.add("kano", numbered([1, 2]), None) == (2, 0)
+
+
+@pytest.mark.parametrize("order", ["csv redate", "link csv redate", "redate csv"])
+def test_a_csv_with_dates_that_the_mast_has_mended_is_not_counted_twice(
+    target, to, tmp_path, order
+):
+    mast, imported = log(tmp_path / "mast.db", 5, 1000), tmp_path / "imported.db"
+    with Store.open(mast) as store:
+        calm = dict.fromkeys(("mean_ms", "sd_ms", "min_ms", "max_ms", "gust_ms"), 0)
+        store.add([next(wind(1, 1005))._replace(**calm), *wind(5, 1006)])
+    run("export", mast, "-o", tmp_path / "stick.csv")
+    run("import", tmp_path / "stick.csv", "--store", imported, "--no-send")
+    for step in order.split():
+        if step == "redate":
+            run("redate", mast, "--from", "2025-01-01", "--by", "30m")
+        run("import", imported if step == "csv" else mast, "--store", to, "--site", "kano")
+    assert collected_rows(to, "kano") == stored_rows(mast)
+    assert any("has redated" in alarm for alarm in target.conflicts("kano").alarms)
+    run("redate", mast, "--undo")
+    run("import", mast, "--store", to)
+    assert collected_rows(to, "kano") == stored_rows(mast)

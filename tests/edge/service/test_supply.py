@@ -29,7 +29,8 @@ def test_a_sag_raises_an_alarm_until_it_has_recovered_and_a_dip_does_not(tmp_pat
             health = hold(12.8, 590)
             assert (health["supply_v"], health["ok"]) == (pytest.approx(12.8 * cells), True)
             assert hold(11, 20)["ok"]
-            assert hold(12.5, 580)["ok"]
+            assert hold(21, 20)["ok"]  # The panel's open-circuit voltage: no sign of a 24 V system.
+            assert hold(12.5, 560)["ok"]
             assert "the supply is low" in hold(11.5, 300)["alarms"][0]
             assert not hold(12, 300)["ok"]
             assert hold(12.5, 100)["ok"]

@@ -224,3 +224,16 @@ def test_opening_makes_no_file_unless_asked(tmp_path):
 def test_a_store_is_known_by_its_content(store, tmp_path):
     (tmp_path / "wind.db").write_text(json.dumps({"not": "a store"}))
     assert (is_store(store.path), is_store(tmp_path / "wind.db")) == (True, False)
+
+
+def test_a_stale_witness_that_cannot_be_replaced_costs_only_one_id(tmp_path, monkeypatch):
+    path = tmp_path / "mast.db"
+    records = [Record("cups", 10.0, 600 * n, 600 * n + 600, 5.0) for n in range(4)]
+    with Store.open(path, create=True) as earlier:
+        earlier.add(records[:1])
+    path.unlink()
+    monkeypatch.setattr("edge.store.store.write_witness", lambda *_: None)
+    with Store.open(path, create=True) as store:
+        for record in records[1:]:
+            store.add([record])
+        assert [stored[:2] for stored in store.records()] == [(store.id, seq) for seq in (1, 2, 3)]
