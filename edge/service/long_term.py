@@ -172,8 +172,11 @@ class _Child:
             return None
         if self._process is None or self._process.returncode != 0:
             return self._failure
-        self._output.seek(0)
-        outcome: _Outcome = pickle.load(self._output)
+        try:
+            self._output.seek(0)
+            outcome: _Outcome = pickle.load(self._output)
+        except Exception:  # Nothing about a reference may stop the logging.
+            return self._failure
         return outcome
 
     def close(self) -> None:

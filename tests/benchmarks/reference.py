@@ -18,17 +18,14 @@ from tests.support.tools import wait_for
 from tests.support.wind_series import weather, write_csv
 
 RUN_S = 40
-SAMPLE_S = 0.25
 
 
 def measure(folder):
     """A year of ten-minute records, against hourly references that reach the present."""
-    records, files = history(1), {}
-    for years in (2, 20):
-        hours = weather(years)
-        shift_s = int(time.time()) // 3600 * 3600 - hours.end[-1]
-        hours = replace(hours, start=hours.start + shift_s, end=hours.end + shift_s)
-        files[years] = write_csv(folder / f"{years}.csv", hours)
+    records, hours = history(1), weather(20)
+    shift_s = int(time.time()) // 3600 * 3600 - hours.end[-1]
+    hours = replace(hours, start=hours.start + shift_s, end=hours.end + shift_s)
+    files = {n: write_csv(folder / f"{n}.csv", hours.take(slice(-8766 * n, None))) for n in (2, 20)}
     speeds = np.interp(records.start, hours.start + 1800, hours.mean_ms)
     records = replace(records, mean_ms=speeds, gust_ms=1.4 * speeds, max_ms=1.5 * speeds)
     yield from measure_service(folder, records, files[20])
@@ -47,7 +44,7 @@ def measure_service(folder, records, file):
                 folder / name,
                 records,
                 site={"id": name},
-                logging={"sample_s": SAMPLE_S, "record_s": 10},
+                logging={"record_s": 10},
                 mqtt={"url": broker.url},
                 **tables,
             )
@@ -60,8 +57,8 @@ def measure_service(folder, records, file):
         assert strict_json(listener.on("assessment")[0].payload)["long_term"]["applied"]
     yield Figure("Settled memory with a reference", "MiB", ours, plain, (plain + 3) / plain)
     times = ([row["time"] for row in query(path, "SELECT time FROM samples")] for path in stores)
-    gaps_ms = (1000 * np.diff(one).max() for one in times)
-    yield Figure("Longest gap between samples, with a reference", "ms", *gaps_ms, at_most=1.5)
+    shares = (100 * len(one) / (round(np.ptp(one)) + 1) for one in times)
+    yield Figure("Samples taken at 1 Hz, with a reference", "%", *shares, at_least=1)
 
 
 def refresh_ms(config, file):
