@@ -1,8 +1,8 @@
-"""Plain headings for the formats whose columns are explained elsewhere in their files."""
+"""The headings and facts of formats that explain their columns and clocks in their own ways."""
 
 import re
 
-from edge.files.parsing.dates import ORDERS, read_date, zone_in_heading
+from edge.files.parsing.dates import ORDERS, read_date, zone_in_heading, zone_name
 from edge.files.parsing.headings import meaning, speed_units
 from edge.files.parsing.numbers import number
 from edge.files.parsing.preamble import Facts
@@ -147,3 +147,14 @@ def ghcn_headings(table: Table) -> list[str]:
 
 def own_height(table: Table, facts: Facts) -> None:
     facts.height_m = number(table.sample_column(3)[-1])
+
+
+def power_facts(table: Table, facts: Facts) -> None:
+    """NASA POWER's local solar time is that of the nearest 15 degrees of longitude."""
+    solar = not re.search(r"\bin UTC", "\n".join(table.preamble))
+    facts.zone = zone_name(str(round((facts.longitude or 0) / 15) if solar else 0))
+
+
+def toolkit_facts(table: Table, facts: Facts) -> None:
+    if match := re.search(r"Data Timezone,([-+\d.]+)", table.text.head[0]):
+        facts.zone = zone_name(match[1])

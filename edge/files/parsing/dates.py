@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from drivers.errors import InputError
-from edge.files.parsing.headings import fold
+from edge.files.parsing.headings import WORDS, fold
 from edge.zones import offset_name, parse_zone
 
 DAY_S = 86400
@@ -18,23 +18,7 @@ _YEARS = range(1800, 2200)
 _SPREADSHEET_EPOCH_DAYS = 25569
 _LAST_SHORT_YEAR = 49
 
-_MONTH_NAMES = [
-    re.compile(rf"(?:{names})\.?")
-    for names in (
-        "jan|january|januar[i]?|janv|janvier|janeiro|ene|enero|gen|gennaio",
-        "feb|february|februar[i]?|fev|fevr|fevrier|fevereiro|febrero|febbraio",
-        "mar|march|marz|mrz|mars|marco|marzo|mrt|maart|maret",
-        "apr|april|avr|avril|abr|abril|aprile",
-        "may|mai|maio|mayo|mag|maggio|mei|maj",
-        "jun|june|juni|juin|junho|junio|giu|giugno",
-        "jul|july|juli|juil|juillet|julho|julio|lug|luglio",
-        "aug|august|augustus|augusti|aou|aout|ago|agosto|agustus",
-        "sep|sept|september|septembre|set|setembro|septiembre|settembre",
-        "oct|october|octobre|okt|oktober|out|outubro|octubre|ott|ottobre",
-        "nov|november|novembre|novembro|noviembre",
-        "dec|december|decembre|dez|dezember|dezembro|dic|diciembre|dicembre|des|desember",
-    )
-]
+_MONTH_NAMES = [re.compile(rf"(?:{names})\.?") for names in WORDS["dates"]["months"]]
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\bde\b")
 _DATE_PART = re.compile(r"\d+|[a-z]+")
 _DATE_LETTERS = re.compile(r"[\w\-/., ]{5,40}")
@@ -53,16 +37,7 @@ _CLOCK = re.compile(
     r"(\d\d?)[:h](\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])\.? ?(?:m\.?)?)?"
     r" ?(?:(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?|[a-z]{1,3}t)(?: \([a-z ]+\))?"
 )
-# fmt: off
-_HOURS_EAST = {
-    "WAT": 1, "CAT": 2, "SAST": 2, "EAT": 3, "MSK": 3, "PKT": 5, "NPT": 5.75, "ICT": 7, "WIB": 7,
-    "WITA": 8, "WIT": 9, "PHT": 8, "SGT": 8, "HKT": 8, "MYT": 8, "JST": 9, "KST": 9,
-    "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
-    "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3,
-    "EST": -5, "EDT": -4, "AKST": -9, "AKDT": -8, "BRT": -3, "BRST": -2,
-}
-"""A summer time is here only with its standard time. CST, IST, PST and others mean several."""
-# fmt: on
+_HOURS_EAST: dict[str, float] = WORDS["zones"]
 _AMBIGUOUS_IN_SUMMER = ("CET", "EET")
 _NAMED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt|universal)(?![a-z])(?: ?([+-]\d\d?(?::?\d\d)?))?")
 

@@ -1,10 +1,13 @@
 """What a column's heading says, in the languages and shorthands that wind files use."""
 
 import re
+import tomllib
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 
+WORDS = tomllib.loads(Path(__file__).with_name("words.toml").read_text("utf-8"))
 FOOT_M = 0.3048
 
 SPEED_UNITS = {
@@ -44,21 +47,7 @@ def _any(patterns: str) -> re.Pattern[str]:
 
 _UNITS = {
     unit: re.compile(rf"(?:(?<![a-z])|(?<=speed)|(?<=gust)|(?<=spd))(?:{pattern})(?![a-z])")
-    for unit, pattern in {
-        "km/day": r"km ?(/|per) ?(d|day|dia)",
-        "miles/day": r"mi(les)? ?(/|per) ?day",
-        "kmh": r"km ?[/_ .p]? ?(h|hrs?|hour|hora|t|u|jam|sa|saat|godz)(-1)?|k\.?p\.?h|км/ч"
-        r"|kilomet\w+[ _/]+(per[ _])?hour",
-        "mph": r"mp/?h|m\.p\.h|mi ?/ ?hr?|miles?[ _/]+(per[ _])?(hour|hr)|(?<=speed)miles",
-        "knots": r"kts?|kn|knts?|knots?|knoten|knopen|n(oe|œ)uds|nudos|nodi|knop|(?<=\()nos(?=\))"
-        r"|wez(ły|łach|łow)|узл(ы|ов|ах)|nmi? ?/ ?hr?",  # noqa: RUF001
-        "cm/s": r"(cm|centimet(er|re)s?)[ _]?(/|per)[ _]?s(ec|econd)?",
-        "ft/s": r"(ft|feet)[ _]?(/|per)[ _]?s(ec|econd)?|fps",
-        "ft/min": r"(ft|feet)[ _]?(/|per)[ _]?min(ute)?|fpm",
-        "m/min": r"(m|met(er|re)s?)[ _]?(/|per)[ _]?min(ute)?",
-        "ms": r"m ?/ ?s(ec|eg|n)?|m[ ._]?s ?[*^]{0,2}-1|(?<!\d)(ms|m_s|m\.s|m\.?p\.?s)|м/с|米/秒"  # noqa: RUF001
-        r"|met(er|re|ro)s?[ _]?(/|per|por)[ _]?se\w*",
-    }.items()
+    for unit, pattern in WORDS["speed_units"].items()
 }
 _CONVERSION = re.compile(
     r"\b1 ?[a-z/.]{1,8} ?= ?[\d.,]{1,12} ?[a-z/]*|\b(?:from|originally in) [a-z/]+"
@@ -80,7 +69,7 @@ _RUN_TOGETHER = re.compile(r"(?i)\b(w[sd])(?=(?:avg|mean|min|max|std)(?![a-z]))"
 _WORD_EDGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"\d+(?:\.\d+)?|[\u3040-\ud7af]+|[^\W\d_\u3040-\ud7af]+")
 _DURATION = re.compile(r"(?<![\d.])(?:1|2|3|5|10|15|30|60)[ -]?min(?:s|ut\w*)?(?![a-z])", re.I)
-_SERIAL = re.compile(r"(LGR|SEN) S/N: ?\d+|MERRA-2|ERA-?5", re.I)
+_SERIAL = re.compile(r"[a-z]{3} S/N: ?\d+", re.I)
 _HEIGHT = re.compile(r"\b(\d+(?:\.\d+)?) (c?m|m[nsew]{1,2}|met(?:er|re|ro)s?|м|米\w*|ft|feet)\b")
 _ALTITUDE = re.compile(
     r"(?i)\b(?:alt|altitude?|elev|elevation|elevaci[oó]n|station height)\W{0,4}(?:of |de )?"
@@ -98,90 +87,15 @@ _POINT_IN_HEIGHT = re.compile(r"(?<=\d)[,p](?=\d\d? ?m)|(?<=\D\d\d)_(?=\dm(?![a-
 """As in 58,5 m, 58p5m and 58_5m."""
 _BARE_HEIGHT = re.compile(
     r"(?:\b(?:w[sd]|w?spd|(?:wind)?(?:speed|direction)|w?dir|[uv]|vel)"
-    r"|^(?:[ad]|anem\w*|cup|thies|vane)(?= [\d.]+ (?:\w )?wind )) (\d{2,3})\b"
+    r"|^(?:[ad]|anem\w*|[a-z]{3,5})(?= [\d.]+ (?:\w )?wind )) (\d{2,3})\b"
 )
 
-_WIND = r"wind* wnd vent vento viento vind* tuul* wiatr* vetr* ветр* ветер вітр* ruzgar angin szel*"
-_SPEED = r"speed velocity vel veloc* vitesse *geschw* *snelheid *hastighe* *styrke *nopeus"
-_SPEED += r" predkosc rychlost скорость hiz* kecepatan *sebesseg viteza rapidez intensidad*"
-
-_EXCLUDED = _any(
-    """flag* quality qual qc qa qn kvalitet source uncert* attributes status diag* code ind index
-    error count counts cnt samp n_obs availability recovery *chill* window* tot shear veer run range
-    rotor rotation* generator gen shaft rpm fan pump sound sos vertical vert upward w_component
-    wave* swell ship vessel sog friction ustar stress power energy force beaufort bft hz
-    freq* var variance time_of hora_(?:de_la_)?racha horaracha tmx tmn smm yaw
-    nacelle_(?:position|dir*) forecast predicted anomaly cross* head_?wind cubed? weibull
-    turbine_speed [xyz]_wind radial generation production capacity inflow misalign*
-    cut_?(?:in|out) set_?point tip rated dir*_rel*\\b(?!_to) rel*_(?:wind_)?dir* *品質* *均質*
-    (?<!wind_)current(?!_wind)"""
+_WIND, _SPEED, _WIND_SPEED, _DERIVED, _EXCLUDED, _NOT_AIR = (
+    _any(WORDS["headings"][kind])
+    for kind in ("wind", "speed", "wind_speed", "derived", "excluded", "not_air")
 )
-_NOT_AIR = _any(
-    """dew* *dew wet* soil* ground grass road surface_temp* sea water indoor inside in_temp* in_hum*
-    in_air panel p_temp ptemp logger internal cpu batt* module cell feels apparent sonic virtual
-    potential bearing gear* oil nacelle(?!_amb) hub_temp* stator motor delta diff* orvalho
-    taupunkt* kastepiste* suelo solo boden* specific absolute_hum* vapou?r vap msl mslp slp sealevel
-    qnh qff altimeter rel_press* relative_press* reduced tendency trend change deficit mar mer
-    rocio rosee zeeniveau inv inverter converter *trafo transformer winding nac refcell globe
-    int_temp*"""
-)
-_QUANTITIES = {
-    "irradiance": _any(
-        r"(?<!sky_)ghi global_horizontal(?!_illum) allsky_sfc_sw_dwn shortwave_radiation"
-    ),
-    "direction": _any(
-        """dir wd wdir wddir winddir* wnddir drct dd direction* direcc* direca* direz* vane veleta
-        *richtung *richting *riktning *retning suunta kierunek smer rumbo направление yonu? arah
-        *irany huong wind_bearing wind_deg* d_1_wvt du_wvt sd_1_wvt sdu_wvt *风向* *風向* *풍향*"""
-    ),
-    "turbulence": _any("ti turbulence_intensity"),
-    "east": re.compile(r"^u (10|100|\d+ m)\b|\bu component|\beastward|^u ?wi?nd|^wind u\b|^u$"),
-    "north": re.compile(r"^v (10|100|\d+ m)\b|\bv component|\bnorthward|^v ?wi?nd|^wind v\b|^v$"),
-    "density": _any("air_density airdensity density rho luftdichte"),
-    "temperature": _any(
-        """temp temps? tempe* *temperatur* tair t_air ta tmp tmp[cf] air_t air_tc air_tf t_2_m
-        t_(?:deg_?)?c dry_bulb drybulb tavg tmed lampotila температура
-        sicaklik suhu *温度* *气温* *気温* *기온*"""
-    ),
-    "pressure": _any(
-        """press* pres presion bp baro* *druck *druk *tryck *trykk patm p_2_m p_mbar p_h_?pa ps
-        (?<!wind_)sp pbaro basinc *气压* *現地気圧*"""
-    ),
-    "humidity": _any(
-        """rh rhum relh hum humid* humed* umi umid* *feuchte *vochtigheid *fuktighet kosteus nem
-        *湿度*"""
-    ),
-}
-_SURELY_SPEED = _any(
-    """ws wspd wspm wdsp middelvind medelvind wsp wnd_?spd windsp* spd anem* awnd sknt ff ffm vv
-    velmedia velviento wvel windvel* sfc_wind wind(?:geschw|snelheid)* vind(?:hastighe|styrke)*
-    wind_sp winspd toc_do_gio keskituul* szelsebesseg s_wvt *风速* *風速* *풍속*"""
-)
-_DERIVED = _any(
-    """vec vect vector* resultant lag* rolling median percentile p_\\d\\d normali* scaled estimated
-    est extrapol* adjusted long_term apparent log diff sin cos"""
-)
-"""A plain mean is preferred to these. A vector mean understates the wind."""
-_WIND_WORD, _SPEED_WORD = _any(_WIND), _any(_SPEED)
-_STATISTICS = {
-    "sd": _any(
-        """sd std stdv stdev stddev sdev dev deviation sigma sig desv* dispersion
-        *abweichung ecart sdu *标准*差* *標準偏差*"""
-    ),
-    "gust": _any(
-        """*gust(?:s|mph|kmh)? gust* gst raj wpgt wg peak rafale* racha* rafaga* rajada* raffica
-        *boe *boen *spitze *stoot rukwind* puuska* byvind* *kast poryw* порыв*
-        *瞬間* *极大* *阵风* *순간*"""
-    ),
-    "max": _any(
-        """max* *max mx hi high highest fastest extreme maks* hochst* hoogste hogsta høyeste макс*
-        *最大* *최대*"""
-    ),
-    "min": _any("min minim* wsmin lo low lowest lull laveste мин* *最小*"),
-    "mean": _any(
-        "avg ave average* mean med medi[ao] moy* mittel* gem* medel* middel* prom* s_wvt *平均*"
-    ),
-}
+_QUANTITIES = {str(name): _any(entry["words"]) for name, entry in WORDS["quantities"].items()}
+_STATISTICS = {name: _any(words) for name, words in WORDS["statistics"].items()}
 
 
 @dataclass(frozen=True)
@@ -280,10 +194,10 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
 
 
 def _certainty(words: str, *, has_unit: bool) -> int:
-    wind, speed = bool(_WIND_WORD.search(words)), bool(_SPEED_WORD.search(words))
+    wind, speed = bool(_WIND.search(words)), bool(_SPEED.search(words))
     if words == "vv" and not has_unit:  # visibility, in the synoptic code
         return 0
-    if _SURELY_SPEED.search(words) or wind + speed + has_unit >= 2:
+    if _WIND_SPEED.search(words) or wind + speed + has_unit >= 2:
         return 2 if _DERIVED.search(words) else 3
     return 2 if wind or speed else int(has_unit)
 
@@ -296,7 +210,7 @@ def _quantity(words: str, certainty: int, *, has_unit: bool) -> str | None:
             continue
         if quantity in ("east", "north", "turbulence"):
             return quantity
-        if quantity == "direction" and not (has_unit and _SPEED_WORD.search(words)):
+        if quantity == "direction" and not (has_unit and _SPEED.search(words)):
             return quantity
         if not has_unit:
             return None if _NOT_AIR.search(words) else quantity

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from drivers.errors import InputError
 from edge.files.options import NoWindError, Remarks
 from edge.files.parsing.dates import is_stamp, month_number, read_clock, read_date
-from edge.files.parsing.headings import fold, meaning, speed_units, words_of
+from edge.files.parsing.headings import WORDS, fold, meaning, speed_units, words_of
 from edge.files.parsing.numbers import FOOTNOTE, number
 from edge.files.parsing.preamble import Titles, dates_in, names_weather
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import Text
-from edge.files.parsing.timestamps import PART_NAMES, YEAR
+from edge.files.parsing.timestamps import YEAR
 from edge.printable import quoted
 
 MAX_CELLS = 1_000_000
@@ -23,7 +23,7 @@ _SEARCHED_LINES = 100
 _MIN_MONTHS = 6
 _MONTHS_TO_PLACE_THE_REST = 3
 _DOWN = {
-    part: re.compile(rf"(?:{PART_NAMES[part]}{more})\b.*")
+    part: re.compile(rf"(?:{WORDS['time_parts'][part]}{more})\b.*")
     for part, more in {"year": "", "month": "", "day": "|days|date|fecha|data|datum"}.items()
 }
 _COUNT = r"(?:d|day|h|hr|hour|m|month|val|value)?[ _]?(\d{1,4})(?::00(?::00)?|h|\.0|[月월日])?"
@@ -33,19 +33,7 @@ _ACROSS |= {(1, days): "day" for days in range(28, 32)}
 """By the first number and the count of a row of numbered headings."""
 _ROMAN = "I II III IV V VI VII VIII IX X XI XII"
 _PLACE = re.compile(r"sta(?!tis|tus)|stn|name|site|loc|city")
-LABELS = (
-    "parameter",
-    "element",
-    "variable",
-    "elem",
-    "param",
-    "measurement",
-    "entity id",
-    "eg el abbreviation",
-)
-UNITS = ("unit", "units", "unit of measurement", "unidad", "unidad medida", "unidade", "einheit")
-VALUES = ("value", "valor", "valor observado", "valeur", "wert", "state")
-
+_LABELS, _UNITS, _VALUES = (WORDS["long_tables"][kind] for kind in ("parameter", "unit", "value"))
 _MAX_PARAMETERS = 100
 
 
@@ -205,8 +193,8 @@ def _cells(
                 text.name, "skipped, as it is short and its gaps cannot be placed", [line_number]
             )
         else:
-            label = next((margin[name] for name in LABELS if name in margin), titles.current)
-            label = " ".join([label, *(margin[name] for name in UNITS if name in margin)])
+            label = next((margin[name] for name in _LABELS if name in margin), titles.current)
+            label = " ".join([label, *(margin[name] for name in _UNITS if name in margin)])
             station = _place(margin) or station
             for index, value in grid.values.items():
                 if index < len(cells) and is_stamp(
@@ -287,16 +275,16 @@ def wind_rows(text: Text) -> Text:
     separator = max(SEPARATORS[:-1], key=heading.count)
     headings = split(heading, separator)
     names = [words_of(name) for name in headings]
-    value = next((names.index(name) for name in VALUES if name in names), None)
+    value = next((names.index(name) for name in _VALUES if name in names), None)
     if value is None or any(meaning(name).certainty == 3 for name in headings):
         return text
     rows = [row for line in text.head[1:] if len(row := split(line, separator)) == len(names)]
-    labels = [names.index(name) for name in LABELS if name in names][:1] or [
+    labels = [names.index(name) for name in _LABELS if name in names][:1] or [
         index
         for index, cells in enumerate(map(set, zip(*rows, strict=True)))
         if len(cells) < _MAX_PARAMETERS and any(meaning(cell).certainty == 3 for cell in cells)
     ]
-    units = [index for index, name in enumerate(names) if name in UNITS]
+    units = [index for index, name in enumerate(names) if name in _UNITS]
 
     def holds(line: str) -> str:
         cells = split(line, separator)

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from drivers.errors import InputError
+from edge.files.parsing.headings import WORDS
 from edge.printable import printable, quoted
 
 MAX_BYTES = 2 << 30
@@ -38,14 +39,6 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_WIND_IN_CODE_PAGE = {
-    "cp1251": "[Вв]ет[ер]|[Вв]ітр",  # noqa: RUF001
-    "gbk": "风速",
-    "cp932": "風速",
-    "cp949": "풍속",
-    "cp1250": "[Pp]rędkość|větru",
-    "cp1253": "νέμου|ΝΕΜΟΥ",  # noqa: RUF001
 }
 
 
@@ -219,9 +212,9 @@ def _encoding(start: bytes) -> str:
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return encoding
     if "\ufffd" in start.decode("utf-8", "replace")[:-1]:
-        for encoding, wind in _WIND_IN_CODE_PAGE.items():
+        for encoding, wind in WORDS["code_pages"].items():
             if re.search(wind, start.decode(encoding, "replace")):
-                return encoding
+                return str(encoding)
     return "utf-8"
 
 

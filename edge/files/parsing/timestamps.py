@@ -14,28 +14,16 @@ from edge.files.parsing.dates import (
     split_stamp,
     split_stamps,
 )
-from edge.files.parsing.headings import words_of
+from edge.files.parsing.headings import WORDS, words_of
 
 Column = Callable[[int], Sequence[str]]
 """The cells of the column with this index."""
 Texts = tuple[Sequence[str], Sequence[str]]
 """Each row's date, and each row's time of day."""
 
-PART_NAMES = {
-    "year": "year|years|yyyy|yy|yr|y|ano|anos|anio|anno|annee|annees|an|jahr|jaar|ar|rok|vuosi"
-    "|tahun|yil|nam|год|年|年份|년|연도|year month day .*",
-    "month": "month|months|mm|mo|mon|mth|mn|m|mes|mese|mois|monat|maand|manad|kk|kuukausi"
-    "|miesiac|bulan|ay|thang|месяц|月|月份",
-    "day": "day|dd|dy|da|d|dia|giorno|jour|tag|dag|pv|paiva|dzien|tanggal|gun|день|日",
-    "doy": "doy|day of year|jday|julian|julian day|jul|jd",
-    "hour": "hour|hours|hh|hr|h|hora|ora|heure|stunde|uur|godzina|jam|saat|gio|час|时|時|hhmm|hr mn"
-    "|hrmn|time|tid|klo|zeit|uhrzeit|utc|[aclemhp]st|hour minute",
-    "minute": "minute|minutes|min|mm|mi|mn|minuto|minuut|分",
-    "second": "second|seconds|sec|ss",
-}
 _PARTS = {
     part: re.compile(rf"(?:{names})(?: (?:utc|gmt|lst|local|[a-z]st|z|format .*|of day|\d+))*")
-    for part, names in PART_NAMES.items()
+    for part, names in WORDS["time_parts"].items()
 }
 _TIME_WORD = re.compile(
     r"time|date|datum|fecha|data|zeit|epoch|unix|stamp|valid|aaaa|yyyy|yearmo|modahr"

@@ -10,9 +10,8 @@ import numpy as np
 
 from edge.files.formats.registry import Format, own_words
 from edge.files.options import SPEED_ROLES, TIME_ROLES, Fact, NoWindError
-from edge.files.parsing.headings import Meaning, fold, meaning, without_altitude, words_of
+from edge.files.parsing.headings import WORDS, Meaning, fold, meaning, without_altitude, words_of
 from edge.files.parsing.numbers import CellReader, usual_suffix
-from edge.files.parsing.reshape import VALUES
 from edge.files.parsing.table import SPACES, Table, split
 from edge.printable import printable, quoted
 from edge.wind.records import Floats
@@ -23,13 +22,9 @@ BOOKKEEPING = {"period length": "length_s", "record samples": "samples", "record
 _MIN_VALUE, _MAX_VALUE = -98, 1e8
 """Beyond these a number is a code, such as -99, -999.9, -7999 or 3.4e38."""
 _ALWAYS_MISSING = (6999, 7999, 8888, 9998, 9999, 9999.9, 32767, 65535, 999999)
-_NINES = (999, 999.9, 999.99, 99999)
-_MISSING = dict.fromkeys(("humidity", "east", "north"), _NINES) | {
-    "speed": (*_NINES, 99.9, 99.99),
-    "direction": (*_NINES, 990),
-    "temperature": (*_NINES, 99.9),
-}
-_SAYS_NOTHING = re.compile(rf"{'|'.join(VALUES)}|[\d.]+ m|")
+_MISSING = {name: entry.get("missing", ()) for name, entry in WORDS["quantities"].items()}
+_MISSING["speed"] = (99.9, 99.99, 999, 999.9, 999.99, 99999)
+_SAYS_NOTHING = re.compile(rf"{'|'.join(WORDS['long_tables']['value'])}|[\d.]+ m|")
 
 
 @dataclass(frozen=True)

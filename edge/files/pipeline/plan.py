@@ -16,11 +16,7 @@ from edge.files.formats.registry import UNREADABLE_KINDS, Format, recognise
 from edge.files.formats.rewriters import database_texts, own_sensors, unwrapped
 from edge.files.formats.wasp import Frequencies, is_lib, is_tab, read_lib, read_tab
 from edge.files.options import TIME_ROLES, FileOptions, NoWindError, Remarks
-from edge.files.parsing.headings import (
-    RUN_ADVICE,
-    WIND_RUN,
-    words_of,
-)
+from edge.files.parsing.headings import RUN_ADVICE, WIND_RUN, WORDS, words_of
 from edge.files.parsing.layout import find_tables
 from edge.files.parsing.numbers import compass_o, number
 from edge.files.parsing.reshape import as_rows
@@ -35,12 +31,7 @@ _BUDDHIST_YEAR = re.compile(r"\b\d\d?[-/.]\d\d?[-/.](25\d\d)\b|^\W?(25\d\d)[-/,;
 _COMMON_YEAR = re.compile(r"(?<![\d.])(19|20)\d\d")
 _BEAUFORT = re.compile(r"\b(bft|beaufort)\b")
 _MAX_LABEL_COLUMNS = 4
-_STATION = re.compile(
-    r"(?:(?:wind )?turbine|turb|wtg|stations?|stn|site|location|city|sensor|device|estacion)"
-    r"(?: (?:id|name|number|no|code|abbr))?"
-    r"|estacao|airport|origin|num poste|numer sta|indicativo|climate id|havaintoasema|stasjon"
-    r"|stn id|entity id|codigo estacion"
-)
+_STATION = re.compile(WORDS["headings"]["station"])
 _NUMBERED = re.compile(r"\b(id|no|nr|number|code|height|level)\b")
 
 
@@ -170,8 +161,8 @@ def _plan_table(known: Format, table: Table, options: FileOptions, remarks: Rema
                 'column "Windrichtung".',
             )
     _check_headings_reach(table, remarks)
-    if known.caveat:
-        remarks.warn(known.caveat)
+    if known.is_modelled:
+        remarks.warn("These winds come from a weather model and were not measured at the site.")
     return Plan(known, table, stamps, columns, *_station_columns(table, stamps, columns, options))
 
 

@@ -22,7 +22,7 @@ from edge.files.parsing.dates import (
 )
 from edge.files.parsing.headings import fold, metres_in, speed_units, words_of
 from edge.files.parsing.numbers import FOOTNOTE, number
-from edge.files.parsing.preamble import Facts, read_facts
+from edge.files.parsing.preamble import Facts
 from edge.files.parsing.table import Rows, without_cut_line
 from edge.files.pipeline.columns import Column, read_columns
 from edge.files.pipeline.plan import Plan
@@ -150,9 +150,7 @@ def scan_table(
 def _facts(plan: Plan, stated: Mapping[str, set[str]], options: FileOptions) -> Facts:
     """What a table says of itself: above its rows, below them, and in the `stated` columns."""
     table, known, times = plan.table, plan.format, plan.stamps.columns
-    facts = read_facts(table)
-    if known.learn:
-        known.learn(table, facts)
+    facts = known.facts(table)
     units, zones = speed_units(" | ".join(stated["unit"])), sorted(stated["zone"])
     if len(units) > 1 and not options.unit:
         raise InputError(

@@ -10,7 +10,7 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.options import Fact, FileOptions, Remarks, first_known
 from edge.files.parsing.dates import DAY_S
-from edge.files.parsing.headings import RUN_ADVICE, SPEED_UNITS, WIND_RUN
+from edge.files.parsing.headings import RUN_ADVICE, SPEED_UNITS, WIND_RUN, WORDS
 from edge.files.pipeline.columns import Column, having
 from edge.files.pipeline.scan import Scan
 from edge.wind.records import Floats
@@ -26,51 +26,26 @@ _FACTOR_ERROR = 0.0012
 """People convert with rounded factors, such as 0.514 and 1.85."""
 _MAX_CHANCE = 1e-6
 
-_PLAUSIBLE = {
-    "temperature": (-80, 55),
-    "pressure": (45_000, 115_000),
-    "density": (0.4, 1.7),
-    "humidity": (0, 1.1),
-    "turbulence": (0, 1),
-    "direction": (-180, 360),
-}
-# fmt: off
-_UNITS: dict[str, dict[str, tuple[str, float, float]]] = {
-    "temperature": {"°C": ("c|degc|celsius|tmpc|tc", 1, 0),
-                    "°F": ("f|degf|fahrenheit|tmpf|tempf|tf", 1 / 1.8, -32),
-                    "K": ("k|degk|kelvin", 1, -273.15)},
-    "pressure": {"hPa": ("h ?pa|m ?b(ar)?", 100, 0), "kPa": ("k ?pa", 1000, 0),
-                 "Pa": ("(?<![hk] )pa", 1, 0), "inHg": ("in ?hg", 3386.389, 0),
-                 "bar": ("bars$", 1e5, 0), "atm": ("atm$", 101325, 0),
-                 "mmHg": ("mm ?hg|torr|мм", 133.322, 0)},
-    "density": {"kg/m³": ("kg", 1, 0), "g/m³": ("g m", 1e-3, 0)},
-    "humidity": {"%": ("percent", 0.01, 0)},
-    "turbulence": {"fractions": ("fraction", 1, 0), "%": ("percent", 0.01, 0)},
-    "direction": {"degrees": ("degrees", 1, 0), "radians": ("rad(ians?)?", 180 / np.pi, 0),
-                  "tens of degrees": ("(10 s|tens of) deg\\w*", 10, 0)},
-}
-"""Each unit's words, and its factor and offset: (value + offset) * factor. The likeliest first."""
-# fmt: on
-
 
 def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     """An air or direction column in the unit that makes it plausible; None if no unit does."""
     quantity, words = column.meaning.quantity or "", column.meaning.words
-    if quantity not in _UNITS or column.is_exact or column.meaning.statistic not in (None, "mean"):
+    entry = WORDS["quantities"].get(quantity, {})
+    if "units" not in entry or column.is_exact or column.meaning.statistic not in (None, "mean"):
         return column
     nonzero = column.values[column.values != 0]
     typical = np.percentile(nonzero, 80) if len(nonzero) else 0
     if quantity == "direction":
         negatives = set(column.raw[(column.raw >= -180) & (column.raw < 0)]) - {-1, -9, -99, -99.9}
         column = replace(column, is_signed=len(negatives) > (2 if any(column.values > 180) else 0))
-    units, (minimum, maximum) = _UNITS[quantity], _PLAUSIBLE[quantity]
-    stated = [name for name, (word, *_) in units.items() if re.search(rf"\b({word})\b", words)]
+    units, (minimum, maximum) = entry["units"], entry["plausible"]
+    stated = [name for name in units if re.search(rf"\b({units[name]['words']})\b", words)]
     if "tens of degrees" in stated:
         stated, column = stated[-1:], replace(column, missing=(*column.missing, 0))
     # A broken sensor reads far below zero, which is no sign of another unit.
     others = list(units) if typical > 0 else list(units)[:1]
     for name in (*stated, *others):
-        _, factor, offset = units[name]
+        factor, offset = units[name]["factor"], units[name].get("offset", 0)
         if minimum <= (typical + offset) * factor <= maximum:
             if stated and name not in stated:
                 remarks.doubt(
