@@ -21,6 +21,7 @@ TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute")
 _OTHER_ROLES = ("direction", "direction_sd", "east", "north", "turbulence", "irradiance", "station")
 ROLES = (*SPEED_ROLES, *_OTHER_ROLES, *AIR_ROLES, *TIME_ROLES)
 
+MAX_SENSORS = 64
 _LISTED_RANGES = 25
 
 
@@ -109,6 +110,7 @@ class Remarks:
     """The assumptions that hardly affect the result."""
     doubts: list[Doubt] = field(default_factory=list)
     faults: dict[tuple[str, str], Lines] = field(default_factory=dict)
+    skipped: int = 0
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -128,6 +130,11 @@ class Remarks:
         """Report lines. `{}` in the problem stands for the first example given."""
         if numbers := list(numbers):
             self.faults.setdefault((file, problem), Lines(printable(example, 80))).add(numbers)
+
+    def skip(self, file: str, reason: str, number: int, example: str = "") -> None:
+        """Report a line that could not be read as a row."""
+        self.skipped += 1
+        self.fault(file, f"skipped, {reason}", [number], example)
 
     @property
     def warnings(self) -> list[str]:

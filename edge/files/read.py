@@ -14,7 +14,6 @@ from typing import IO
 import numpy as np
 
 from drivers.errors import InputError
-from edge.doubts import Doubt
 from edge.files.formats.wasp import Frequencies
 from edge.files.options import FileOptions, NoWindError, Progress, Remarks
 from edge.files.parsing.preamble import Facts
@@ -34,18 +33,11 @@ _STEP_NAMES = {86400: "day", 3600: "hour", 60: "minute", 1: "second"}
 
 
 @dataclass
-class Dataset:
+class Dataset(Remarks):
     """What some files hold: series, with the main sensor first, or else a climate's frequencies."""
 
     series: list[Series] = field(default_factory=list)
     frequencies: Frequencies | None = None
-    notes: list[str] = field(default_factory=list)
-    """What was understood."""
-    warnings: list[str] = field(default_factory=list)
-    """What was assumed, and which lines could not be used."""
-    routine: list[str] = field(default_factory=list)
-    """Those of the warnings that hardly affect the result."""
-    doubts: list[Doubt] = field(default_factory=list)
     timezone: str | None = None
     site: str | None = None
     elevation_m: float | None = None
@@ -92,18 +84,15 @@ def read_files(paths: Sequence[Path], options: FileOptions) -> Dataset:
         by_name = gather(scanned.parts(), scanned.remarks)
         facts = scanned.facts
         return Dataset(
-            [by_name[name] for name in scanned.heights],
-            scanned.frequencies,
-            scanned.remarks.notes,
-            scanned.remarks.warnings,
-            scanned.remarks.routine,
-            scanned.remarks.doubts,
-            facts.zone,
-            facts.site,
-            facts.elevation_m,
-            facts.latitude,
-            facts.longitude,
-            _irradiance(scanned.layouts),
+            **vars(scanned.remarks),
+            series=[by_name[name] for name in scanned.heights],
+            frequencies=scanned.frequencies,
+            timezone=facts.zone,
+            site=facts.site,
+            elevation_m=facts.elevation_m,
+            latitude=facts.latitude,
+            longitude=facts.longitude,
+            irradiance=_irradiance(scanned.layouts),
         )
 
 
@@ -245,12 +234,12 @@ def _describe(layout: Layout, main: str) -> None:
     remarks.note(f"{files}: {first.format.name}, {rows}, stamped at the {timeline.stamp}{zone}.")
     if layout.is_averaged:
         remarks.note("The samples were averaged into 10-minute records.")
-    for sensor in layout.sensors:
-        if sensor.name == main:
-            remarks.note(f"Speed {sensor}.")
-    if rest := [sensor.name for sensor in layout.sensors if sensor.name != main]:
+    sensors = sorted(layout.sensors, key=lambda sensor: sensor.name != main)
+    if sensors[0].name == main:
+        remarks.note(f"Speed {sensors[0]}.")
+    if rest := [sensor.name for sensor in sensors if sensor.name != main]:
         remarks.note(f"Other speeds: {quoted(rest)}.")
-    for sensor in sorted(layout.sensors, key=lambda sensor: sensor.name != main):
+    for sensor in sensors:
         if text := unit_doubt(sensor.speed, sensor.speeds_ms, len(timeline), timeline.step_s):
             remarks.doubt("unit", text)
             break

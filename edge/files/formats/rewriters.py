@@ -13,6 +13,7 @@ from typing import Any
 
 from drivers.errors import InputError
 from edge.files.csv_export import sensor_name
+from edge.files.options import MAX_SENSORS
 from edge.files.parsing.table import split
 from edge.files.parsing.text import Text
 from edge.files.parsing.timestamps import YEAR
@@ -25,7 +26,6 @@ _ISD_HEADINGS = "station\tdate (UTC)\tdirection\tWND speed (0.1 m/s)\ttemperatur
 _ISD_WIND = re.compile(r"(\d{3}),?\w,?(\w),?(\d{4}),?(\w)")
 _ISD_SUMMARIES = ("SOD", "SOM")
 _HOURS_A_YEAR = 8760
-_MAX_OWN_SENSORS = 64
 _WRAPPED = re.compile(r'"[^",]*+,(?:[^"]|"")*+"')
 _WEEWX_UNITS = {1: ("mph", "F"), 16: ("km/h", "C"), 17: ("m/s", "C")}
 """By `usUnits`: US, METRIC and METRICWX."""
@@ -163,11 +163,9 @@ def own_sensors(text: Text) -> dict[str, Text]:
                 yield number, line
 
     sensors: dict[str, Text] = {}
-    for number, line in text:
-        if number > 1 and (sensor := sensor_of(split(line, ","))) and sensor not in sensors:
+    for _, line in islice(text, 1, None):
+        if (sensor := sensor_of(split(line, ","))) and sensor not in sensors:
             sensors[sensor] = Text.of(text.name, partial(lines, sensor))
-        if len(sensors) > _MAX_OWN_SENSORS:
-            raise InputError(
-                f"{text.name}: over the limit of {_MAX_OWN_SENSORS} sensors; split it."
-            )
+        if len(sensors) > MAX_SENSORS:
+            raise InputError(f"{text.name}: over the limit of {MAX_SENSORS} sensors; split it.")
     return sensors

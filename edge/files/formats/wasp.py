@@ -47,15 +47,22 @@ def _numbered_rows(text: Text) -> Iterator[tuple[int, list[float]]]:
     return ((number, _numbers(line)) for number, line in islice(text, 1, None) if line.strip())
 
 
-def is_tab(text: Text) -> bool:
-    """A title; a position; the sectors' count, a factor and an offset; and their frequencies."""
+def read_climate(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies | None:
+    """The climate of a .tab or .lib file; None for any other text.
+
+    Under its title, a .tab has a position; the sectors' count, a factor and an offset; and their
+    frequencies. A .lib has the counts of roughnesses, heights and sectors, and rows so long.
+    """
     rows = [_numbers(line) for line in text.head[1:10] if line.strip()]
-    if len(rows) < 4 or len(rows[0]) != 3 or len(rows[1]) not in (3, 4):
-        return False
-    return rows[1][0] == len(rows[2]) == len(rows[3]) - 1
+    sizes = [len(row) for row in rows]
+    if len(rows) >= 4 and sizes[:2] in ([3, 3], [3, 4]) and rows[1][0] == sizes[2] == sizes[3] - 1:
+        return _read_tab(text)
+    if len(rows) >= 6 and rows[0] == sizes[1:4] and all(rows[0]):
+        return _read_lib(text, options, remarks)
+    return None
 
 
-def read_tab(text: Text) -> Frequencies:
+def _read_tab(text: Text) -> Frequencies:
     """A row starts with its bin's upper edge, and each column has a scale of its own."""
     lines = _numbered_rows(text)
     position, layout, sectors = (row for _, row in islice(lines, 3))
@@ -87,13 +94,7 @@ def read_tab(text: Text) -> Frequencies:
     return Frequencies(height_m, (edges[1:] + edges[:-1]) / 2, centres, weights / weights.sum())
 
 
-def is_lib(text: Text) -> bool:
-    """A title; the counts of roughnesses, heights and sectors; and rows of those lengths."""
-    rows = [_numbers(line) for line in text.head[1:10] if line.strip()]
-    return len(rows) >= 6 and rows[0] == [len(row) for row in rows[1:4]] and all(rows[0])
-
-
-def read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies:
+def _read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies:
     """A generalised wind climate at one height and roughness, interpolated in their logarithms.
 
     Each roughness has a row of sector frequencies, and rows of Weibull A and k for each height.

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
+from statistics import mode
 
 from drivers.errors import InputError
 from edge.files.parsing.dates import is_stamp
@@ -52,15 +53,11 @@ def find_tables(text: Text, names: Sequence[str] = ()) -> Iterator[Table]:
             break
         if is_data(row):
             start, found = index if start is None else start, found + 1
-        elif start is not None and heading_score(row) >= 2 and not _is_repeat(text, index):
+        elif start is not None and heading_score(row) >= 2 and row not in rows[:index]:
             yield from _table(text, separator, rows, range(top, start), index, names)
             top, start, found = index, None, 0
     if start is not None:
         yield from _table(text, separator, rows, range(top, start), len(rows), names)
-
-
-def _is_repeat(text: Text, index: int) -> bool:
-    return text.head.index(text.head[index]) < index
 
 
 def _table(
@@ -70,7 +67,7 @@ def _table(
     sample = [
         row for row in rows[above.stop : end][:_SAMPLE_ROWS] if is_data(row) or _continues_date(row)
     ]
-    width, filled = _commonest(map(len, sample)), _commonest(map(_filled, sample))
+    width, filled = mode(map(len, sample)), mode(map(_filled, sample))
     if width > MAX_COLUMNS:
         raise InputError(f"{text.name}: over the limit of {MAX_COLUMNS} columns; remove some.")
     nearest = [index for index in above if not RULE.fullmatch(text.head[index])][-_HEADING_ROWS:]
@@ -135,10 +132,6 @@ def _stacked(line: str, names: str) -> list[str]:
 
 def _filled(cells: Sequence[str]) -> int:
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
-
-
-def _commonest(values: Iterable[int]) -> int:
-    return Counter(values).most_common(1)[0][0]
 
 
 def _rank(cells: list[str], index: int, width: int, filled: int) -> tuple[int, ...]:

@@ -18,7 +18,7 @@ from edge.files.parsing.headings import (
 )
 from edge.files.parsing.numbers import number
 from edge.files.parsing.table import Table, split
-from edge.printable import printable, quoted
+from edge.printable import quoted
 
 _KEY_END = r"[^\w\n+-]{1,12}"
 _VALUE = r"([-+]?\d+(?:[.,]\d+)?)"
@@ -119,7 +119,7 @@ def read_facts(table: Table) -> Facts:
     keys = _BARE_HEIGHT.sub("", folded) if latitude and elevation_m is None else folded
     height_m = _length(_HEIGHT, keys) or (heights.pop() if len(heights) == 1 else None)
     return Facts(
-        site=printable(site[1].strip(), 64) if site else None,
+        site=site[1] if site else None,
         latitude=latitude,
         longitude=_coordinate("lon", folded, 180),
         elevation_m=elevation_m if elevation_m and -500 < elevation_m < 9000 else None,

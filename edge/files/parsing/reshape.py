@@ -98,9 +98,8 @@ def _grid(line: str, separators: Sequence[str] = SEPARATORS) -> _Grid | None:
         months = _months(cells)
         if len(set(months.values())) == len(months) >= _MIN_MONTHS:
             corner = "" if names_weather(cells[0]) else cells[0]
-            return _Grid(
-                separator, "month", months, list(map(words_of, [corner, *cells[1:]])), line
-            )
+            names = list(map(words_of, [corner, *cells[1:]]))
+            return _Grid(separator, "month", months, names, line)
         values = _counted(cells)
         first = min(values.values(), default=0)
         across = "year" if first > 1800 and len(values) > 1 else _ACROSS.get((first, len(values)))
@@ -183,24 +182,21 @@ def _cells(
             cells, is_short = placed, False
         margin = dict(zip(grid.names[: min(grid.values)], cells, strict=False))
         if not _update_time(when, margin, grid.across):
-            remarks.fault(text.name, 'skipped, as "{}" is not a time', [line_number], cells[0])
+            remarks.skip(text.name, 'as "{}" is not a time', line_number, cells[0])
             continue
         if doubt := titles.pass_row(is_new_time=frozenset(when.items()) not in seen):
             remarks.warn(f"{text.name}, line {line_number}: {doubt}.")
         seen.add(frozenset(when.items()))
         if is_short and grid.across != "day":
-            remarks.fault(
-                text.name, "skipped, as it is short and its gaps cannot be placed", [line_number]
-            )
-        else:
-            label = next((margin[name] for name in _LABELS if name in margin), titles.current)
-            label = " ".join([label, *(margin[name] for name in _UNITS if name in margin)])
-            station = _place(margin) or station
-            for index, value in grid.values.items():
-                if index < len(cells) and is_stamp(
-                    stamp := _stamp(when | {grid.across: str(value)})
-                ):
-                    yield line_number, label, (station, stamp), cells[index]
+            remarks.skip(text.name, "as it is short and its gaps cannot be placed", line_number)
+            continue
+        label = next((margin[name] for name in _LABELS if name in margin), titles.current)
+        label = " ".join([label, *(margin[name] for name in _UNITS if name in margin)])
+        station = _place(margin) or station
+        for index, value in grid.values.items():
+            stamp = _stamp(when | {grid.across: str(value)})
+            if index < len(cells) and is_stamp(stamp):
+                yield line_number, label, (station, stamp), cells[index]
 
 
 def _usual_width(text: Text, grid: _Grid) -> int:

@@ -193,8 +193,8 @@ class Table:
         return rows, False
 
     def _report_width(self, number: int, line: str, remarks: Remarks) -> None:
-        problem = f'skipped, for not having the table\'s {self.width} fields ("{{}}")'
-        remarks.fault(self.text.name, problem, [number], line)
+        reason = f'for not having the table\'s {self.width} fields ("{{}}")'
+        remarks.skip(self.text.name, reason, number, line)
 
     def _is_heading(self, line: str, cells: list[str]) -> bool:
         if not _TIME_HEADING.search(line) or is_data(cells):
@@ -235,8 +235,8 @@ def without_cut_line(rows: Rows, table: Table, used: Container[int], remarks: Re
     last = _DECIMALS.fullmatch(cells[index])
     evidence = len(decimals) if last and len(last[1]) < min(decimals, default=0) else 0
     if line.count('"') % 2 or evidence >= _ROWS_TO_BE_SURE:
-        problem = 'skipped, as the file seems cut off inside "{}". If it is whole, end the line'
-        remarks.fault(table.text.name, problem, [number], cells[index])
+        reason = 'as the file seems cut off inside "{}". If it is whole, end the line'
+        remarks.skip(table.text.name, reason, number, cells[index])
         return replace(rows, numbers=rows.numbers[:-1], lines=rows.lines[:-1])
     if evidence >= _ROWS_TO_SUSPECT:
         problem = 'kept, but the file may be cut off inside "{}". If so, remove the line'

@@ -16,7 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple, cast
 
 from drivers.errors import InputError
 from edge.files.parsing.headings import WORDS
@@ -156,20 +156,15 @@ def unpacked(path: Path, inner: str | None = None) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({cause}); check the path.") from error
 
 
-def _open_packed(name: str, file: IO[bytes], member: str | None) -> Any:
+def _open_packed(name: str, file: IO[bytes], member: str | None) -> IO[bytes] | None:
     file.seek(0)
     start = file.read(6)
     file.seek(0)
-    openers: dict[bytes, Callable[[IO[bytes]], Any]] = {
-        b"\x1f\x8b": gzip.open,
-        b"BZh": bz2.open,
-        b"\xfd7zXZ": lzma.open,
-        ZIP_MARK: lambda file: _zip_member(name, file, member),
-    }
-    return next((open_(file) for mark, open_ in openers.items() if start.startswith(mark)), None)
-
-
-def _zip_member(name: str, file: IO[bytes], member: str | None) -> IO[bytes] | None:
+    for mark, module in {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}.items():
+        if start.startswith(mark):
+            return cast("IO[bytes]", module.open(file))
+    if not start.startswith(ZIP_MARK):
+        return None
     try:
         archive = zipfile.ZipFile(file)
         names = [member] if member else _data_files(archive)

@@ -15,6 +15,7 @@ from edge.files.parsing.dates import (
     split_stamps,
 )
 from edge.files.parsing.headings import WORDS, words_of
+from edge.files.parsing.numbers import number
 
 Column = Callable[[int], Sequence[str]]
 """The cells of the column with this index."""
@@ -97,10 +98,9 @@ def find_stamps(headings: Mapping[int, str], sample: Column) -> Stamps | None:
         return _from_stamp(found[0], clock_columns, names, sample)
     if "year" in parts and ("month" in parts or "doy" in parts):
         return _from_parts(parts, clock_columns, sample)
-    if found := dated(named, is_stamp):
+    timed = [index for index in named if _TIME_WORD.search(names[index])]
+    if found := dated(named, is_stamp) or dated(timed, _is_serial):
         return _from_stamp(found[0], clock_columns, names, sample)
-    if found := dated([i for i in named if _TIME_WORD.search(names[i])], _is_serial):
-        return _from_stamp(found[0], clock_columns, names, sample, serial=True)
     if found := dated(filed, _is_written):
         return _from_stamp(found[0], [], names, sample)
     return None
@@ -131,14 +131,11 @@ def _find_parts(names: Sequence[str]) -> dict[str, int]:
 
 
 def _from_stamp(
-    index: int,
-    clock_columns: list[int],
-    names: Sequence[str],
-    sample: Column,
-    *,
-    serial: bool = False,
+    index: int, clock_columns: list[int], names: Sequence[str], sample: Column
 ) -> Stamps:
-    def split(cells: Sequence[str]) -> tuple[list[str], list[str]]:
+    serial = not _mostly(is_stamp, sample(index))
+
+    def split(cells: Sequence[str]) -> Texts:
         return split_stamps(list(map(serial_stamp, cells)) if serial else cells)
 
     own_times = list(filter(None, map(read_clock, split(sample(index))[1])))
@@ -210,9 +207,8 @@ def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequ
     plain = [match for cell in sample(columns[0]) if (match := _PLAIN_HOUR.fullmatch(cell))]
     hhmm = 2 * sum(len(match[1]) > 2 or int(match[1]) > 24 for match in plain) > len(plain)
     dotted = any(re.fullmatch(r"\.[1-4]0", match[2] or "") for match in plain)
-    of_day = any(len(m[2] or "") > 3 for m in plain) and all(
-        float(m[1] + _fraction(m)) <= 1 for m in plain
-    )
+    values = (number(match[1] + (match[2] or "")) or 0 for match in plain)
+    of_day = any(len(match[2] or "") > 3 for match in plain) and max(values) <= 1
     # 00:00-01:00 is a period if the second time moves on, and else has an offset from UTC.
     ranges = len({m[2] for cell in sample(columns[0]) if (m := _CLOCK_RANGE.fullmatch(cell))}) > 1
 
@@ -222,7 +218,7 @@ def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequ
         match = _PLAIN_HOUR.fullmatch(cell)
         if not match:
             return cell.strip() or "?"
-        fraction = float("0" + _fraction(match))
+        fraction = number(match[2] or "") or 0
         if of_day:  # as a spreadsheet holds a time
             minutes, seconds = divmod(round((int(match[1]) + fraction) * DAY_S), 60)
             return f"{minutes // 60}:{minutes % 60}:{seconds}"
@@ -231,10 +227,6 @@ def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequ
         return f"{hours}:{minutes} {(match[3] or '').strip('hH')}"
 
     return lambda column: list(map(clock, column(columns[0])))
-
-
-def _fraction(hour: re.Match[str]) -> str:
-    return (hour[2] or "").replace(",", ".")
 
 
 def looks_like_time(cell: str) -> bool:

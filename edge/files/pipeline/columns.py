@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -74,7 +73,7 @@ class Column:
         known = (np.where(missing, np.nan, values) + self.offset) * factor
         return np.where(known < 0, known + 360, known) if self.is_signed else known
 
-    @cached_property
+    @property
     def values(self) -> Floats:
         """The known values of `raw`, in SI units."""
         values = self.in_si(self.raw)

@@ -14,7 +14,7 @@ from drivers.errors import InputError
 from edge.files.csv_export import HEADER
 from edge.files.formats.registry import UNREADABLE_KINDS, Format, recognise
 from edge.files.formats.rewriters import database_texts, own_sensors, unwrapped
-from edge.files.formats.wasp import Frequencies, is_lib, is_tab, read_lib, read_tab
+from edge.files.formats.wasp import Frequencies, read_climate
 from edge.files.options import TIME_ROLES, FileOptions, NoWindError, Remarks
 from edge.files.parsing.headings import RUN_ADVICE, WIND_RUN, WORDS, words_of
 from edge.files.parsing.layout import find_tables
@@ -69,10 +69,8 @@ def open_tables(
     if start == b"SQLite format 3\0":
         return list(map(plan, database_texts(name, Path(file.name))))
     text = decoded(name, file)
-    if is_tab(text):
-        return read_tab(text)
-    if is_lib(text):
-        return read_lib(text, options, remarks)
+    if climate := read_climate(text, options, remarks):
+        return climate
     if last and (sequel := last.for_sequel(text)):
         return [sequel]
     if text.head[:1] == [HEADER] and (sensors := own_sensors(text)):
@@ -117,11 +115,10 @@ def _plan_text(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
 def _first_table(text: Text, options: FileOptions, remarks: Remarks) -> Plan:
     """Plan the first table with wind in it, passing over one of a single row if others follow."""
     known = recognise(text.head)
-    text = (
-        Text.of(text.name, partial(known.rewrite, text))
-        if known.rewrite
-        else as_rows(text, remarks)
-    )
+    if known.rewrite:
+        text = Text.of(text.name, partial(known.rewrite, text))
+    else:
+        text = as_rows(text, remarks)
     errors: list[tuple[int, NoWindError]] = []
     for table in sorted(find_tables(text, known.names), key=lambda table: len(table.sample) == 1):
         try:
@@ -235,8 +232,7 @@ def _station_columns(
             row = [cell.strip() for cell in split(line, table.separator)]
             # A number could be any column's value.
             possible = range(len(row)) if number(wanted) is None else candidates
-            if len(row) in table.widths and (
-                found := [i for i in possible if row[i : i + 1] == [wanted]]
-            ):
+            found = [index for index in possible if row[index : index + 1] == [wanted]]
+            if found and len(row) in table.widths:
                 return found[:1], True
     return candidates[:_MAX_LABEL_COLUMNS], False

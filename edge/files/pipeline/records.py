@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -110,48 +110,30 @@ class Layout:
                 closes = opens + length
             return Series.of(sensor.name, sensor.height.value, opens, closes, **columns)
 
-        series = [
-            self._checked(unchecked(sensor), map(unchecked, sensor.with_other_vanes())).take(own)
-            for sensor in self.sensors
-        ]
-        files = [scan.file for scan in timeline.scans]
-        return Part(series, files, owners[own], rows[own, LINE].astype(np.int64), len(timeline))
+        series = [self._checked(sensor, unchecked).take(own) for sensor in self.sensors]
+        return Part(series, timeline.files, owners[own], rows[own, LINE].astype(int), len(timeline))
 
     def _averaged(self) -> Part:
         """Records are so much fewer than samples that they make one part."""
-        part = self._average(self.sensors)
-        series = [
-            self._checked(one, (self._average([o]).series[0] for o in sensor.with_other_vanes()))
-            for sensor, one in zip(self.sensors, part.series, strict=True)
-        ]
-        return part._replace(series=series)
-
-    def _average(self, sensors: Sequence[Anemometer]) -> Part:
         timeline = self.timeline
-        starts, origins, pieces = [], [], []
-        first = 0
-        while first < len(timeline):
-            last = timeline.times[min(first + _PART_ROWS, len(timeline)) - 1]
-            shift = timeline.step_s / 2 if timeline.stamp == "end" else 0
-            edge = ((last - shift) // RECORD_S + 1) * RECORD_S + shift
-            span = slice(first, first := int(np.searchsorted(timeline.times, edge)))
-            (rows, owners), times = timeline.rows(span), timeline.times[span] - shift
-            samples = (self._columns(sensor, rows) for sensor in sensors)
-            made = [average(times, timeline.step_s, columns, self.checks) for columns in samples]
-            opening = np.searchsorted(times, made[0][0])
-            starts.append(made[0][0])
-            origins.append([owners[opening], rows[opening, LINE].astype(np.int64)])
-            pieces.append([columns for _, columns in made])
-        start = np.concatenate(starts)
-        series = []
-        for sensor, own in zip(sensors, zip(*pieces, strict=True), strict=True):
-            columns = {name: np.concatenate([piece[name] for piece in own]) for name in own[0]}
-            series.append(
-                Series.of(sensor.name, sensor.height.value, start, start + RECORD_S, **columns)
-            )
-        files = [scan.file for scan in timeline.scans]
-        file_of_row, lines = np.concatenate(origins, axis=1)
-        return Part(series, files, file_of_row, lines, len(start))
+        shift_s = timeline.step_s / 2 if timeline.stamp == "end" else 0
+        edges = np.unique((timeline.times[_PART_ROWS::_PART_ROWS] - shift_s) // RECORD_S) * RECORD_S
+        cuts = np.unique([0, *np.searchsorted(timeline.times, edges + shift_s), len(timeline)])
+
+        def unchecked(sensor: Anemometer) -> Series:
+            pieces = []
+            for span in map(slice, cuts, cuts[1:]):
+                times = timeline.times[span] - shift_s
+                samples = self._columns(sensor, timeline.rows(span)[0])
+                pieces.append(average(times, timeline.step_s, samples, self.checks))
+            starts, records = zip(*pieces, strict=True)
+            start = np.concatenate(starts)
+            columns = {name: np.concatenate([own[name] for own in records]) for name in records[0]}
+            return Series.of(sensor.name, sensor.height.value, start, start + RECORD_S, **columns)
+
+        series = [self._checked(sensor, unchecked) for sensor in self.sensors]
+        rows, owners = timeline.rows(np.searchsorted(timeline.times, series[0].start + shift_s))
+        return Part(series, timeline.files, owners, rows[:, LINE].astype(int), len(rows))
 
     def _columns(self, sensor: Anemometer, rows: Floats) -> dict[str, Floats]:
         """A sensor's columns under the names of a record's fields."""
@@ -195,8 +177,9 @@ class Layout:
             return False
         return True
 
-    def _checked(self, series: Series, other_vanes: Iterable[Series]) -> Series:
-        return checked(series, self.checks, time.time(), other_vanes)
+    def _checked(self, sensor: Anemometer, unchecked: Callable[[Anemometer], Series]) -> Series:
+        other_vanes = map(unchecked, sensor.with_other_vanes())
+        return checked(unchecked(sensor), self.checks, time.time(), other_vanes)
 
 
 def average(
@@ -206,9 +189,7 @@ def average(
     checks: Checks = Checks(),  # noqa: B008
 ) -> tuple[Integers, dict[str, Floats]]:
     """The starts and the columns of the records that these samples fall in."""
-    periods, firsts, period_of = np.unique(
-        times // RECORD_S, return_index=True, return_inverse=True
-    )
+    slots, firsts, period_of = np.unique(times // RECORD_S, return_index=True, return_inverse=True)
     speeds = samples["mean_ms"]
     rejected = checks.is_out_of_range(speeds) | spikes(times, speeds, checks)
     speeds = np.where(rejected, np.nan, speeds)
@@ -223,11 +204,8 @@ def average(
     def joined(name: str) -> Floats:
         return np.where(np.isnan(speeds), np.nan, samples.get(name, speeds))
 
-    records: dict[str, Floats] = {
-        name: mean(samples[name])
-        for name in ("temperature_c", "air_density_kgm3")
-        if name in samples
-    }
+    air = samples.keys() & {"temperature_c", "air_density_kgm3"}
+    records = {name: mean(samples[name]) for name in air}
     records["mean_ms"], records["samples"] = mean(speeds), count(speeds)
     records["sd_ms"] = np.sqrt(mean((speeds - records["mean_ms"][period_of]) ** 2))
     records["min_ms"] = np.fmin.reduceat(joined("min_ms"), firsts)
@@ -243,7 +221,7 @@ def average(
     flags = np.where(sparse, Flag.LOW_COVERAGE, 0)
     flags |= np.where(np.logical_or.reduceat(rejected, firsts), Flag.SAMPLES_REJECTED, 0)
     records["flags"] = flags.astype(np.float64)
-    return (periods * RECORD_S).astype(np.int64), records
+    return (slots * RECORD_S).astype(np.int64), records
 
 
 def _running_means(times: Floats, step_s: float, speeds: Floats) -> Floats:
@@ -253,9 +231,8 @@ def _running_means(times: Floats, step_s: float, speeds: Floats) -> Floats:
     if step_s <= _GUST_S and len(times) >= width:
         first, last = times[: len(times) - width + 1], times[width - 1 :]
         whole = (last - first < _GUST_S - step_s / 2) & (first // RECORD_S == last // RECORD_S)
-        means[width - 1 :] = np.where(
-            whole, np.convolve(speeds, np.ones(width), "valid") / width, np.nan
-        )
+        sums = np.convolve(speeds, np.ones(width), "valid")
+        means[width - 1 :] = np.where(whole, sums / width, np.nan)
     return means
 
 

@@ -95,15 +95,16 @@ def scan_table(
     columns = tuple(column for column in plan.columns if column.meaning.quantity)
     scan = Scan(file, plan.format, plan.sensor, plan.has_stations, columns, spool, spool.tell())
     readers = {column.index: column.reader() for column in columns}
-    stating = {
-        index: fact
+    stated: dict[str, set[str]] = defaultdict(set)
+    labels = {
+        index: stated[fact]
         for index, name in enumerate(table.names)
         for fact, heading in _FACT_COLUMNS.items()
         if heading.fullmatch(words_of(name))
     }
-    labels: dict[int, set[str]] = {index: set() for index in (*plan.stations, *stating)}
+    labels |= {index: set() for index in plan.stations if index not in labels}
     stations: set[str] = set()
-    skipped_before = _fault_count(remarks)
+    skipped_before = remarks.skipped
     for rows in table.rows(remarks):
         rows = without_cut_line(rows, table, readers, remarks)
         if options.station is not None:
@@ -123,7 +124,7 @@ def scan_table(
                 seen.update(filter(None, map(str.strip, set(compress(rows.column(index), dated)))))
         spool.write(block[dated].tobytes())
         scan.rows += int(dated.sum())
-        _check_limits(scan, _fault_count(remarks) - skipped_before, remarks)
+        _check_limits(scan, remarks.skipped - skipped_before, remarks)
         tick()
     spool.flush()
     if options.station is not None and not scan.rows:
@@ -131,7 +132,7 @@ def scan_table(
             f'{file}: no rows are of --station "{options.station}"; it has '
             f"{quoted(sorted(stations)) or 'no column of stations'}."
         )
-    skipped = _fault_count(remarks) - skipped_before - len(table.footer)
+    skipped = remarks.skipped - skipped_before - len(table.footer)
     if skipped > max(10, _MAX_SKIPPED_SHARE * scan.rows):
         remarks.doubt(
             "time",
@@ -139,9 +140,6 @@ def scan_table(
             "warnings list them; correct them, or export the file again.",
         )
     scan.stations = max((labels[index] for index in plan.stations), key=len, default=set())
-    stated: dict[str, set[str]] = defaultdict(set)
-    for index, fact in stating.items():
-        stated[fact] |= labels[index]
     scan.facts = _facts(plan, stated, options)
     scan.columns = _final_columns(plan, scan, options)
     return scan
@@ -178,7 +176,7 @@ def _facts(plan: Plan, stated: Mapping[str, set[str]], options: FileOptions) -> 
     facts.zone = zone_in_heading(headings) or facts.zone or next(map(zone_name, zones), None)
     facts.unit = units[0] if units else facts.unit
     facts.stamp = facts.stamp or plan.stamps.stamp or known.stamp
-    facts.site = printable(facts.site, 64) if facts.site else None
+    facts.site = printable(facts.site.strip(), 64) if facts.site else None
     return facts
 
 
@@ -196,12 +194,6 @@ def _final_columns(plan: Plan, scan: Scan, options: FileOptions) -> tuple[Column
         missing = tuple(code for code in codes if code is not None)
         final.append(replace(column, cells=(), slot=slot, missing=missing))
     return tuple(final)
-
-
-def _fault_count(remarks: Remarks) -> int:
-    return sum(
-        lines.count for (_, problem), lines in remarks.faults.items() if "skipped" in problem
-    )
 
 
 def _check_limits(scan: Scan, skipped: int, remarks: Remarks) -> None:
@@ -243,7 +235,7 @@ def _read_times(
     for row in np.flatnonzero(~dated).tolist():
         if any(map(str.isalnum, rows.lines[row])):
             example = f"{dates[row]} {clocks[row]}".strip()
-            remarks.fault(scan.file, 'skipped, as "{}" is not a time', [rows.numbers[row]], example)
+            remarks.skip(scan.file, 'as "{}" is not a time', rows.numbers[row], example)
     return dated
 
 

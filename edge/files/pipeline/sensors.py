@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drivers.errors import InputError
-from edge.files.options import AIR_ROLES, Fact, FileOptions, NoWindError, Remarks
+from edge.files.options import AIR_ROLES, MAX_SENSORS, Fact, FileOptions, NoWindError, Remarks
 from edge.files.parsing.headings import SPEED_UNITS
 from edge.files.pipeline.columns import BOOKKEEPING, Column, having
 from edge.files.pipeline.scan import Scan
@@ -15,9 +15,6 @@ from edge.files.pipeline.units import UNIT_NAMES, with_side_unit, with_speed_uni
 from edge.printable import quoted
 from edge.wind.records import Floats
 
-MAX_SENSORS = 64
-
-_STATISTICS = {"sd": "sd_ms", "min": "min_ms", "max": "max_ms", "gust": "gust_ms"}
 _OUTSIDE = re.compile(r"\b(air|out\w*|amb\w*|ext|dry|station|abs|estacao)\b")
 _SPELT_DIRECTION = re.compile(r"wi?nd|dir[ea]|richt")
 _ROWS_TO_TEST_A_VANE = 24
@@ -90,10 +87,9 @@ def find_sensors(
         name = scan.sensor or mean.label
         if any(name == sensor.name for sensor in sensors):
             name = f"{name} ({mean.index + 1})"
-        height = Fact(
-            mean.meaning.height_m, "stated" if mean.meaning.height_is_stated else "inferred"
-        )
-        if len(means) == 1 and scan.facts.height_m and not mean.meaning.height_is_stated:
+        is_stated = mean.meaning.height_is_stated
+        height = Fact(mean.meaning.height_m, "stated" if is_stated else "inferred")
+        if len(means) == 1 and scan.facts.height_m and not is_stated:
             height = Fact(scan.facts.height_m, scan.facts.height_source)
         companions = _speed_columns(scan.file, mean, means, spare, remarks)
         vane, *other_vanes = _vanes(mean, spare) or [{}]
@@ -133,9 +129,9 @@ def _means(columns: Sequence[Column]) -> list[Column]:
     speeds = having(columns, "speed")
     east, north = having(columns, "east"), having(columns, "north")
     if given := [column for column in (*speeds, *east) if column.is_given]:
-        return given + [
-            c for c in _means([c for c in speeds if c not in given]) if _can_check(c, given)
-        ]
+        # Those that are surely other anemometers are kept, to check the given one.
+        others = _means([c for c in speeds if c not in given]) if given[0].meaning.height_m else []
+        return given + [c for c in others if c.meaning.height_m and c.meaning.certainty > 1]
     fullest = max((len(c.values) for c in speeds if c.meaning.certainty > 1), default=0)
     full = [column for column in speeds if len(column.values) >= _SPARSE_SHARE * fullest]
     surest = max((column.meaning.certainty for column in full), default=0)
@@ -147,12 +143,6 @@ def _means(columns: Sequence[Column]) -> list[Column]:
     speeds = [c for c in speeds if c.meaning.statistic or c.meaning.height_m not in averaged]
     numbered = {c.meaning.instrument[:-2] for c in speeds if c.meaning.instrument.endswith(" 1")}
     return sorted(speeds, key=lambda c: c.meaning.instrument not in numbered)  # Ws, then Ws1
-
-
-def _can_check(column: Column, given: Sequence[Column]) -> bool:
-    """Whether a speed is surely another anemometer, which can check the given one."""
-    heights = column.meaning.height_m, given[0].meaning.height_m
-    return None not in heights and column.meaning.certainty > 1
 
 
 def _speed_columns(
@@ -177,12 +167,12 @@ def _speed_columns(
             "is the mean wind speed; --speed-column confirms it, or chooses another.",
         )
     found = {"mean_ms": mean.meaning_that(quantity="speed")}
-    for statistic, role in _STATISTICS.items():
+    for statistic in ("sd", "min", "max", "gust"):
         if column := _companion(mean, means, having(spare, "speed", statistic)):
             own = column.meaning.unit if column.meaning.unit != mean.meaning.unit else None
             column = replace(column, factor=SPEED_UNITS[own] if own else mean.factor)
             if column.is_given or _fits(statistic, column, mean):
-                found[role] = column
+                found[f"{statistic}_ms"] = column
             else:
                 remarks.warn(f'"{column.label}" was not used, as it contradicts "{mean.label}".')
     turbulence = _companion(mean, means, having(spare, "turbulence"))

@@ -31,7 +31,7 @@ _LONE_ROW_S = 600
 _CLASHES_OF_A_MIXTURE = 0.25
 
 
-def settle_order(scans: Sequence[Scan], given: str | None, remarks: Remarks) -> str:
+def _settle_order(scans: Sequence[Scan], given: str | None, remarks: Remarks) -> str:
     """The one order in which the dates of these files make sense."""
     readings = {text: read_date(text) for scan in scans for text in scan.dates}
     open_ = {t: days for t, days in readings.items() if len(days) < 3 or len({*days.values()}) > 1}
@@ -83,7 +83,7 @@ def _likeliest(
     return monthly if monthly and len(days[monthly[0]]) > 12 else orders
 
 
-def days_of(scan: Scan, order: str, remarks: Remarks, *, given: bool) -> Floats:
+def _days_of(scan: Scan, order: str, remarks: Remarks, *, given: bool) -> Floats:
     """The day of each of a scan's dates; NaN where it is impossible.
 
     A spreadsheet in another locale swaps day and month wherever it can, so that 12 January is
@@ -115,7 +115,7 @@ def _in_likeliest_century(days: Floats) -> Floats:
     return np.asarray(days - np.ceil(centuries_ahead) * _CENTURY_DAYS)
 
 
-def instants(
+def _instants(
     scan: Scan, days: Floats, zone: tzinfo, remarks: Remarks
 ) -> Iterator[tuple[Floats, Floats]]:
     """Blocks of spooled rows, each with its rows' Unix times: NaN where the date is impossible."""
@@ -173,16 +173,16 @@ def periods(times: Floats, stamp: str, step_s: float) -> tuple[Integers, Integer
     A dozen equal gaps in a row set the step, so that a logger may change its interval. No period
     reaches into the next: reports between the regular ones share their time with them.
     """
-    gaps = np.diff(np.round(times))
+    edges = np.round(times)
+    if MONTH_S <= step_s <= 31 * DAY_S + 3600:
+        return _months(edges)
+    gaps = np.diff(edges)
     steps = np.full(len(times), max(1, round(step_s)), np.float64)
     firsts = np.flatnonzero(np.diff(gaps, prepend=-1))
     steady = firsts[np.diff(firsts, append=len(gaps)) >= _STEADY_STEPS]
     if len(steady) and step_s < MONTH_S:
         rows = np.arange(len(times)) - (stamp == "end")
         steps = gaps[steady][np.maximum(0, np.searchsorted(steady, rows, "right") - 1)]
-    edges = np.round(times)
-    if MONTH_S <= step_s <= 31 * DAY_S + 3600:
-        return _months(edges)
     if stamp == "end":
         lengths = np.minimum(steps, np.append(np.inf, gaps))
         return (edges - lengths).astype(np.int64), edges.astype(np.int64)
@@ -208,6 +208,7 @@ class Timeline:
         self, scans: list[Scan], sensors: list[Anemometer], options: FileOptions, remarks: Remarks
     ) -> None:
         self.scans = scans
+        self.files = [scan.file for scan in scans]
         self._sensors = sensors
         self._remarks = remarks
         self._firsts = np.cumsum([0, *(scan.rows for scan in scans)])
@@ -231,10 +232,11 @@ class Timeline:
     def __len__(self) -> int:
         return len(self.times)
 
-    def rows(self, span: slice) -> tuple[Floats, Integers]:
+    def rows(self, places: slice | Integers) -> tuple[Floats, Integers]:
         """Spooled rows by their place in time, and the scan that each came from."""
-        places = np.arange(*span.indices(len(self))) if self._order is None else self._order[span]
-        return self._fetch(places)
+        if isinstance(places, slice):
+            places = np.arange(*places.indices(len(self)))
+        return self._fetch(places if self._order is None else self._order[places])
 
     def _fetch(self, places: Integers) -> tuple[Floats, Integers]:
         owners = np.searchsorted(self._firsts, places, "right") - 1
@@ -252,7 +254,7 @@ class Timeline:
     def _read_times(self, options: FileOptions) -> np.ndarray:
         """Fill in the times and the zone. Returns which rows have no speed."""
         remarks, known = self._remarks, self.scans[0].format
-        order = settle_order(self.scans, options.date_order, remarks)
+        order = _settle_order(self.scans, options.date_order, remarks)
         empty = np.empty(len(self.times), bool)
         offsets: Counter[float] = Counter()
         place = 0
@@ -260,10 +262,10 @@ class Timeline:
             stated = scan.facts.zone or known.zone
             own = Fact(stated, "stated" if scan.facts.zone else known.source)
             self.zone, source = first_known((options.timezone, "given"), own, default=None)
-            days = days_of(scan, order, remarks, given=bool(options.date_order))
+            days = _days_of(scan, order, remarks, given=bool(options.date_order))
             if scan.facts.short_years:
                 days = _in_likeliest_century(days)
-            for rows, times in instants(scan, days, parse_zone(self.zone or "UTC"), remarks):
+            for rows, times in _instants(scan, days, parse_zone(self.zone or "UTC"), remarks):
                 span = slice(place, place := place + len(rows))
                 self.times[span], empty[span] = times, self._lacks_speed(rows)
                 offsets.update(rows[np.isfinite(rows[:, OFFSET]), OFFSET][::16].tolist())
@@ -311,11 +313,11 @@ class Timeline:
             self._remarks.note("Rows that appear more than once were counted once.")
         for row in np.flatnonzero(clash):
             self._remarks.fault(
-                self.scans[owners[row]].file,
+                self.files[owners[row]],
                 "left out, in conflict with an earlier row of the same time (first, {}). If the "
                 "clock kept summer time, give its --timezone",
                 [int(rows[row, LINE])],
-                f"line {firsts[row, LINE]:.0f} of {self.scans[first_owners[row]].file}",
+                f"line {firsts[row, LINE]:.0f} of {self.files[first_owners[row]]}",
             )
         return list((owners == first_owners)[clash].tolist())
 
@@ -331,7 +333,7 @@ class Timeline:
                 )
         rows = self._firsts[-1]
         problem = (
-            f"{self.scans[0].file}: {clashes} of {rows} rows repeat an earlier row's time with "
+            f"{self.files[0]}: {clashes} of {rows} rows repeat an earlier row's time with "
             "other values. Either the time of day is missing or cut short, or places or heights "
             "are mixed. Choose one with --station, or save one series with its full times."
         )
@@ -346,7 +348,7 @@ class Timeline:
         ticks = np.ceil(np.append(self.times, self.times[-1] + max(self.step_s, step_s)) / step_s)
         counts = np.minimum(np.diff(ticks), DAY_S / step_s).astype(np.intp)
         if counts.sum(dtype=np.int64) > MAX_ROWS:
-            raise InputError(f"{self.scans[0].file}: spans too many years; split it.")
+            raise InputError(f"{self.files[0]}: spans too many years; split it.")
         rows = np.repeat(np.arange(len(self)), counts)
         since_change = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
         self.times, self.step_s = (ticks[rows] + since_change) * step_s, step_s
