@@ -74,6 +74,7 @@ class ScannedFiles:
                         flags = series.flags[np.isfinite(series.mean_ms)]
                         flagged.update({f: np.count_nonzero(flags & int(f)) for f in _REPORTED})
                 yield part
+                del part  # before the next is made
         if found := [f"{n} {str(flag.name).lower()}" for flag, n in flagged.items() if n]:
             self.remarks.warn(f'The checks flagged records of "{main}": {", ".join(found)}.')
 

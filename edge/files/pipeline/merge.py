@@ -187,6 +187,7 @@ def gather(parts: Iterable[Part], remarks: Remarks) -> dict[str, Series]:
         if whole.is_full:
             gathered |= {s.sensor: _joined(gathered.get(s.sensor), s) for s in whole.series()}
             whole = None
+        del part  # before the next is made
     return gathered
 
 

@@ -36,7 +36,7 @@ DATE, CLOCK, OFFSET, LINE, VALUES = range(5)
 UTC, the line, and from VALUES on the columns' numbers as they were written."""
 
 _BLOCK_ROWS = 8192
-_SAMPLE_ROWS = 16_384
+_SAMPLE_ROWS = 8192
 _ROWS_BEFORE_GIVING_UP = 10_000
 _MAX_SKIPPED_SHARE = 0.05
 _MAX_LABELS = 100
