@@ -44,6 +44,8 @@ class Format:
     """Corrects the facts that the general reader found."""
     zone: str | None = None
     stamp: str | None = None
+    irradiance_stamp: str | None = None
+    """Which end of its period an irradiance's time marks, if not the same as the wind's."""
     date_order: str | None = None
     unit: str | None = None
     units_vary: bool = False

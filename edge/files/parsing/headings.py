@@ -65,6 +65,7 @@ _TENTHS = re.compile(
     r"(?<![\d.±-])(?<![±-] )0[.,]1(?![\d.])"
     r"|\b(tenths?|10ths|dixiemes?|decim[ao]s|zehntel|tienden|1/10)\b|/s ?[x*] ?10\b"
 )
+_PRECISION = re.compile(r"(accuracy|resolution|precision)\D{1,6}0[.,]1")
 _RUN_TOGETHER = re.compile(r"(?i)\b(w[sd])(?=(?:avg|mean|min|max|std)(?![a-z]))")
 _WORD_EDGE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"\d+(?:\.\d+)?|[\u3040-\ud7af]+|[^\W\d_\u3040-\ud7af]+")
@@ -159,7 +160,7 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
     if min_is_minutes:
         text = _DURATION.sub(" ", text)
     units = speed_units(text) or speed_units(re.sub(r"(?<=[a-z])(?=[A-Z][a-zP])", " ", text))
-    scale = 0.1 if _TENTHS.search(fold(text)) else 1.0
+    scale = 0.1 if _TENTHS.search(_PRECISION.sub("", fold(text))) else 1.0
     words = words_of(_PER_SECOND.sub(" ", text))
     statistic = next((name for name, found in _STATISTICS.items() if found.search(words)), None)
     other_unit, degrees = _OTHER_UNIT.search(fold(text)), _DEGREES.search(fold(text))

@@ -60,6 +60,7 @@ _AT_HEIGHT = re.compile(
     r"|(?<![\d.])[1-9][\d.]* ?m (?:wind|height|agl|above ground))"
 )
 _ABOUT_SPEED = re.compile(r"wind|vent|viento|vind|speed|veloc|unit|knots|/|mph|kmh|kts")
+_ABOUT_ANOTHER_SPEED = re.compile(r"(?m)(^\W*|[;.] )(gust|current)s? (?!and|wind)[^;,\n]*")
 _IN_TENTHS = re.compile(
     r"\b(?:units?\W{1,4}|in )(?:0[.,]1 ?|tenths of (?:an? )?)([a-z/]+)\b(?! (?:step|incr|bin))"
 )
@@ -133,7 +134,8 @@ def read_facts(table: Table) -> Facts:
 
 
 def _units(folded: str) -> list[str]:
-    return speed_units(" | ".join(filter(_ABOUT_SPEED.search, folded.split("\n"))))
+    lines = _ABOUT_ANOTHER_SPEED.sub("", folded).split("\n")
+    return speed_units(" | ".join(filter(_ABOUT_SPEED.search, lines)))
 
 
 def _zone(text: str, separator: str) -> str | None:

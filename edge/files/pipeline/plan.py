@@ -175,7 +175,8 @@ def _no_speed_error(file: str, columns: Sequence[Column]) -> NoWindError:
         values = replace(column, raw=column.reader().read(column.cells)).values
         is_windlike = len(set(values)) > 1 and min(values) >= 0 and np.median(values) < 60
         is_run, said = bool(WIND_RUN.search(column.meaning.words)), column.meaning
-        return not is_run, -said.certainty, bool(said.quantity), not is_windlike
+        are_whole = not any(values % 1)
+        return not is_run, -said.certainty, bool(said.quantity), not is_windlike, are_whole
 
     def shown(column: Column) -> str:
         cells = dict.fromkeys(printable(cell.strip(), 12) for cell in column.cells if cell.strip())
@@ -223,7 +224,8 @@ def _station_columns(
         if is_label and cells[0].strip() and 3 * len(set(cells)) <= 2 * len(cells):
             in_blocks = len(list(groupby(cells))) == len(set(cells))
             separates = repeats and len(set(zip(times, cells, strict=True))) == len(times)
-            if separates and (in_blocks or 3 * repeats >= len(times)):
+            are_heights = column.meaning.words in ("height", "height m") and len(set(cells)) > 1
+            if are_heights or (separates and (in_blocks or 3 * repeats >= len(times))):
                 return [column.index], True
             if in_blocks:
                 candidates.append(column.index)

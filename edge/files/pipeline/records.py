@@ -87,10 +87,12 @@ class Layout:
         column, timeline = self.sensors[0].columns.get("irradiance"), self.timeline
         if column is None:
             return None
-        start, end = periods(timeline.times, timeline.stamp, timeline.step_s)
+        words, stamp = column.meaning.words, timeline.stamp
+        if timeline.step_s <= 3600 and "instant" not in words:
+            stamp = timeline.scans[0].format.irradiance_stamp or stamp
+        start, end = periods(timeline.times, stamp, timeline.step_s)
         spans = (slice(first, first + _PART_ROWS) for first in range(0, len(start), _PART_ROWS))
         values = np.concatenate([column.in_si(timeline.rows(s)[0][:, column.slot]) for s in spans])
-        words = column.meaning.words
         if unit := next((unit for unit in _JOULES if re.search(rf"\b{unit}\b", words)), None):
             values *= _JOULES[unit] / (86400 if "day" in words else np.maximum(1, end - start))
         known = np.isfinite(values) & (end > start)

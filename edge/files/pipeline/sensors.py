@@ -119,8 +119,10 @@ def _usable(columns: Sequence[Column], remarks: Remarks) -> list[Column]:
 
 def _spans_compass(vane: Column) -> bool:
     """Sector codes stay under 37. The less that a heading says, the further values must reach."""
-    if vane.is_given or vane.meaning.in_degrees or len(vane.values) < _ROWS_TO_TEST_A_VANE:
+    if vane.is_given or len(vane.values) < _ROWS_TO_TEST_A_VANE:
         return True
+    if vane.meaning.in_degrees:  # and not radians, which fill the range up to 6.28
+        return not 6 < vane.values.max() < 6.3
     return bool(vane.values.max() > (36 if _SPELT_DIRECTION.search(vane.meaning.words) else 120))
 
 

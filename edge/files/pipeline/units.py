@@ -19,8 +19,10 @@ UNIT_NAMES = {unit: unit for unit in SPEED_UNITS} | {"ms": "m/s", "kmh": "km/h"}
 
 _USUAL_UNITS = ("ms", "knots", "kmh", "mph")
 _CURE = "Give --unit ms, knots, kmh or mph."
-_LONGEST_GALE_S, _MAX_MEDIAN_MS = 60 * DAY_S, 12.5
-"""Few sites on Earth blow harder than this for two months."""
+_LONGEST_GALE_S, _MAX_MEDIAN_MS, _MAX_STORM_MS = 60 * DAY_S, 12.5, 30
+"""Few sites on Earth blow harder than the first for two months, or than the second for a day."""
+_MAX_RATIO = 2.5
+"""Of gusts to means in one unit. A greater ratio suggests two units."""
 _RESOLUTIONS = (5, 2.5, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)
 _FACTOR_ERROR = 0.0012
 """People convert with rounded factors, such as 0.514 and 1.85."""
@@ -64,7 +66,7 @@ def with_speed_unit(
     """A mean speed with its unit, and the source of that unit."""
     known, stated = scan.format, mean.meaning.unit or scan.facts.unit
     implied = mean.format_unit or known.unit
-    nearby = {c.meaning.unit for c in columns if c.meaning.quantity == "speed"} - {None}
+    nearby = {column.meaning.unit for column in columns if _may_share_unit(column, mean)}
     values = mean.values
     if mean.meaning.scale != 1 and np.any(mean.raw % 1 > 0) and 0 < np.mean(values) < 1:
         mean = mean.meaning_that(scale=1, unit_is_disputed=True)  # tenths are whole numbers
@@ -100,6 +102,13 @@ def with_speed_unit(
     return replace(mean, unit=unit, factor=SPEED_UNITS[unit.value])
 
 
+def _may_share_unit(other: Column, mean: Column) -> bool:
+    """Whether another wind speed states a unit, and its numbers could be in the mean's own."""
+    said = other.meaning
+    is_wind = said.quantity == "speed" and (said.certainty > 1 or said.statistic)
+    return bool(is_wind and said.unit and other.values.mean() <= _MAX_RATIO * mean.values.mean())
+
+
 def _unit_by_steps(values: Floats, native: str | None) -> str | None:
     """The unit shown by a conversion's steps: whole knots in m/s are multiples of 0.5144."""
     values = np.unique(values[values > 0])
@@ -129,17 +138,21 @@ def unit_doubt(mean: Column, speeds_ms: Floats, rows: int, step_s: float) -> str
     is_run = WIND_RUN.search(mean.meaning.words) and not (mean.meaning.unit or "/day" in unit)
     if is_run and step_s >= DAY_S - 3600:
         raise InputError(f"{name}: {RUN_ADVICE}")
+    duration_s, median_ms = rows * step_s * len(speeds_ms) / len(mean.raw), np.median(speeds_ms)
+    is_gale = duration_s > _LONGEST_GALE_S and median_ms > _MAX_MEDIAN_MS
+    is_storm = duration_s > DAY_S and median_ms > _MAX_STORM_MS
+    if source == "assumed" and is_gale:
+        raise InputError(
+            f"{name} has no unit, and its speeds are too high to take for m/s. {_CURE}"
+        )
     if source == "assumed":
-        duration_s = rows * step_s * len(speeds_ms) / len(mean.raw)
-        if duration_s > _LONGEST_GALE_S and np.median(speeds_ms) > _MAX_MEDIAN_MS:
-            raise InputError(
-                f"{name} has no unit, and its speeds are too high to take for m/s. {_CURE}"
-            )
         cause = f"The file gives no unit for {name}, so m/s was assumed."
     elif source == "suggested":
         cause = f"The file gives no unit for {name}; its headings suggest {UNIT_NAMES[unit]}."
     elif mean.meaning.unit_is_disputed and source != "given":
         cause = f"{name} is given more than one unit, and was read in {UNIT_NAMES[unit]}."
+    elif (is_gale or is_storm) and source != "given" and not mean.is_exact:
+        cause = f"{name} was read in {UNIT_NAMES[unit]}, but few sites are so windy."
     else:
         return None
     written = np.mean(speeds_ms) / mean.factor

@@ -459,3 +459,72 @@ def test_a_table_gives_the_same_records_whatever_its_form(
         )
     assert (series.height_m, set(series.end - series.start), dataset.doubts) == (20, {step_s}, [])
     assert starts(series)[0] == "2005-03-13T00:00:00Z"
+
+
+@pytest.mark.parametrize(
+    ("heading", "step_s", "first"),
+    [
+        ("shortwave_radiation (W/m²)", 3600, "2024-03-12T23:00:00Z"),
+        ("shortwave_radiation_sum (MJ/m²)", DAY, "2024-03-13T00:00:00Z"),
+    ],
+)
+def test_open_meteo_dates_hourly_irradiance_by_its_end(tmp_path, heading, step_s, first):
+    top = "latitude,longitude,elevation,utc_offset_seconds\n9.0,7.5,480.0,0\n\n"
+    rows = table(["5,20"] * 3, f"wind_speed_10m (m/s),{heading}", step_s=step_s)
+    dataset = read(tmp_path, top + rows)
+    assert starts(dataset.series[0])[0] == "2024-03-13T00:00:00Z"
+    assert starts(dataset.irradiance)[0] == first
+
+
+@pytest.mark.parametrize(
+    ("title", "heading", "row"),
+    [
+        ("Gusts are given in km/h\n", "wind speed,gust", "5,25"),
+        ("Harbour log; current in cm/s\n", "wind speed", "5"),
+        ("", "wind speed,gust (km/h)", "5,25"),
+        ("", "wind speed,uptime (ms)", "5,3"),
+    ],
+)
+def test_another_quantitys_unit_does_not_settle_the_speeds(tmp_path, title, heading, row):
+    dataset = read(tmp_path, title + table([row] * 3, heading))
+    assert (doubted(dataset), dataset.series[0].mean_ms[0]) == (["unit"], 5)
+
+
+@pytest.mark.parametrize(("speed", "days"), [(18, 70), (50, 2)])
+def test_a_stated_unit_is_doubted_if_no_site_is_so_windy(tmp_path, speed, days):
+    text = table([speed + day % 3 for day in range(days)], step_s=DAY)
+    assert doubted(read(tmp_path, text)) == ["unit"]
+    assert doubted(read(tmp_path, text, unit="ms")) == []
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("water speed (m/s),wind (m/s)", "1,5"),
+        ("gps_speed (m/s),wind (m/s)", "12,5"),
+        ("Wind speed (m/s; accuracy 0.1 m/s)", "5"),
+        ("Cup116m_Mean,Cup116m_Stdv,Spd", "5,0.5,"),
+    ],
+)
+def test_the_winds_own_speed_is_read(tmp_path, heading, row):
+    assert read(tmp_path, table([row] * 3, heading)).series[0].mean_ms.tolist() == [5] * 3
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [("Automatic Weather Station", ("Pier", "Peak")), ("height (m)", ("10", "50"))],
+)
+def test_places_that_take_turns_are_not_joined_in_silence(tmp_path, heading, labels):
+    text = table([f"{labels[n % 2]},{4 + n % 2}" for n in range(12)], f"{heading},speed (m/s)")
+    assert doubted(read(tmp_path, text)) == ["station"]
+    assert set(read(tmp_path, text, station=labels[1]).series[0].mean_ms) == {5}
+
+
+def test_radians_headed_as_degrees_are_doubted(tmp_path):
+    text = table([f"{5 + n % 3},{n / 10}" for n in range(63)], "speed (m/s),direction (deg)")
+    assert doubted(read(tmp_path, text)) == ["direction"]
+
+
+def test_the_suggested_speed_column_is_not_a_count(tmp_path):
+    with pytest.raises(InputError, match=r"--speed-column V_46$"):
+        read(tmp_path, table(["1,4.62", "2,4.44", "3,4.82"], "Lap,V_46"))
