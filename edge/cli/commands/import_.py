@@ -20,6 +20,7 @@ from edge.files.options import FileOptions, Progress
 from edge.files.parsing.preamble import Facts
 from edge.files.read import scan_files
 from edge.printable import plural, printable
+from edge.store.history import recheck
 from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
@@ -97,6 +98,7 @@ def _import_files(
             if store.study is None and not store.sensors():
                 _describe_site(store, scanned.facts)
             imported = add_to_store(store, scanned, parts, sensor, send=send)
+            recheck(store)
     show_remarks(scanned.remarks)
     added = imported.added.total()
     click.echo(
