@@ -67,3 +67,9 @@ def test_every_link_in_the_manual_leads_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_logger_does_not_load_pandas_where_it_is_installed():
+    script = "import sys; from edge.cli.main import main; main.get_command(None, 'run'); "
+    script += "assert 'sqlite_utils' in sys.modules and 'pandas' not in sys.modules; import pandas"
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

@@ -1,5 +1,6 @@
 """What a process costs, as Linux counts it."""
 
+import os
 import re
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from tests.benchmarks.peers import HOME
 from tests.support.tools import WINDMAST
 
 # A child's peak memory starts from its parent's, so the parent must be small.
@@ -35,8 +37,12 @@ def cost_of(*command):
 @contextmanager
 def running(*command, cwd=None):
     """Start a command in a process group of its own, give its id, and stop it afterwards."""
+    # A mast has no pandas, which sqlite-utils would load into the baselines.
+    (HOME / "no-pandas").mkdir(parents=True, exist_ok=True)
+    (HOME / "no-pandas/pandas.py").write_text("raise ImportError")
     process = subprocess.Popen(
         list(map(str, command)),
+        env=os.environ | {"PYTHONPATH": str(HOME / "no-pandas")},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
