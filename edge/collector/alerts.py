@@ -1,12 +1,19 @@
-"""Deciding when a person is told: once when a fault has lasted, and once when it has passed."""
+"""Alerts through Apprise: one when a fault has lasted, and one when it has passed."""
 
+import hashlib
+import logging
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Literal, TypedDict
 
+from drivers.errors import InputError
 from edge.collector.fleet import mast_state
-from edge.collector.target import Mast
+from edge.collector.open_target import open_target
+from edge.collector.target import Mast, Target, TargetDown
+from edge.fault_log import Faults
 from edge.times import iso
 
 UNREACHABLE = "unreachable"
@@ -19,6 +26,11 @@ _MAX_SETTLING_S = 26 * 3600
 _FORGET_S = 3 * 86400
 _NUMBER_OR_NAME = re.compile(r'("[^"]*")|[\d.]+')
 _KEY_LENGTH = 100
+_OFFICE = "the office"
+"""No site id has a space."""
+_MAX_WAITING = 200
+_MAX_INTERVAL_S, _MAX_RETRY_S = 30, 900
+_MENTION = re.compile(r"(@)(?=everyone|here|channel|all\b)|(<)(?=[!@#])")
 
 
 class Alert(TypedDict):
@@ -85,3 +97,138 @@ def mast_faults(mast: Mast, office_alarms: Sequence[str], now: float) -> dict[st
         heard = f"last heard at {iso(mast.last_heard)}" if mast.last_heard else "never heard"
         faults[UNREACHABLE] = f"it is {state}, and was {heard}. Check its power and its link."
     return faults
+
+
+class AlertService:
+    """One Apprise URL. It holds a secret, so it appears in no message and is stored nowhere."""
+
+    def __init__(self, url: str, number: int) -> None:
+        try:
+            import apprise
+        except ImportError as error:
+            raise InputError(
+                "alerts need the alerts extra. In windmast's source folder, run "
+                "`pip install '.[alerts]'`."
+            ) from error
+        # These libraries put URLs, or parts of them, in their logs.
+        for name in ("apprise", "urllib3", "requests"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        self._apprise = apprise.Apprise()
+        if not self._apprise.add(url):
+            raise InputError(
+                f"alert URL {number} is not one that Apprise understands. Write it as Apprise's "
+                "documentation does, such as ntfys://host/topic or mailtos://user:password@host."
+            )
+        self.name = f"alert URL {number}"
+        self.key = hashlib.sha256(url.encode(errors="replace")).hexdigest()[:8]
+        self.retry_at = self.retry_s = 0.0
+
+    def send(self, alerts: Sequence[Alert]) -> bool:
+        """Send these alerts as one message of plain text. Returns whether the service took it."""
+        title = alerts[0]["title"] if len(alerts) == 1 else f"windmast: {len(alerts)} alerts"
+        body = "\n\n".join(alert["body"] for alert in alerts)
+        body = _MENTION.sub("\\g<0>\N{ZERO WIDTH SPACE}", body)
+        kind = "failure" if any(alert["kind"] == "failure" for alert in alerts) else "success"
+        try:
+            return bool(self._apprise.notify(body, title, kind, "text", interpret_escapes=False))
+        # A plug-in's error may quote its URL, so it is not shown.
+        except Exception:
+            return False
+
+
+class AlertSender(threading.Thread):
+    """Sends alerts from its own thread, so that no record waits for them.
+
+    Its state is kept in the target, so a restart or a second collector repeats no alert.
+
+    `link_fault` gives why the collector cannot hear the masts: "" if it can, None until it knows.
+    """
+
+    def __init__(
+        self,
+        target: str,
+        services: Sequence[AlertService],
+        after_s: float,
+        link_fault: Callable[[], str | None],
+    ) -> None:
+        super().__init__(name="notifier", daemon=True)
+        self._target = target
+        self._services = services
+        self._after_s = after_s
+        self._interval_s = min(max(after_s / 4, 0.5), _MAX_INTERVAL_S)
+        self._link_fault = link_fault
+        self._faults = Faults(time.monotonic)
+        self._stopping = threading.Event()
+
+    def run(self) -> None:
+        while not self._stopping.wait(self._interval_s):
+            try:
+                self.round(time.time())
+            except (InputError, TargetDown, OSError) as error:
+                self._faults.mention("target", f"alerts are held up: {error}")
+            except Exception as error:
+                self._faults.mention("error", f"alerts failed with {error!r}. Please report this.")
+
+    def stop(self) -> None:
+        """Let a message that is on its way be noted as sent."""
+        self._stopping.set()
+        self.join(10)
+
+    def round(self, now: float) -> None:
+        with open_target(self._target, writing=False) as target:
+            if (saved := target.claim_alerts()) is None:
+                return
+            incidents = {site: Incident(**one) for site, one in saved.get("incidents", {}).items()}
+            waiting = {service.key: [] for service in self._services} | saved.get("waiting", {})
+            if alerts := self._find_alerts(target, incidents, now):
+                for service in self._services:
+                    waiting[service.key] = [*waiting[service.key], *alerts][-_MAX_WAITING:]
+            kept = {site: asdict(one) for site, one in incidents.items() if one != Incident()}
+            state = {"incidents": kept, "waiting": waiting}
+            if state != saved:
+                target.save_alerts(state)
+            for service in self._services:
+                if waiting[service.key] and self._deliver(service, waiting[service.key], now):
+                    waiting[service.key] = []
+                    target.save_alerts(state)
+
+    def _find_alerts(
+        self, target: Target, incidents: dict[str, Incident], now: float
+    ) -> list[Alert]:
+        """While the broker is out of reach, that is the one fault: every mast would seem silent."""
+        if (link_fault := self._link_fault()) is None:
+            return []
+        faults = {_OFFICE: {NO_BROKER: link_fault} if link_fault else {}}
+        if not link_fault:
+            for site, mast in target.masts().items():
+                faults[site] = mast_faults(mast, _office_alarms(target, site), now)
+            for retired in incidents.keys() - faults.keys():
+                del incidents[retired]
+        updates = (
+            incidents.setdefault(site, Incident()).update(site, present, now, self._after_s)
+            for site, present in faults.items()
+        )
+        return [alert for alert in updates if alert]
+
+    def _deliver(self, service: AlertService, alerts: list[Alert], now: float) -> bool:
+        if now < service.retry_at:
+            return False
+        if service.send(alerts):
+            service.retry_s = 0
+            self._faults.clear(service.key, f"{service.name} works again.")
+            return True
+        service.retry_s = min(2 * service.retry_s or self._interval_s, _MAX_RETRY_S)
+        service.retry_at = now + service.retry_s
+        self._faults.report(
+            service.key,
+            f"{service.name} did not take an alert, which will be sent again. `apprise -vv -b test "
+            "URL` shows why.",
+        )
+        return False
+
+
+def _office_alarms(target: Target, site: str) -> list[str]:
+    try:
+        return target.conflicts(site).alarms
+    except InputError as error:
+        return [f"at the office: {error}"]

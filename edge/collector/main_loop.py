@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import cycle
 
 from edge.collector.backfill import Backfill
-from edge.collector.batch import Batch
+from edge.collector.messages import Batch
 from edge.collector.session import WINDOW, BrokerDown, Session, Source
 from edge.collector.target import MAX_SENSORS, MAX_STORES, Target, TargetDown
 from edge.fault_log import Faults

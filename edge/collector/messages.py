@@ -2,17 +2,24 @@
 
 import json
 import sys
-from collections.abc import Mapping
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any
 
 from edge.collector.target import MAX_STORE_IDS, MAX_STORES
+from edge.fault_log import Faults
 from edge.printable import printable
 from edge.store.holdings import Holding
 from edge.store.identity import Stored
-from edge.study.settings import dump_study, load_study
+from edge.study.settings import SITE_ID, dump_study, load_study
 from edge.wind.records import INVALID, Flag, Record
 
+Content = dict[str, Any]
+
+_LARGEST = {"record": 16 << 10}
+_LARGEST_OTHER = 256 << 10
 _MAX_SEQ = 2**31 - 1
 _MAX_REVISIONS = 1_000_000
 _LONGEST_NAME = 200
@@ -28,7 +35,80 @@ _FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
 _RANGE, _FUTURE, _RESTORED = int(Flag.RANGE), int(Flag.FUTURE), int(Flag.RESTORED)
 _MEASURES = Record._fields[Record._fields.index("sd_ms") : -1]
 
-Content = dict[str, Any]
+
+class Batch:
+    """`take` raises nothing: what it cannot use, it counts in `dropped`."""
+
+    def __init__(self, prefix: str, max_sites: int, faults: Faults) -> None:
+        self.sites: set[str] = set()
+        """The sites that count towards the limit."""
+        self.records: dict[str, list[Stored]] = {}
+        self.studies: dict[str, Content] = {}
+        self.news: dict[str, Content] = {}
+        self.dropped: Counter[str] = Counter()
+        self._prefix = f"{prefix}/"
+        self._max_sites = max_sites
+        self._faults = faults
+        self._readers: dict[str, Callable[[str, bytes, float], Content]] = {
+            "record": self._record,
+            "site": self._site,
+            "status": lambda _site, payload, _now: read_status(payload),
+            "health": lambda _site, payload, now: read_health(read_object(payload), now),
+            "assessment": lambda _site, payload, _now: {
+                "figures": read_figures(read_object(payload))
+            },
+        }
+
+    def take(self, topic: str, payload: bytes, retained: bool) -> None:
+        site, _, leaf = topic.removeprefix(self._prefix).rpartition("/")
+        if not payload and leaf != "record":
+            return  # This is how a retained message is cleared.
+        now = time.time()
+        try:
+            self._screen(site, leaf, len(payload))
+            news = self._readers[leaf](site, payload, now)
+        except InvalidMessage as error:
+            self.drop(error.reason, 1, f"dropped a message on {topic[:200]!a}: {error}.")
+            return
+        self.sites.add(site)
+        known = self.news.setdefault(site, {})
+        # A retained message may be of any age, and "offline" is the broker's word.
+        if leaf == "record" or not (retained or payload == b"offline"):
+            news["last_heard"] = now
+        elif "last_heard" in known:
+            news["last_heard"] = max(known["last_heard"], news.get("last_heard", 0))
+        if leaf == "health" and not retained:
+            news["status"] = "online"
+        known |= news
+
+    def drop(self, reason: str, count: int, message: str) -> None:
+        self.dropped[reason] += count
+        self._faults.mention(reason, message)
+
+    def _screen(self, site: str, leaf: str, size: int) -> None:
+        if leaf not in self._readers or not SITE_ID.fullmatch(site):
+            raise InvalidMessage("a site id is at most 64 letters, digits, - and _", "bad_site")
+        if size > (largest := _LARGEST.get(leaf, _LARGEST_OTHER)):
+            raise InvalidMessage(f"it is over {largest >> 10} KiB", "oversized")
+        if site not in self.sites and len(self.sites) >= self._max_sites:
+            raise InvalidMessage(
+                f"there are {self._max_sites} sites; raise --max-sites", "over_limit"
+            )
+
+    def _record(self, site: str, payload: bytes, now: float) -> dict[str, Any]:
+        stored, unknown = read_record(read_object(payload), now)
+        if unknown:
+            self._faults.mention(
+                "flags",
+                f"{site}: a record was kept without its flag {unknown[0][:64]!a}, which this "
+                "windmast does not know. Upgrade the office before the masts.",
+            )
+        self.records.setdefault(site, []).append(stored)
+        return {}
+
+    def _site(self, site: str, payload: bytes, _now: float) -> dict[str, Any]:
+        news, self.studies[site] = read_site(read_object(payload), site)
+        return news
 
 
 class InvalidMessage(Exception):

@@ -14,8 +14,7 @@ from edge.assessment.result import Brief
 from edge.fault_log import Faults
 from edge.mqtt import home_assistant
 from edge.mqtt.connection import Connection
-from edge.mqtt.limit_faults import report_limits
-from edge.mqtt.link import Link
+from edge.mqtt.link import Link, report_limits
 from edge.mqtt.outbox_sender import OutboxSender
 from edge.mqtt.payloads import encode
 from edge.mqtt.resend import Request, Resender, parse_request

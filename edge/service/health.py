@@ -8,8 +8,8 @@ from edge.config import Config
 from edge.fault_log import Faults
 from edge.mqtt.payloads import Health, StoreHealth, encode
 from edge.mqtt.publisher import Publisher
+from edge.service.batch import MemoryStore
 from edge.service.clock_monitor import ClockMonitor
-from edge.service.memory_store import MemoryStore
 from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox
 from edge.service.sensor_watch import SensorWatch

@@ -1,10 +1,17 @@
-"""Correcting and flagging the records that a wrong clock dated."""
+"""Flagging and correcting the dates of a wrong clock: automatically, or with `windmast redate`."""
 
+import json
+from collections import defaultdict
 from functools import partial
+from typing import NamedTuple
 
+from drivers.errors import InputError
+from edge.printable import plural, quoted
+from edge.store.corrections import Correction, Scope, condition, history, log_correction
+from edge.store.history import recheck
 from edge.store.samples import Segment, segment_id
 from edge.store.store import Store
-from edge.times import EARLIEST, LATEST
+from edge.times import EARLIEST, LATEST, iso
 from edge.wind.records import MISDATED, Flag, Record
 
 TOLERANCE_S = 86400
@@ -16,6 +23,8 @@ _YEAR_2020 = 1_577_836_800
 _FUTURE, _PAST, _UNCERTAIN = int(Flag.FUTURE), int(Flag.PAST), int(Flag.TIME_UNCERTAIN)
 _DURING = "sensor IN (SELECT id FROM sensor) AND start >= ? AND start < ?"
 _OF_SEGMENT = "segment = (SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?))"
+_LISTED = "IN (SELECT value FROM json_each(?))"
+_CUT = int(Flag.CLOCK_STEP | Flag.LOW_COVERAGE)
 
 
 def moved(record: Record, shift_s: int, date_flags: int = 0) -> Record:
@@ -101,3 +110,123 @@ def _set_flag(store: Store, flag: int, where: str, *values: object) -> int:
 def _clear_flag(store: Store, flag: int, where: str, *values: object) -> None:
     where = f"flags & {flag} AND {where}"
     store.revise_where(lambda record: record._replace(flags=record.flags & ~flag), where, *values)
+
+
+class Stretch(NamedTuple):
+    """The records that one run of the clock dated, between two steps or reboots."""
+
+    number: int
+    clock: str
+    start: int
+    end: int
+    records: int
+    flagged: int
+    """How many of them have a date that is in doubt."""
+
+
+class Move(NamedTuple):
+    records: int
+    shift_s: int
+    start: int
+    """Where the first of them now starts."""
+
+
+def stretches(store: Store) -> list[Stretch]:
+    """In the order that they were logged."""
+    rows = store.db.execute(
+        'SELECT segment, trust, min(start), max("end"), count(*), '
+        f"sum(flags & {UNSURE_DATE} > 0) FROM record JOIN segment ON segment.id = segment "
+        "GROUP BY segment ORDER BY segment"
+    )
+    return list(map(Stretch._make, rows))
+
+
+def select(store: Store, scope: Scope, stretch: int | None, *, flagged: bool) -> dict[int, Record]:
+    """By row id, the records in a scope; only a stretch's, or only the flagged, if so asked."""
+    where, values = condition(scope)
+    if stretch is not None:
+        where, values = f"{where} AND segment = ?", [*values, stretch]
+    if flagged:
+        where += f" AND flags & {UNSURE_DATE}"
+    return {row: stored.record for row, stored in store.select(where, *values)}
+
+
+def redate(
+    store: Store, records: dict[int, Record], error_s: float, now: float, reason: str | None
+) -> Move:
+    """Move records and their samples by the nearest whole number of periods."""
+    period_s = max(record.end - record.start for record in records.values())
+    shift_s = round(error_s / period_s) * period_s
+    start, end = min(r.start for r in records.values()), max(r.end for r in records.values())
+    if end + shift_s > now + TOLERANCE_S or start + shift_s < -(2**31):
+        raise InputError(
+            "that would move records into the future, or before 1902. Check the sign of --by, and "
+            "this machine's own clock."
+        )
+    _refuse_overlap(store, records, shift_s)
+    by_flags = defaultdict(list)
+    for row, record in records.items():
+        by_flags[record.flags & UNSURE_DATE].append(row)
+    ids = json.dumps(list(records))
+    samples = store.db.execute(
+        "SELECT segment, min(sample.id), max(sample.id) FROM sample "
+        "JOIN segment ON segment.id = segment "
+        f"WHERE segment IN (SELECT segment FROM record WHERE id {_LISTED}) "
+        "AND time + coalesce(correction_s, 0) >= ? AND time + coalesce(correction_s, 0) < ? "
+        "GROUP BY segment",
+        (ids, start, end),
+    ).fetchall()
+    changed = store.revise_where(partial(moved, shift_s=shift_s), f"id {_LISTED}", ids)
+    _move_samples(store, samples, shift_s)
+    recheck(store)
+    detail = {"shift_s": shift_s, "rows": list(by_flags.items()), "samples": samples}
+    log_correction(store, "redate", Scope(None, start, end), changed, reason=reason, **detail)
+    return Move(changed, shift_s, start + shift_s)
+
+
+def undo_redate(store: Store, reason: str | None) -> Move:
+    """Give the records of the last move that still stands their old dates and flags."""
+    moves: list[Correction] = []
+    for correction in history(store):
+        if correction.kind == "redate":
+            moves.append(correction)
+        elif correction.kind == "undo_redate":
+            moves.pop()
+    if not moves:
+        raise InputError(f"{store.path}: no move is left to undo; --list shows the past ones.")
+    last, changed = moves[-1], 0
+    shift_s = -last.detail["shift_s"]
+    for flags, rows in last.detail["rows"]:
+        back = partial(moved, shift_s=shift_s, date_flags=flags)
+        changed += store.revise_where(back, f"id {_LISTED}", json.dumps(rows))
+    _move_samples(store, last.detail["samples"], shift_s)
+    recheck(store)
+    log_correction(store, "undo_redate", last.scope, changed, reason=reason, shift_s=shift_s)
+    return Move(changed, shift_s, last.scope.start)
+
+
+def _move_samples(store: Store, runs: list[tuple[int, int, int]], shift_s: int) -> None:
+    store.db.executemany(
+        f"UPDATE sample SET time = time + {shift_s:d} WHERE segment = ? AND id BETWEEN ? AND ?",
+        runs,
+    )
+
+
+def _refuse_overlap(store: Store, records: dict[int, Record], shift_s: int) -> None:
+    """The two parts of a period that a step of the clock cut may share it; nothing else may."""
+    places = {(r.sensor, r.start + shift_s) for r in records.values() if not r.flags & _CUT}
+    starts = json.dumps(sorted({start for _, start in places}))
+    others = store.select(f"sensor IN (SELECT id FROM sensor) AND start {_LISTED}", starts)
+    taken = [
+        record
+        for row, (_, _, _, record, _) in others
+        if row not in records
+        and not record.flags & (_CUT | UNSURE_DATE)
+        and (record.sensor, record.start) in places
+    ]
+    if taken:
+        raise InputError(
+            f"{plural(len(taken), 'record')} would land on others, the first of "
+            f"{quoted([taken[0].sensor])} at {iso(taken[0].start)}, so nothing was moved. Check "
+            "the shift, or move those others first."
+        )

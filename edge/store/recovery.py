@@ -1,6 +1,7 @@
-"""Replacing a damaged store with a new one that holds whatever could be read."""
+"""Recovering from a store file that is damaged, or is deleted or replaced while in use."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
@@ -11,15 +12,56 @@ from typing import Any
 from drivers.errors import InputError
 from edge.store.connection import PAGE_BYTES, connect_read_only
 from edge.store.disk import free_disk_bytes
+from edge.store.errors import damaged
 from edge.store.identity import new_id
 from edge.store.lock import read_spare
-from edge.store.maintenance import SIDE_FILES, install, record_count, remove
+from edge.store.maintenance import SIDE_FILES, backup, install, record_count, remove
 from edge.store.pages import leaf_rows
 from edge.store.reader import SET_ASIDE
 from edge.store.store import Store
 from edge.zones import parse_zone
 
 _TYPES: dict[str, type | tuple[type, ...]] = {"INTEGER": int, "REAL": (int, float), "TEXT": str}
+
+
+class FileWatch:
+    """Detects a deleted, replaced or truncated file, to which SQLite would go on writing."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._seen = store.path.stat()
+
+    def check(self) -> str | None:
+        """If the store's name no longer leads to it: save it, close it, and return an alarm."""
+        try:
+            found = self._store.path.stat()
+        except FileNotFoundError:
+            found = None
+        if found is None or not os.path.samestat(found, self._seen):
+            return self._save(put_back=found is None)
+        # Only a VACUUM shrinks a sound store.
+        if found.st_size < self._seen.st_size:
+            self._store.scalar("PRAGMA shrink_memory")
+            if self._store.scalar("PRAGMA quick_check(1)") != "ok":
+                raise damaged("it was cut short")
+        self._seen = found
+        return None
+
+    def _save(self, *, put_back: bool) -> str:
+        path = self._store.path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        aside = unused_name(path, "replaced")
+        backup(self._store, aside)
+        self._store.close()
+        for suffix in SIDE_FILES:
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
+        if put_back:
+            install(aside, path)
+        what = "deleted, and has been put back" if put_back else f"replaced; it is now {aside.name}"
+        return (
+            f"{path} was {what}. Stop the service before you move its store. `windmast check` "
+            "clears this alarm."
+        )
 
 
 def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:

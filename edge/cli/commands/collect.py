@@ -12,7 +12,7 @@ from drivers.options import Options
 from edge.cli.options.store import FILE
 from edge.cli.options.study import Number
 from edge.cli.signals import stop_on_signals
-from edge.collector.alert_sender import AlertSender, AlertService
+from edge.collector.alerts import AlertSender, AlertService
 from edge.collector.main_loop import Collector
 from edge.collector.open_target import open_target
 from edge.collector.session import Source

@@ -11,7 +11,7 @@ from edge.cli.options.scope import read_scope, scope_options, show_history
 from edge.cli.options.store import find_store, store_options
 from edge.cli.output import Column, columns
 from edge.printable import plural
-from edge.store.redate import Move, redate, select, stretches, undo_redate
+from edge.store.dates import Move, redate, select, stretches, undo_redate
 from edge.store.store import Store
 from edge.times import duration_text, iso, parse_duration, parse_time
 from edge.zones import parse_zone

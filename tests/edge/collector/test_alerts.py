@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.collector.alert_sender import AlertSender, AlertService
+from edge.collector.alerts import AlertSender, AlertService
 from edge.collector.fleet import read_fleet
 from edge.collector.open_target import open_target
 from tests.support.clock import SimulatedClock

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge.collector.batch import Batch
+from edge.collector.messages import Batch
 from edge.fault_log import Faults
 from edge.mqtt.payloads import record_payload
 from edge.wind.records import Flag, Record

@@ -17,8 +17,8 @@ from itertools import count
 import pytest
 
 from edge.collector.backfill import Backfill
-from edge.collector.batch import Batch
 from edge.collector.carried import merge_carried
+from edge.collector.messages import Batch
 from edge.collector.open_target import open_target
 from edge.fault_log import Faults
 from edge.mqtt.payloads import encode, record_payload

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from edge.demo.broker import embedded_broker
+from edge.demo.demo import embedded_broker
 from edge.mqtt import connection, outbox_sender
 from edge.mqtt.payloads import encode
 from edge.service import assessment_refresh
