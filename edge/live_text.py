@@ -1,5 +1,6 @@
 """A live message in words, for the terminal."""
 
+from collections.abc import Mapping
 from typing import Any
 
 CLOCK_STATES = {
@@ -15,14 +16,14 @@ _FORMS = {
 }
 
 
-def describe_wind(live: dict[str, Any]) -> str:
+def describe_wind(live: Mapping[str, Any]) -> str:
     if live["speed_ms"] is None:
         return f"the sample was flagged: {', '.join(live['flags'])}"
     parts = (form.format(live[key]) for key, form in _FORMS.items() if live[key] is not None)
     return f"{live['speed_ms']:.1f} m/s{''.join(parts)}"
 
 
-def describe_turbines(live: dict[str, Any]) -> list[str]:
+def describe_turbines(live: Mapping[str, Any]) -> list[str]:
     return [
         f"{turbine['model']} at {turbine['hub_height_m']:g} m: {turbine['power_kw']:.1f} kW"
         for turbine in live["turbines"]

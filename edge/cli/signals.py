@@ -1,4 +1,4 @@
-"""Ending a long-running command in good order."""
+"""Stopping a long-running command cleanly on a signal."""
 
 import signal
 from collections.abc import Callable

@@ -17,13 +17,13 @@ from edge.fault_log import Faults
 from edge.times import iso
 
 UNREACHABLE = "unreachable"
-"""The key of a mast's being offline or silent, which count as one fault."""
+"""The key of the fault of being offline or silent, which count as one."""
 NO_BROKER = "no broker"
 
 _TITLES = {UNREACHABLE: "cannot be heard", NO_BROKER: "cannot hear the masts"}
 _MAX_SETTLING_S = 26 * 3600
 """Long enough for a mast that browns out each night to make one incident."""
-_FORGET_S = 3 * 86400
+_RESET_RECOVERIES_S = 3 * 86400
 _NUMBER_OR_NAME = re.compile(r'("[^"]*")|[\d.]+')
 _KEY_LENGTH = 100
 _OFFICE = "the office"
@@ -48,14 +48,14 @@ class Incident:
     reported: dict[str, float | None] = field(default_factory=dict)
     """The faults that a person has been told of, each with the time that it ended, if it has."""
     recoveries: int = 0
-    """Each recent one doubles the time for which the next must last, so flapping dies down."""
+    """Each recent recovery doubles the time that the next must last, to damp flapping."""
     recovered_at: float = 0
 
     def update(
         self, site: str, faults: Mapping[str, str], now: float, after_s: float
     ) -> Alert | None:
         """Take in the faults now present, and return the alert that is due, if any."""
-        if not self.reported and now - self.recovered_at > _FORGET_S:
+        if not self.reported and now - self.recovered_at > _RESET_RECOVERIES_S:
             self.recoveries, self.recovered_at = 0, 0
         new = self._lasting(faults, now, after_s)
         ended = self._ended(faults, now, min(after_s * 2**self.recoveries, _MAX_SETTLING_S))
@@ -170,7 +170,7 @@ class AlertSender(threading.Thread):
                 self._faults.mention("error", f"alerts failed with {error!r}. Please report this.")
 
     def stop(self) -> None:
-        """Let a message that is on its way be noted as sent."""
+        """Stop, waiting briefly so that a message in progress is recorded as sent."""
         self._stopping.set()
         self.join(10)
 
@@ -195,7 +195,7 @@ class AlertSender(threading.Thread):
     def _find_alerts(
         self, target: Target, incidents: dict[str, Incident], now: float
     ) -> list[Alert]:
-        """While the broker is out of reach, that is the one fault: every mast would seem silent."""
+        """Return the alerts that are due. Without the broker, masts are not judged silent."""
         if (link_fault := self._link_fault()) is None:
             return []
         faults = {_OFFICE: {NO_BROKER: link_fault} if link_fault else {}}

@@ -1,7 +1,8 @@
 """Finding what is missing, and choosing when to ask for it over a metered link.
 
-Backfill works in rounds, and between two rounds every collector has kept all that the broker had
-for it. So whatever a mast had sent by one round and the office lacks at the next is lost, not late.
+A mast's "claim" is the `Holding` that it reports for a store id. Backfill works in rounds, and
+between two rounds every collector has stored all that the broker had for it. So whatever a mast
+claimed at one round and the office lacks at the next is lost, not late.
 """
 
 import math
@@ -22,9 +23,9 @@ MAX_AWAITED = WINDOW
 
 _BUSY_S = 30
 _FIRST_WAIT_S = 5
-_LONGEST_WAIT_S = 86400
-_BLIND_TRIES = 4
-_PROBE = 20
+_MAX_WAIT_S = 86400
+_MAX_UNHEARD_TRIES = 4
+_PROBE_RECORDS = 20
 _MIN_SHARE = 500
 
 
@@ -34,70 +35,68 @@ class _Shortfall:
 
     claim: Holding
     lacking: int
-    """Records and corrections."""
+    """The number of missing records and corrections."""
     changed_at: float
-    flowed_at: float = -math.inf
-    """When something was last asked for, or came."""
+    active_at: float = -math.inf
+    """When a request last went out, or a missing record last arrived."""
     tries: int = 0
-    """Requests since the last one that was answered well."""
+    """Requests since the last one that brought at least half of what it asked for."""
     asked_at: float = -math.inf
     asked_in_full_at: float = -math.inf
-    lacked: int = 0
-    """What was lacking at the last request."""
+    lacking_when_asked: int = 0
     expected: int = 0
-    """How much that request should bring."""
-    below: float = math.inf
-    """Requests work back from the newest gap, and have come this far."""
-    heard: float | None = None
-    """When the mast had last been heard, at that request."""
+    """How many records the last request should bring."""
+    next_below_seq: float = math.inf
+    """Requests work back from the newest gap; the next is for seqs below this."""
+    heard_when_asked: float | None = None
 
     def update(self, claim: Holding, lacking: int, now: float) -> None:
         if lacking != self.lacking:
             self.changed_at = now
         if lacking < self.lacking:
-            self.flowed_at = now
+            self.active_at = now
         if lacking > self.lacking:
-            self.below = math.inf
+            self.next_below_seq = math.inf
         self.claim, self.lacking = claim, lacking
 
     def awaited(self, known_at: float) -> int:
-        """What is still on its way."""
-        flowing = known_at - self.flowed_at < _FIRST_WAIT_S
-        return max(self.expected - self._gained(), 0) if flowing else 0
+        """Return how many requested records are still expected; 0 once they stop arriving."""
+        active = known_at - self.active_at < _FIRST_WAIT_S
+        return max(self.expected - self._received(), 0) if active else 0
 
     def _answered(self) -> bool:
-        """A trickle is no answer: a mast whose allowance is spent would be asked all day."""
-        return 2 * self._gained() >= self.expected
+        """Whether half has come. Less may mean that the mast's daily allowance is spent."""
+        return 2 * self._received() >= self.expected
 
     def due(self, mast: Mast, known_at: float) -> bool:
-        """Judged as of `known_at`: what the mast has sent since may be waiting at the broker."""
+        """Whether to ask now. Records sent after `known_at` may still be at the broker."""
         if mast.status == "offline" or self.awaited(known_at):
             return False
-        if 0 < self.expected <= self._gained():
+        if 0 < self.expected <= self._received():
             return True
         if known_at - self.changed_at < (_BUSY_S if mast.unsent_records else 0):
             return False
-        if self._answered() or self.lacking > self.lacked:
+        if self._answered() or self.lacking > self.lacking_when_asked:
             return True
-        if self.tries >= _BLIND_TRIES and mast.last_heard == self.heard:
+        if self.tries >= _MAX_UNHEARD_TRIES and mast.last_heard == self.heard_when_asked:
             return False
-        return known_at - self.asked_at >= min(_FIRST_WAIT_S << (self.tries - 1), _LONGEST_WAIT_S)
+        return known_at - self.asked_at >= min(_FIRST_WAIT_S << (self.tries - 1), _MAX_WAIT_S)
 
-    def request(self, store: str, runs: list[Run], most: int, now: float) -> Request | None:
-        """The likeliest request, or after each that brought little, the next in turn.
+    def request(self, store: str, runs: list[Run], maximum: int, now: float) -> Request | None:
+        """Choose a request: for gaps first, and after each poor answer the next kind in turn.
 
         After one that brought nothing, only a few records are asked for: the mast may be
         sending thousands that the office then drops.
         """
         missing = _gaps(runs, self.claim.last_seq)
-        missing = _before(missing, self.below) or missing
+        missing = _before(missing, self.next_below_seq) or missing
         if self._answered() and self.asked_at == self.asked_in_full_at:
             self.tries = 0
-        if self.tries and not self._gained() and now - self.asked_in_full_at < _LONGEST_WAIT_S:
-            missing = _newest(missing, _PROBE)
+        if self.tries and not self._received() and now - self.asked_in_full_at < _MAX_WAIT_S:
+            missing = _newest(missing, _PROBE_RECORDS)
         else:
-            missing, self.asked_in_full_at = _newest(missing, most), now
-            self.below = missing[-1].first if missing else math.inf
+            missing, self.asked_in_full_at = _newest(missing, maximum), now
+            self.next_below_seq = missing[-1].first if missing else math.inf
         requests = _requests(store, missing)
         checksum = sum(_length(run) * (run.corrected % CHECKSUM_MODULUS) for run in runs)
         if self.claim.checksum not in (0, checksum):
@@ -107,12 +106,12 @@ class _Shortfall:
         request = requests[self.tries % len(requests)] if requests else None
         size = sum(map(_length, request.ranges)) if request else 1
         self.tries += 1
-        self.asked_at = self.flowed_at = now
-        self.lacked, self.expected = self.lacking, min(size, self.lacking, MAX_RECORDS)
+        self.asked_at = self.active_at = now
+        self.lacking_when_asked, self.expected = self.lacking, min(size, self.lacking, MAX_RECORDS)
         return request
 
-    def _gained(self) -> int:
-        return max(self.lacked - self.lacking, 0)
+    def _received(self) -> int:
+        return max(self.lacking_when_asked - self.lacking, 0)
 
 
 @dataclass
@@ -121,13 +120,15 @@ class _Site:
 
     mast: Mast | None = None
     claims: dict[str, Holding] = field(default_factory=dict)
-    whole: dict[str, tuple[Holding, int | None]] = field(default_factory=dict)
-    """The claim and highest seq with which each id was last found whole, to spare a recount."""
+    complete: dict[str, tuple[Holding, int | None]] = field(default_factory=dict)
+    """The claim and highest seq at which each id was last complete, which saves a recount."""
     unchecked: bool = False
     shortfalls: dict[str, _Shortfall] = field(default_factory=dict)
 
 
 class Backfill:
+    """Compares each mast's claims with what the target holds, and requests the difference."""
+
     def __init__(self, target: Target) -> None:
         self._target = target
         self._sites: defaultdict[str, _Site] = defaultdict(_Site)
@@ -136,7 +137,7 @@ class Backfill:
     def round(
         self, now: float, ask: Callable[[str, Request], None], unwritable: Collection[str] = ()
     ) -> None:
-        """Ask for what is due. Nothing is asked for a site whose records could not be kept."""
+        """Send the requests that are due, except to sites whose stores cannot be written."""
         masts = {s: mast for s, mast in self._target.masts().items() if s not in unwritable}
         for site, mast in masts.items():
             with suppress(StoreError):
@@ -156,7 +157,7 @@ class Backfill:
                     runs = self._target.runs(site, store, shortfall.claim.last_seq)
                     if request := shortfall.request(store, runs, share, now):
                         ask(site, request)
-                    shortfall.heard = masts[site].last_heard
+                    shortfall.heard_when_asked = masts[site].last_heard
                     room -= shortfall.expected
 
     def _review(self, site: str, mast: Mast, now: float) -> None:
@@ -166,7 +167,7 @@ class Backfill:
         if changed or state.unchecked:
             highest, shortfalls = self._target.highest_seqs(site), {}
             for store, claim in state.claims.items():
-                if state.whole.get(store) == (claim, highest.get(store)):
+                if state.complete.get(store) == (claim, highest.get(store)):
                     continue
                 if lacking := _lacking(claim, self._target.count(site, store, claim.last_seq)):
                     shortfalls[store] = state.shortfalls.get(store) or _Shortfall(
@@ -174,7 +175,7 @@ class Backfill:
                     )
                     shortfalls[store].update(claim, lacking, now)
                 else:
-                    state.whole[store] = claim, highest.get(store)
+                    state.complete[store] = claim, highest.get(store)
             state.shortfalls = shortfalls
             if changed:
                 state.claims, state.mast = _claims(mast, highest), mast
@@ -182,7 +183,7 @@ class Backfill:
 
 
 def _claims(mast: Mast, highest: dict[str, int]) -> dict[str, Holding]:
-    """What the mast can send. Its own word excludes replaced cards and forged numbers.
+    """Return what the mast can send, by its own report: not replaced cards or forged numbers.
 
     Local records are left at the mast, unless some have been carried to the office.
     """
@@ -200,7 +201,7 @@ def _claims(mast: Mast, highest: dict[str, int]) -> dict[str, Holding]:
 
 
 def _lacking(claim: Holding, held: Count) -> int:
-    """Records and corrections. After a restore, only the checksum may show a lost correction."""
+    """Count the missing records and corrections. After a restore, only the checksum may differ."""
     lacking = claim.last_seq - held.records + max(claim.corrections - held.corrections, 0)
     return lacking or int(claim.checksum not in (0, held.checksum))
 
@@ -238,7 +239,7 @@ def _requests(store: str, runs: Iterable[Run]) -> list[Request]:
     return [
         Request(store, [run[:2] for run in some], revision + 1)
         for revision, alike in sorted(by_revision.items())
-        for some in _in_requests(alike)
+        for some in _request_groups(alike)
     ]
 
 
@@ -247,11 +248,11 @@ def _requests_by_time(store: str, runs: list[Run]) -> list[Request]:
     revision = max((run.revision for run in runs), default=0) + 1
     return [
         Request(store, [run[:2] for run in some], revision, [run.corrected for run in some])
-        for some in _in_requests(runs)
+        for some in _request_groups(runs)
     ]
 
 
-def _in_requests(runs: list[Run]) -> list[list[Run]]:
+def _request_groups(runs: list[Run]) -> list[list[Run]]:
     """Groups that fit a request. Lost corrections leave the longest runs, so those go first."""
     runs = sorted(runs, key=_length, reverse=True)
     return [sorted(runs[at : at + MAX_RANGES]) for at in range(0, len(runs), MAX_RANGES)]

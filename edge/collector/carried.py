@@ -1,7 +1,7 @@
 """Merging a store or backup that was carried from a mast into the office's."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -21,8 +21,6 @@ from edge.study.settings import SITE_ID, default_study, dump_study, load_study
 _BLOCK = 4096
 """Each block is a transaction, so that a running collector or service is never held up for long."""
 
-_AddRecords = Callable[[list[Stored]], int]
-
 
 class Merged(NamedTuple):
     destination: str
@@ -41,14 +39,8 @@ def merge_carried(path: Path, destination: str, site: str | None) -> Merged:
     if site is not None and not SITE_ID.fullmatch(site):
         raise InputError("--site needs an id of 1 to 64 letters, digits, - and _.")
     with Store.open(path, readonly=True) as carried, carried.reading():
-        opener = _into_database if is_database_url(destination) else _into_store
-        alarms: list[str] = []
-        records = changed = 0
-        with opener(carried, destination, site, alarms) as (name, add):
-            stored = (held.stored for held in carried.held("1 ORDER BY record.id"))
-            while block := list(islice(stored, _BLOCK)):
-                records, changed = records + len(block), changed + add(block)
-        return Merged(name, records, changed, alarms)
+        merge_into = _into_database if is_database_url(destination) else _into_store
+        return merge_into(carried, destination, site)
 
 
 def describe(path: Path, merged: Merged) -> list[str]:
@@ -74,10 +66,12 @@ def _study_of(carried: Store, site: str | None) -> dict[str, Any]:
     return dump_study(replace(study, site=site or study.site))
 
 
-@contextmanager
-def _into_store(
-    carried: Store, destination: str, site: str | None, alarms: list[str]
-) -> Iterator[tuple[str, _AddRecords]]:
+def _blocks(carried: Store) -> Iterator[list[Stored]]:
+    stored = (held.stored for held in carried.held("1 ORDER BY record.id"))
+    return iter(lambda: list(islice(stored, _BLOCK)), [])
+
+
+def _into_store(carried: Store, destination: str, site: str | None) -> Merged:
     path = Path(destination).expanduser()
     if not (path.exists() or path.suffix):
         with suppress(OSError):  # Opening the store will name the cause.
@@ -96,33 +90,29 @@ def _into_store(
                 f'{carried.path} is of site "{source}", but {path} is of "{store.site}". Name the '
                 f"right store; or if they are one site, give --site {store.site}."
             )
-        yield str(path), lambda block: merge(store, block)
+        changed = sum(merge(store, block) for block in _blocks(carried))
         if not store.meta("collected"):
             with store.transaction():
                 queue(store, unsent(carried, -1))
-        alarms += reconcile.alarms(StoreHistory(store))
+        alarms = reconcile.alarms(StoreHistory(store))
+    return Merged(str(path), carried.tables["record"].count, changed, alarms)
 
 
-@contextmanager
-def _into_database(
-    carried: Store, url: str, site: str | None, alarms: list[str]
-) -> Iterator[tuple[str, _AddRecords]]:
-    name = _site_of(carried, site)
-
-    def add(block: list[Stored]) -> int:
-        added = target.add(name, block, None)
-        if added.refused:
-            raise InputError(
-                f'site "{name}" would have over {MAX_STORES} stores or {MAX_SENSORS} sensors, so '
-                "the merge was stopped. Give --site another id."
-            )
-        return added.changed
-
+def _into_database(carried: Store, url: str, site: str | None) -> Merged:
+    name, changed = _site_of(carried, site), 0
     try:
         with open_target(url, writing=True) as target:
             if target.study(name) is None:
                 target.add(name, [], _study_of(carried, name))
-            yield f'site "{name}" in PostgreSQL', add
-            alarms += target.conflicts(name).alarms
+            for block in _blocks(carried):
+                added = target.add(name, block, None)
+                if added.refused:
+                    raise InputError(
+                        f'site "{name}" would have over {MAX_STORES} stores or {MAX_SENSORS} '
+                        "sensors, so the merge was stopped. Give --site another id."
+                    )
+                changed += added.changed
+            alarms = target.conflicts(name).alarms
     except TargetDown as error:
         raise InputError(f"{error} Run this again; nothing will be doubled.") from None
+    return Merged(f'site "{name}" in PostgreSQL', carried.tables["record"].count, changed, alarms)

@@ -53,9 +53,14 @@ class Database:
         return rows[0][0] if rows else None
 
     @contextmanager
-    def transaction(self) -> Iterator[psycopg.Cursor]:
+    def transaction(self) -> Iterator[None]:
         with self._guarded() as connection, connection.transaction():
-            yield connection.cursor()
+            yield
+
+    def cursor(self) -> psycopg.Cursor:
+        """A cursor for bulk writes. Use it within `transaction`, which explains its errors."""
+        with self._guarded() as connection:
+            return connection.cursor()
 
     def open_schema(self, *, create: bool) -> tuple[str, int]:
         """The fleet's id and the schema's format. With `create`, make or migrate the schema."""

@@ -1,4 +1,4 @@
-"""A folder with an ordinary store for each site, and one small file of what the masts said."""
+"""A folder with an ordinary store for each site, and a JSON file of the masts' last state."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ from edge.study.settings import SITE_ID, default_study, dump_study, load_study
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series
 
-_LEDGER, _ALERTS = ".fleet.json", ".alerts.json"
+_FLEET_FILE, _ALERTS_FILE = ".fleet.json", ".alerts.json"
 _MAX_OPEN = 256
 _FILES_PER_STORE, _OTHER_FILES = 3, 32
 _LOCK_WAIT_S = 0.2
@@ -46,11 +46,11 @@ class Folder:
         self._path = path
         self._writing = writing
         self._open: dict[str, tuple[Store, int]] = {}
-        """Each open store and its file's inode, the one used longest ago first."""
+        """Each open store and its file's inode, least recently used first."""
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._max_open = min(max((files - _OTHER_FILES) // _FILES_PER_STORE, 1), _MAX_OPEN)
         self._lock = self._claim() if writing else None
-        self._masts, self._dropped = self._read_ledger()
+        self._masts, self._dropped = self._read_fleet_file()
 
     def close(self) -> None:
         for site in list(self._open):
@@ -118,23 +118,23 @@ class Folder:
                         add_supply(store, [supply])
         self._dropped.update(dropped)
         masts = {site: mast._asdict() for site, mast in self._masts.items()}
-        partial = self._path / f"{_LEDGER}.partial"
-        # The stores report a disk's faults, and the masts will say all this again.
+        partial = self._path / f"{_FLEET_FILE}.partial"
+        # Writing the stores reports a disk fault, and the masts repeat their state.
         with suppress(OSError):
             partial.write_text(json.dumps({"masts": masts, "dropped": self._dropped}))
-            partial.replace(self._path / _LEDGER)
+            partial.replace(self._path / _FLEET_FILE)
 
     def claim_alerts(self) -> dict[str, Any]:
-        """A folder has one collector. A file that is lost or damaged costs a repeated alert."""
+        """No lock is needed with one collector. A lost or damaged file only repeats an alert."""
         with suppress(FileNotFoundError, ValueError):
-            if isinstance(state := json.loads((self._path / _ALERTS).read_bytes()), dict):
+            if isinstance(state := json.loads((self._path / _ALERTS_FILE).read_bytes()), dict):
                 return state
         return {}
 
     def save_alerts(self, state: dict[str, Any]) -> None:
-        partial = self._path / f"{_ALERTS}.partial"
+        partial = self._path / f"{_ALERTS_FILE}.partial"
         partial.write_text(json.dumps(state))
-        install(partial, self._path / _ALERTS)
+        install(partial, self._path / _ALERTS_FILE)
 
     def session(self) -> AbstractContextManager[str]:
         return nullcontext(f"{socket.gethostname()}:{self._path.resolve()}")
@@ -168,7 +168,7 @@ class Folder:
                 "that this user may write."
             ) from error
 
-    def _read_ledger(self) -> tuple[dict[str, Mast], Counter[str]]:
+    def _read_fleet_file(self) -> tuple[dict[str, Mast], Counter[str]]:
         try:
             stems = [path.stem for path in self._path.iterdir() if path.suffix == ".db"]
         except OSError as error:
@@ -178,13 +178,13 @@ class Folder:
             ) from error
         stored = {stem: Mast() for stem in stems if SITE_ID.fullmatch(stem)}
         try:
-            ledger = json.loads((self._path / _LEDGER).read_bytes())
-            masts = {site: Mast(**fields) for site, fields in ledger["masts"].items()}
-            dropped = Counter[str](ledger["dropped"])
+            saved = json.loads((self._path / _FLEET_FILE).read_bytes())
+            masts = {site: Mast(**fields) for site, fields in saved["masts"].items()}
+            dropped = Counter[str](saved["dropped"])
         except FileNotFoundError:
             return stored, Counter()
         except (OSError, ValueError, TypeError, KeyError, AttributeError):
-            _log.warning("%s is unreadable; the collector makes it anew.", self._path / _LEDGER)
+            _log.warning("%s is unreadable; the collector makes it anew.", self._path / _FLEET_FILE)
             return stored, Counter()
         # A starting collector forgets the sites whose stores were taken away.
         kept = {site: mast for site, mast in masts.items() if site in stored or not self._writing}

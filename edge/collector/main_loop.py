@@ -7,7 +7,7 @@ from contextlib import closing
 from itertools import cycle
 
 from edge.collector.backfill import Backfill
-from edge.collector.messages import Batch
+from edge.collector.messages import Arrivals
 from edge.collector.session import WINDOW, BrokerDown, Session, Source
 from edge.collector.target import MAX_SENSORS, MAX_STORES, Target, TargetDown
 from edge.fault_log import Faults
@@ -15,13 +15,13 @@ from edge.mqtt.resend import Request
 from edge.store.errors import StoreError
 
 _IDLE_S = 0.25
-_ROUND_S, _LONGEST_ROUND_S = 0.5, 60
+_ROUND_S, _MAX_ROUND_S = 0.5, 60
 _FIRST_RETRY_S, _MAX_RETRY_S, _MAX_RETRY_AFTER_DROP_S = 0.5, 5, 60
-_STEADY_S = 180
+_STABLE_S = 180
 _SETTLING_S = 1
-_REFRESH_S, _AFTER_FLOOD_S = 600, 2
-_FLOOD = 500
-_PATIENCE_S = 60
+_REFRESH_S, _REFRESH_AFTER_FLOOD_S = 600, 2
+_FLOOD_RECORDS = 500
+_STORE_TIMEOUT_S = 60
 _MAX_WAITING = WINDOW // 2
 # One failure may only mean that the broker was starting.
 _VERSIONS = ("5", "5", "3.1.1")
@@ -40,7 +40,7 @@ class Collector:
         self._source = source
         self._target = target
         self._faults = Faults(time.monotonic)
-        self._batch = Batch(source.prefix, max_sites, self._faults)
+        self._arrivals = Arrivals(source.prefix, max_sites, self._faults)
         self._backfill = Backfill(target)
         self._stopping = False
         self._versions = cycle(_VERSIONS)
@@ -81,19 +81,19 @@ class Collector:
         self._listening_since = None
         if connected_at is None:
             self._retry_s = min(self._retry_s, _MAX_RETRY_S)
-        elif now - connected_at >= _STEADY_S:
+        elif now - connected_at >= _STABLE_S:
             self._retry_s = _FIRST_RETRY_S
         while not self._stopping and time.monotonic() < now + self._retry_s:
             time.sleep(0.05)
         self._retry_s = min(2 * self._retry_s, _MAX_RETRY_AFTER_DROP_S)
 
     def _session(self, name: str) -> Session:
-        return Session(self._source, name, self._version, self._batch.take, self._faults)
+        return Session(self._source, name, self._version, self._arrivals.take, self._faults)
 
     def _serve(self, session: Session) -> None:
         # Write what an earlier connection left, so that repeated failures cannot pile it up.
-        self._write_batch()
-        self._batch.sites = set(self._target.masts())
+        self._store_arrivals()
+        self._arrivals.sites = set(self._target.masts())
         session.connect()
         self._connected_at = time.monotonic()
         session.subscribe(self._target.group)
@@ -109,31 +109,33 @@ class Collector:
         while not self._stopping:
             caught_up, records = self._step(session)
             now = time.monotonic()
-            # A broker with a full queue drops the masts' health too, which tells of a lost tail.
-            if records >= _FLOOD:
-                refresh_at = now + _AFTER_FLOOD_S
+            # A full queue at the broker also drops `health`, which reveals lost last records.
+            if records >= _FLOOD_RECORDS:
+                refresh_at = now + _REFRESH_AFTER_FLOOD_S
             elif now >= refresh_at:
                 refresh_at = now + _REFRESH_S
                 session.refresh()
-            if now - self._caught_up_at >= (_ROUND_S if caught_up else _LONGEST_ROUND_S):
+            if now - self._caught_up_at >= (_ROUND_S if caught_up else _MAX_ROUND_S):
                 self._caught_up_at = now
                 self._listening_since = self._listening_since or now
                 self._housekeeping(session, now)
 
     def _step(self, session: Session) -> tuple[bool, int]:
-        """Keep one batch. Returns whether the broker had no more, and how many records came."""
+        """Store one batch. Returns whether the broker had no more, and how many records came."""
         caught_up = session.receive(_IDLE_S)
-        records = sum(map(len, self._batch.records.values()))
-        if self._write_batch():
+        records = sum(map(len, self._arrivals.records.values()))
+        if self._store_arrivals():
             session.acknowledge()
         return caught_up, records
 
-    def _write_batch(self) -> bool:
-        """Write the batch. Returns whether all of it is done with."""
-        batch = self._batch
-        for site in {*batch.records, *batch.studies}:
+    def _store_arrivals(self) -> bool:
+        """Store what has arrived. Returns False if some of it must wait for a failing store."""
+        arrivals = self._arrivals
+        for site in {*arrivals.records, *arrivals.studies}:
             try:
-                added = self._target.add(site, batch.records.get(site, []), batch.studies.get(site))
+                added = self._target.add(
+                    site, arrivals.records.get(site, []), arrivals.studies.get(site)
+                )
             except StoreError as error:
                 if self._should_wait(site, error):
                     continue
@@ -142,26 +144,26 @@ class Collector:
                 self._faults.clear(f"site {site}", f"{site}: writing again.")
                 if added.refused:
                     limits = f"{MAX_STORES} stores or {MAX_SENSORS} sensors"
-                    batch.drop(
+                    arrivals.drop(
                         "over_limit", added.refused, f"{site}: dropped records: over {limits}."
                     )
-            batch.records.pop(site, None)
-            batch.studies.pop(site, None)
-        if batch.news or batch.dropped:
-            self._target.note(batch.news, batch.dropped)
-            batch.news.clear()
-            batch.dropped.clear()
-        return not (batch.records or batch.studies)
+            arrivals.records.pop(site, None)
+            arrivals.studies.pop(site, None)
+        if arrivals.news or arrivals.dropped:
+            self._target.note(arrivals.news, arrivals.dropped)
+            arrivals.news.clear()
+            arrivals.dropped.clear()
+        return not (arrivals.records or arrivals.studies)
 
     def _should_wait(self, site: str, error: StoreError) -> bool:
         """Whether to hold a site's records, and so every acknowledgement, a while longer."""
-        now, records = time.monotonic(), self._batch.records
+        now, records = time.monotonic(), self._arrivals.records
         self._faults.report(f"site {site}", f"{error} Its mast will be asked for what is missed.")
         failing_s = now - self._unwritable.setdefault(site, now)
-        if failing_s < _PATIENCE_S and sum(map(len, records.values())) < _MAX_WAITING:
+        if failing_s < _STORE_TIMEOUT_S and sum(map(len, records.values())) < _MAX_WAITING:
             return True
         if site in records:
-            self._batch.dropped["unstored"] += len(records[site])
+            self._arrivals.dropped["unstored"] += len(records[site])
         return False
 
     def _housekeeping(self, session: Session, now: float) -> None:
@@ -169,20 +171,20 @@ class Collector:
             session.request(site, request.payload())
 
         self._target.caught_up()
-        self._batch.sites = set(self._target.masts())
-        session.follow(self._batch.sites)
+        self._arrivals.sites = set(self._target.masts())
+        session.follow(self._arrivals.sites)
         # With a fixed client id, it would take over and end its own session.
         if not self._source.broker.client_id:
             for name in self._target.abandoned_sessions():
                 self._take_over(name)
         if self._target.leads() and (
-            self._target.others_caught_up() or now - self._round_at >= _LONGEST_ROUND_S
+            self._target.others_caught_up() or now - self._round_at >= _MAX_ROUND_S
         ):
             self._round_at = now
             self._backfill.round(now, ask, self._unwritable)
 
     def _take_over(self, name: str) -> None:
-        """Take what the broker kept for a collector that has gone, and end its share."""
+        """Drain the session of a collector that has stopped, and end its subscription."""
         with closing(self._session(name)) as session:
             session.connect()
             session.unsubscribe(self._target.group)

@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
@@ -18,26 +18,25 @@ from edge.wind.records import INVALID, Flag, Record
 
 Content = dict[str, Any]
 
-_LARGEST = {"record": 16 << 10}
-_LARGEST_OTHER = 256 << 10
+_MAX_RECORD_BYTES, _MAX_OTHER_BYTES = 16 << 10, 256 << 10
 _MAX_SEQ = 2**31 - 1
 _MAX_REVISIONS = 1_000_000
-_LONGEST_NAME = 200
-_LONGEST_RECORD_S = 32 * 86400
+_MAX_NAME_LENGTH = 200
+_MAX_RECORD_S = 32 * 86400
 _YEAR_1900, _YEAR_9999 = -2_208_988_800, 253_370_764_800
-_AHEAD_S = 366 * 86400
-_FASTEST_MEAN_MS = 150
-_HIGHEST_M = 10_000
-_HIGHEST_SUPPLY_V = 1000
-_MAX_ALARMS, _LONGEST_ALARM = 5, 400
+_MAX_AHEAD_S = 366 * 86400
+_MAX_MEAN_MS = 150
+_MAX_HEIGHT_M = 10_000
+_MAX_SUPPLY_V = 1000
+_MAX_ALARMS, _MAX_ALARM_LENGTH = 5, 400
 
 _FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
 _RANGE, _FUTURE, _RESTORED = int(Flag.RANGE), int(Flag.FUTURE), int(Flag.RESTORED)
 _MEASURES = Record._fields[Record._fields.index("sd_ms") : -1]
 
 
-class Batch:
-    """`take` raises nothing: what it cannot use, it counts in `dropped`."""
+class Arrivals:
+    """Messages that have arrived but are not yet stored, by site. Invalid ones are only counted."""
 
     def __init__(self, prefix: str, max_sites: int, faults: Faults) -> None:
         self.sites: set[str] = set()
@@ -49,15 +48,6 @@ class Batch:
         self._prefix = f"{prefix}/"
         self._max_sites = max_sites
         self._faults = faults
-        self._readers: dict[str, Callable[[str, bytes, float], Content]] = {
-            "record": self._record,
-            "site": self._site,
-            "status": lambda _site, payload, _now: read_status(payload),
-            "health": lambda _site, payload, now: read_health(read_object(payload), now),
-            "assessment": lambda _site, payload, _now: {
-                "figures": read_figures(read_object(payload))
-            },
-        }
 
     def take(self, topic: str, payload: bytes, retained: bool) -> None:
         site, _, leaf = topic.removeprefix(self._prefix).rpartition("/")
@@ -66,13 +56,13 @@ class Batch:
         now = time.time()
         try:
             self._screen(site, leaf, len(payload))
-            news = self._readers[leaf](site, payload, now)
+            news = self._read(site, leaf, payload, now)
         except InvalidMessage as error:
             self.drop(error.reason, 1, f"dropped a message on {topic[:200]!a}: {error}.")
             return
         self.sites.add(site)
         known = self.news.setdefault(site, {})
-        # A retained message may be of any age, and "offline" is the broker's word.
+        # A retained message may be of any age, and "offline" comes from the broker.
         if leaf == "record" or not (retained or payload == b"offline"):
             news["last_heard"] = now
         elif "last_heard" in known:
@@ -86,17 +76,36 @@ class Batch:
         self._faults.mention(reason, message)
 
     def _screen(self, site: str, leaf: str, size: int) -> None:
-        if leaf not in self._readers or not SITE_ID.fullmatch(site):
+        if leaf not in (
+            "record",
+            "status",
+            "site",
+            "health",
+            "assessment",
+        ) or not SITE_ID.fullmatch(site):
             raise InvalidMessage("a site id is at most 64 letters, digits, - and _", "bad_site")
-        if size > (largest := _LARGEST.get(leaf, _LARGEST_OTHER)):
+        if size > (largest := _MAX_RECORD_BYTES if leaf == "record" else _MAX_OTHER_BYTES):
             raise InvalidMessage(f"it is over {largest >> 10} KiB", "oversized")
         if site not in self.sites and len(self.sites) >= self._max_sites:
             raise InvalidMessage(
                 f"there are {self._max_sites} sites; raise --max-sites", "over_limit"
             )
 
-    def _record(self, site: str, payload: bytes, now: float) -> dict[str, Any]:
-        stored, unknown = read_record(read_object(payload), now)
+    def _read(self, site: str, leaf: str, payload: bytes, now: float) -> Content:
+        """Return the fields of `Mast` that a message updates, and keep its record or study."""
+        if leaf == "status":
+            if payload not in (b"online", b"offline"):
+                raise InvalidMessage("it is neither online nor offline")
+            return {"status": payload.decode()}
+        content = read_object(payload)
+        if leaf == "health":
+            return read_health(content, now)
+        if leaf == "assessment":
+            return {"figures": read_figures(content)}
+        if leaf == "site":
+            news, self.studies[site] = read_site(content, site)
+            return news
+        stored, unknown = read_record(content, now)
         if unknown:
             self._faults.mention(
                 "flags",
@@ -105,10 +114,6 @@ class Batch:
             )
         self.records.setdefault(site, []).append(stored)
         return {}
-
-    def _site(self, site: str, payload: bytes, _now: float) -> dict[str, Any]:
-        news, self.studies[site] = read_site(read_object(payload), site)
-        return news
 
 
 class InvalidMessage(Exception):
@@ -148,7 +153,7 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
         **{key: _number(get(key), key) for key in _MEASURES},
         flags=sum({_FLAGS.get(name, 0) for name in names}),
     )
-    if unknown and not _believable_wind(record):
+    if unknown and not _has_plausible_mean(record):
         # The flag that we cannot keep is probably the one that made it invalid.
         record = record._replace(flags=record.flags & ~_RESTORED | _RANGE)
     _check(record, now)
@@ -165,39 +170,33 @@ def is_trusted(flags: int) -> bool:
     return not flags & INVALID or bool(flags & _RESTORED)
 
 
-def _believable_wind(record: Record) -> bool:
+def _has_plausible_mean(record: Record) -> bool:
     """Only the mean is judged: an impossible gust or spread is left out when it is summed."""
-    return 0 <= (record.mean_ms or 0) <= _FASTEST_MEAN_MS
+    return 0 <= (record.mean_ms or 0) <= _MAX_MEAN_MS
 
 
 def _check(record: Record, now: float) -> None:
     """Refuse what would spoil an assessment. A mast sends such values only with a flag."""
     dated_wrongly = record.flags & _FUTURE and not record.flags & _RESTORED
-    if not _YEAR_1900 <= record.start < (_YEAR_9999 if dated_wrongly else now + _AHEAD_S):
+    if not _YEAR_1900 <= record.start < (_YEAR_9999 if dated_wrongly else now + _MAX_AHEAD_S):
         raise InvalidMessage("it starts before 1900, or over a year from now", "impossible")
-    if not 0 < record.end - record.start <= _LONGEST_RECORD_S:
+    if not 0 < record.end - record.start <= _MAX_RECORD_S:
         raise InvalidMessage("it does not end after its start and within 32 days", "impossible")
-    if not 0 <= (record.height_m or 0) <= _HIGHEST_M:
-        raise InvalidMessage("no mast has its height", "impossible")
-    if is_trusted(record.flags) and not _believable_wind(record):
-        raise InvalidMessage("no wind has its speed, and no flag says so", "impossible")
-
-
-def read_status(payload: bytes) -> Content:
-    if payload not in (b"online", b"offline"):
-        raise InvalidMessage("it is neither online nor offline")
-    return {"status": payload.decode()}
+    if not 0 <= (record.height_m or 0) <= _MAX_HEIGHT_M:
+        raise InvalidMessage(f"height_m is outside 0 to {_MAX_HEIGHT_M}", "impossible")
+    if is_trusted(record.flags) and not _has_plausible_mean(record):
+        raise InvalidMessage(f"an unflagged mean is outside 0 to {_MAX_MEAN_MS}", "impossible")
 
 
 def read_health(content: Content, now: float) -> Content:
     alarms = _list(content.get("alarms"), "alarms", str)[:_MAX_ALARMS]
     news: Content = {
-        "alarms": [printable(alarm, _LONGEST_ALARM) for alarm in alarms],
+        "alarms": [printable(alarm, _MAX_ALARM_LENGTH) for alarm in alarms],
         "unsent_records": _count(content.get("unsent_records"), "unsent_records"),
     }
     news["supply_v"] = _number(content.get("supply_v"), "supply_v")
-    if not 0 <= (news["supply_v"] or 0) <= _HIGHEST_SUPPLY_V:
-        raise InvalidMessage("no mast has its supply_v", "impossible")
+    if not 0 <= (news["supply_v"] or 0) <= _MAX_SUPPLY_V:
+        raise InvalidMessage(f"supply_v is outside 0 to {_MAX_SUPPLY_V}", "impossible")
     news["undervoltage"] = content.get("undervoltage") is True
     if content.get("time") is not None:
         news["last_heard"] = min(max(_time(content["time"], "time"), 0), now)
@@ -214,12 +213,12 @@ def read_health(content: Content, now: float) -> Content:
 
 
 def read_site(content: Content, site: str) -> tuple[Content, Content]:
-    """The news of the mast, and its study."""
+    """Return the fields of `Mast` that a `site` message updates, and its study."""
     try:
         study = load_study(content.get("study"))
     # No error in an untrusted study may stop the collector.
     except Exception as error:
-        raise InvalidMessage(printable(str(error), _LONGEST_ALARM).rstrip(".")) from None
+        raise InvalidMessage(printable(str(error), _MAX_ALARM_LENGTH).rstrip(".")) from None
     if study.site != site:
         raise InvalidMessage("it describes another site")
     older = _table(content.get("holdings"), "holdings")
@@ -258,19 +257,19 @@ def read_figures(assessment: Mapping[str, Any]) -> Content:
     if model and _table(assessment.get("assumptions"), "assumptions").get("example_turbines"):
         figures["model"] += " (example)"
     doubts = _list(assessment.get("doubts"), "doubts", dict)[:_MAX_ALARMS]
-    figures["doubts"] = [printable(str(doubt.get("text")), _LONGEST_ALARM) for doubt in doubts]
+    figures["doubts"] = [printable(str(doubt.get("text")), _MAX_ALARM_LENGTH) for doubt in doubts]
     figures["long_term"] = _table(assessment.get("long_term"), "long_term").get("applied") is True
     for key, table in numbers.items():
         figures[key] = _number(table.get(key), key)
         if not 0 <= (figures[key] or 0) < 1e12:
-            raise InvalidMessage(f"no site has its {key}", "impossible")
+            raise InvalidMessage(f"{key} is out of range", "impossible")
     return figures
 
 
 def _name(value: Any, key: str) -> str:
-    if type(value) is str and 0 < len(value) <= _LONGEST_NAME and value.isprintable():
+    if type(value) is str and 0 < len(value) <= _MAX_NAME_LENGTH and value.isprintable():
         return value
-    raise InvalidMessage(f"{key} is not one line of at most {_LONGEST_NAME} characters")
+    raise InvalidMessage(f"{key} is not one line of at most {_MAX_NAME_LENGTH} characters")
 
 
 def _number(value: Any, key: str) -> float | None:

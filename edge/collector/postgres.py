@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
-from psycopg import Cursor
 from psycopg.types.json import Jsonb
 
 from edge.collector.database import ALERTS_LOCK, FORMAT, LEADER_LOCK, LOCKS, Database
@@ -110,20 +109,18 @@ class Postgres:
     def conflicts(self, site: str) -> Conflicts:
         if self._format < FORMAT:
             return Conflicts(0, [])
-        with self._db.transaction() as cursor:
-            query = "SELECT count(*) FROM windmast.set_aside WHERE site = %s"
-            alarms = reconcile.alarms(PostgresHistory(self._db, cursor, site))
-            return Conflicts(self._db.scalar(query, site), alarms)
+        set_aside = self._db.scalar("SELECT count(*) FROM windmast.set_aside WHERE site = %s", site)
+        return Conflicts(set_aside, reconcile.alarms(PostgresHistory(self._db, site)))
 
     def acknowledge(self, site: str) -> list[str]:
         if self._format < FORMAT:
             return []
-        with self._db.transaction() as cursor:
+        with self._db.transaction():
             self._db.rows("SELECT FROM windmast.masts WHERE site = %s FOR UPDATE", site)
-            return reconcile.acknowledge(PostgresHistory(self._db, cursor, site))
+            return reconcile.acknowledge(PostgresHistory(self._db, site))
 
     def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
-        with self._db.transaction() as cursor:
+        with self._db.transaction():
             sensors = set(
                 self._db.scalar(
                     "INSERT INTO windmast.masts (site, study) VALUES (%s, %s) ON CONFLICT (site) "
@@ -136,28 +133,28 @@ class Postgres:
             if len(sensors) > known:
                 query = "UPDATE windmast.masts SET sensors = %s WHERE site = %s"
                 self._db.rows(query, sorted(sensors), site)
-            changed = reconcile.merge(PostgresHistory(self._db, cursor, site), site, admitted)
+            changed = reconcile.merge(PostgresHistory(self._db, site), site, admitted)
         return Added(changed, len(records) - len(admitted))
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         # Every collector takes its locks in the same order, so they cannot deadlock.
         sites = sorted(news)
-        with self._db.transaction() as cursor:
+        with self._db.transaction():
             self._db.rows(
                 "INSERT INTO windmast.masts (site) SELECT unnest(%s::text[]) "
                 "ON CONFLICT (site) DO UPDATE SET site = excluded.site WHERE false",
                 sites,
             )
             masts = self._masts(f"{_SELECT_MASTS} WHERE site = ANY(%s::text[])", sites)
-            cursor.executemany(
+            self._db.cursor().executemany(
                 _UPDATE_MAST, [_mast_row(site, updated(masts[site], news[site])) for site in sites]
             )
-            cursor.executemany(
+            self._db.cursor().executemany(
                 "INSERT INTO windmast.dropped VALUES (%s, %s) ON CONFLICT (reason) "
                 "DO UPDATE SET messages = dropped.messages + excluded.messages",
                 sorted(dropped.items()),
             )
-            cursor.executemany(
+            self._db.cursor().executemany(
                 "INSERT INTO windmast.supply VALUES (%s, to_timestamp(%s), %s, %s, %s) "
                 "ON CONFLICT (site, start) DO UPDATE SET "
                 "mean_v = coalesce(excluded.mean_v, supply.mean_v), "
@@ -176,7 +173,7 @@ class Postgres:
 
     @contextmanager
     def session(self) -> Iterator[str]:
-        """The session of a collector that has gone, if there is one, and else a new one."""
+        """Take over a stopped collector's session if there is one, or else start a new one."""
         try:
             self._session = next(self._claim_sessions(), 0) or self._new_session()
             yield f"{self.group}:{self._session}"
@@ -238,9 +235,8 @@ def _mast_row(site: str, mast: Mast) -> dict[str, object]:
 class PostgresHistory:
     """One site's `reconcile.History`. Use it while holding the lock on its row of `masts`."""
 
-    def __init__(self, db: Database, cursor: Cursor, site: str) -> None:
+    def __init__(self, db: Database, site: str) -> None:
         self._db = db
-        self._cursor = cursor
         self._site = site
 
     def store_ids(self) -> list[str]:
@@ -320,7 +316,7 @@ class PostgresHistory:
 
     def _copy(self, table: str, records: list[Held]) -> None:
         if records:
-            with self._cursor.copy(f"COPY windmast.{table} ({_WRITTEN}) FROM STDIN") as copy:
+            with self._db.cursor().copy(f"COPY windmast.{table} ({_WRITTEN}) FROM STDIN") as copy:
                 for held in records:
                     copy.write_row((self._site, *_row(held)))
 

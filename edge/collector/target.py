@@ -19,7 +19,7 @@ _USUAL_SENSORS = 8
 
 
 class Mast(NamedTuple):
-    """What a mast last said of itself. None is unknown."""
+    """A mast's last reported state. None means unknown."""
 
     status: str | None = None
     last_heard: float | None = None
@@ -53,7 +53,7 @@ class Added(NamedTuple):
     changed: int
     """Records that were new or newer."""
     refused: int
-    """Records that `admit` turned away."""
+    """Records that exceeded the site's limits on stores or sensors."""
 
 
 class Conflicts(NamedTuple):
@@ -63,7 +63,7 @@ class Conflicts(NamedTuple):
 
 
 class TargetDown(Exception):
-    """Nothing can be kept for now. The message says why, and holds no password."""
+    """The database cannot be used for now. The message says why, and holds no password."""
 
 
 class Target(Protocol):
@@ -108,7 +108,7 @@ class Target(Protocol):
         """Apply each site's news with `updated`, and add to the counts of dropped messages."""
 
     def claim_alerts(self) -> dict[str, Any] | None:
-        """The saved state of the alerts, which is ours until `close`; None if it is another's."""
+        """The saved state of the alerts, locked until `close`; None if already locked."""
 
     def save_alerts(self, state: dict[str, Any]) -> None: ...
 
@@ -116,10 +116,10 @@ class Target(Protocol):
         """The name of a session on the broker, which is this collector's within the block."""
 
     def abandoned_sessions(self) -> Iterator[str]:
-        """The sessions of collectors that have gone. Each is forgotten when the next is taken."""
+        """Yield the sessions of stopped collectors, deleting each after the caller's turn."""
 
     def caught_up(self) -> None:
-        """Note that this collector has kept all that the broker had for it."""
+        """Record that this collector has stored all that the broker had for it."""
 
     def leads(self) -> bool:
         """Whether this is the one collector that asks masts for what is missing."""

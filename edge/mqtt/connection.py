@@ -212,9 +212,7 @@ class Connection:
         self._wake()
 
     def _on_subscribe(self, _: Any, _data: None, mid: int, codes: Any, properties: Any) -> None:
-        code = codes[0]
-        self._answers.append((mid, quote_reason(code, properties) if code.is_failure else None))
-        self._wake()
+        self._on_publish(_, _data, mid, codes[0], properties)
 
     def _on_unsubscribe(self, _client: paho.Client, _data: None, mid: int, *_: object) -> None:
         self._answers.append((mid, None))

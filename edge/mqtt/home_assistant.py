@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from edge import __version__
-from edge.assessment.result import Brief, Turbine
+from edge.assessment.result import Brief, Live, Turbine
 from edge.mqtt.payloads import encode
 from edge.study.study import Study
 
@@ -99,7 +99,7 @@ class HomeAssistant:
         """Send a state soon. One sent at once could come before Home Assistant is listening."""
         self._repeat_at = now + _SUBSCRIBING_S
 
-    def state(self, live: Mapping[str, Any], now: float, every_s: float) -> str | None:
+    def state(self, live: Live, now: float, every_s: float) -> str | None:
         """Return the `state` payload for a live message, if one is due."""
         if now >= self._repeat_at:
             self._repeat_at = math.inf

@@ -51,17 +51,37 @@ class StoreHealth(TypedDict):
     unsent_records: int | None
 
 
+class SensorHealth(TypedDict):
+    sensor: str
+    height_m: float
+    state: str
+    last_reading: str | None
+    readings: int
+    outages: int
+    errors: dict[str, int]
+    last_error: str | None
+    supply_v: float | None
+    values: dict[str, float]
+
+
+class MqttHealth(TypedDict):
+    connected: bool
+    protocol: str | None
+    connections: int
+    client_id: str
+
+
 class Health(StoreHealth):
     time: str
     version: str
     ok: bool
     alarms: list[str]
     warnings: list[str]
-    sensors: list[Mapping[str, Any]]
+    sensors: list[SensorHealth]
     supply_v: float | None
     undervoltage: bool | None
     clock: ClockHealth
-    mqtt: Mapping[str, Any] | None
+    mqtt: MqttHealth | None
     free_disk_bytes: int | None
     samples_lost: int
     records_lost: int

@@ -10,13 +10,13 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from edge.assessment.result import Brief
+from edge.assessment.result import Brief, Live
 from edge.fault_log import Faults
 from edge.mqtt import home_assistant
 from edge.mqtt.connection import Connection
 from edge.mqtt.link import Link, report_limits
 from edge.mqtt.outbox_sender import OutboxSender
-from edge.mqtt.payloads import encode
+from edge.mqtt.payloads import MqttHealth, encode
 from edge.mqtt.resend import Request, Resender, parse_request
 from edge.mqtt.settings import MqttSettings
 from edge.mqtt.status import Status
@@ -117,7 +117,7 @@ class Publisher:
             times.append(self._next_request_at)
         return times
 
-    def health(self) -> dict[str, Any]:
+    def health(self) -> MqttHealth:
         return {
             "connected": self._connection is not None,
             "protocol": self.protocol,
@@ -145,22 +145,21 @@ class Publisher:
     def set_assessment(self, brief: Brief) -> None:
         if brief["weibull"] and not self._has_fit:  # The first fit is sent at once.
             self._has_fit = True
-            self._retained["assessment"].allowed_at = self._retained[
-                "outlook"
-            ].allowed_at = -math.inf
+            for name in ("assessment", "outlook"):
+                self._retained[name].allowed_at = -math.inf
         if self._home:
             self._retained["outlook"].set(self._home.outlook(brief))
         self._retained["assessment"].set(encode(brief))
         self._retained["assessment"].stale = True
 
     def live(self, sensor: str, payload: str, now: float) -> None:
-        """Send a live message now or never."""
+        """Send a live message if it is due and the link is up. None is ever queued."""
         live_s = self._settings.live_s
         if self._online and now >= self._next_live_at.get(sensor, 0) and live_s < math.inf:
             self._next_live_at[sensor] = now + live_s
             self._online.publish(f"{self._base}/live", payload)
 
-    def state(self, live: Mapping[str, Any], now: float, record_s: int) -> None:
+    def state(self, live: Live, now: float, record_s: int) -> None:
         """Send Home Assistant's live values, if they are due."""
         every_s = self._state_every_s(record_s)
         if self._home and self._online and (payload := self._home.state(live, now, every_s)):

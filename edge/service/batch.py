@@ -13,7 +13,7 @@ from edge.store.errors import StoreError
 from edge.store.history import StoreHistory
 from edge.store.holdings import Holding, holdings
 from edge.store.identity import Stored, new_id
-from edge.store.lock import read_spare
+from edge.store.lock import load_recovery_data
 from edge.store.outbox import mark_sent, queue, unsent, unsent_count
 from edge.store.reconcile import Held
 from edge.store.samples import Sample, Segment, add_samples, mark_recorded, segment_id
@@ -24,7 +24,7 @@ from edge.wind.records import Record
 _MAX_SAMPLES = 10_000
 _MAX_SUPPLY_PERIODS = 5000
 
-Correction = Callable[[Store], object]
+Change = Callable[[Store], object]
 _MAX_RECORDS = 20_000
 """The limit on a `MemoryStore`'s own records, and on the backlog that it takes over."""
 
@@ -35,14 +35,14 @@ class Batch:
     def __init__(self) -> None:
         self.samples: list[Sample] = []
         self.records: list[tuple[Segment, Record]] = []
-        self.corrections: dict[Hashable, Correction] = {}
+        self.corrections: dict[Hashable, Change] = {}
         """Changes to make once the rows above are stored. One replaces another with its key."""
         self.memory_store: MemoryStore | None = None
         """The records that were numbered while the store could not be written."""
         self.supply: deque[Supply] = deque(maxlen=_MAX_SUPPLY_PERIODS)
         self.samples_lost = 0
         self.records_lost = 0
-        self._made_in_memory: dict[Hashable, Correction] = {}
+        self._made_in_memory: dict[Hashable, Change] = {}
         self._recorded: int | None = None
         """How many of the samples belong to closed periods, if a period has closed."""
 
@@ -101,7 +101,7 @@ class Batch:
         self.supply.clear()
 
     def write_to_memory(self, path: Path) -> bool:
-        """Number the records in memory, so that they can be sent. Returns whether there is news."""
+        """Number the records in memory, so that they can be sent. Returns whether any changed."""
         if self.memory_store and not (self.records or self.corrections):
             return False
         memory = self.memory_store = self.memory_store or MemoryStore(path)
@@ -112,7 +112,7 @@ class Batch:
         self.records, self.corrections = [], {}
         return True
 
-    def _write_records(self, store: Store, corrections: dict[Hashable, Correction]) -> None:
+    def _write_records(self, store: Store, corrections: dict[Hashable, Change]) -> None:
         for segment, group in groupby(self.records, itemgetter(0)):
             store.add((record for _, record in group), segment=segment_id(store, segment))
         for correct in corrections.values():
@@ -133,7 +133,7 @@ class MemoryStore(Store):
         self.unsent_on_card = 0
         """The part of the card's backlog that was not taken over."""
         self._backlog: list[tuple[str, int, int]] = []
-        card_id = next((store for _, store in read_spare(path).origin), None)
+        card_id = next((store for _, store in load_recovery_data(path).origin), None)
         with suppress(StoreError), Store.open(path, readonly=True, wait_s=0.02) as card:
             card_id, self.card_holdings = card.id, holdings(card)
             self._take_over(unsent(card, _MAX_RECORDS))
@@ -161,7 +161,7 @@ class MemoryStore(Store):
         return min(self.last_seq(), _MAX_RECORDS)
 
     def copy_to(self, card: Store) -> None:
-        """Give the card these records, and what has been sent. Call it in a transaction."""
+        """Copy these records and their delivery state to the card. Call it in a transaction."""
         own = list(self.held("origin = 1 ORDER BY seq"))
         waiting = unsent(self, 2 * _MAX_RECORDS)
         still_unsent = {stored[:2] for stored in waiting}

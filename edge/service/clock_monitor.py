@@ -15,7 +15,7 @@ def is_step(one: Segment, other: Segment) -> bool:
 class ClockMonitor:
     """Keeps the present segment: a row's time is its monotonic time plus the segment's offset.
 
-    A clock that was once synchronised stays trusted until it steps. The kernel withdraws its word
+    A clock that was once synchronised stays trusted until it steps. The kernel says otherwise
     after hours without a network, but in that time the clock drifts by only seconds.
     """
 
@@ -26,7 +26,7 @@ class ClockMonitor:
         self.steps = 0
 
     def resume(self, last: Segment | None) -> None:
-        """Take up the last run's segment, if the clock has run on undisturbed since."""
+        """Continue the last run's segment, if there has been no reboot or step since."""
         undisturbed = last is not None and not is_step(last, self.segment)
         if last and undisturbed and last.trust in (self.segment.trust, "synchronised"):
             self.segment = last
@@ -51,7 +51,7 @@ class ClockMonitor:
         return True
 
     def _offset(self) -> float:
-        """Wall time less monotonic time, from readings that no pause of ours has come between."""
+        """Wall time less monotonic time, retried if the process paused between readings."""
         while True:
             before = self._clock.monotonic()
             wall = self._clock.time()

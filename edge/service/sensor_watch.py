@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from typing import Any
 
 from drivers.base import Problem, Reading, Sensor
 from edge.config import Config
 from edge.fault_log import Faults
+from edge.mqtt.payloads import SensorHealth
 from edge.times import iso
 from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air
 
@@ -29,7 +29,7 @@ class SensorWatch:
         self.shut_out: str | None = None
         """The message, while the port has been locked by another program ever since the start."""
         shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
-        self.patience_s = max(3 * config.sample_s, shortest_s)
+        self.timeout_s = max(3 * config.sample_s, shortest_s)
         self._sensor = sensor
         self._where = f'{config.path.name}, sensor "{sensor.name}"'
         self._key = f"sensor {sensor.name}"
@@ -60,14 +60,14 @@ class SensorWatch:
         return self.state == "ok" and not self.gives_speed and now - self._began_at > 30
 
     def check(self, now: float) -> None:
-        if now - self._heard_at > self.patience_s:
+        if now - self._heard_at > self.timeout_s:
             self._down()
-        if now - self._supply_at > max(self.patience_s, _SUPPLY_FRESH_S):
+        if now - self._supply_at > max(self.timeout_s, _SUPPLY_FRESH_S):
             self._supply_v = None
-        if now - self._warned_at > max(self.patience_s, _WARNING_S):
+        if now - self._warned_at > max(self.timeout_s, _WARNING_S):
             self._faults.clear(f"warning {self._key}", f"{self._where}: its warning has ended.")
 
-    def health(self, offset_s: float) -> dict[str, Any]:
+    def health(self, offset_s: float) -> SensorHealth:
         return {
             "sensor": self._sensor.name,
             "height_m": self._sensor.height_m,

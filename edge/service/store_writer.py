@@ -13,7 +13,7 @@ from edge.service.batch import Batch
 from edge.store.dates import TOLERANCE_S
 from edge.store.disk import free_disk_bytes, keep_reserve, release_reserve
 from edge.store.errors import StoreError, explain
-from edge.store.lock import claim, keep_spare, read_spare
+from edge.store.lock import claim, load_recovery_data, save_recovery_data
 from edge.store.maintenance import reusable_bytes, reuse_log, used_bytes
 from edge.store.recovery import FileWatch, salvage
 from edge.store.samples import Segment, drop_oldest_samples
@@ -75,8 +75,8 @@ class StoreWriter:
                 raise
             self.due = self._retry_at = now + self._retry_s
             self._retry_s = min(2 * self._retry_s, 5 if error.fault == "locked" else 120)
-            patience_s = _LOCKED_S if error.fault == "locked" else _FAILING_S
-            self._use_memory_at = min(self._use_memory_at, now + patience_s)
+            timeout_s = _LOCKED_S if error.fault == "locked" else _FAILING_S
+            self._use_memory_at = min(self._use_memory_at, now + timeout_s)
             self.failure = str(error)
             self._faults.report("store", f"{error} Records are held in memory and still sent.")
             if error.fault not in ("locked", "full"):
@@ -112,7 +112,7 @@ class StoreWriter:
             self._faults.clear("store", f"{self._path}: writing again.")
             if urgent:
                 self._space.prune(store, now, segment)
-                keep_spare(store)
+                save_recovery_data(store)
         return changes_records and not batch.urgent
 
     def changed_elsewhere(self, now: float) -> bool:
@@ -126,7 +126,7 @@ class StoreWriter:
         return before != self._data_version
 
     def flush(self, batch: Batch, now: float) -> None:
-        """Make a last, patient attempt to write; and another, if the first led to a salvage."""
+        """Write before stopping, waiting longer for a lock. Try again after a salvage."""
         with self.guard(now):
             self._check_file()
         for _ in range(2):
@@ -157,7 +157,7 @@ class StoreWriter:
                 self._on_first_open(store)
             if self._alarm:
                 store.set_meta("alarm", self._alarm)
-            keep_spare(store)
+            save_recovery_data(store)
             self._watch, self._alarm = FileWatch(store), None
         except BaseException:
             self._close_store()
@@ -174,7 +174,7 @@ class StoreWriter:
         if self._lock is not None:
             return
         # SQLite takes an empty file for a new database, but one that we had used was emptied.
-        used = bool(read_spare(self._path).origin)
+        used = bool(load_recovery_data(self._path).origin)
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             if self._path.is_dir():

@@ -39,8 +39,8 @@ class SupplyMonitor:
         self._recent_v: deque[float] = deque(maxlen=_CONFIRMING_READINGS)
         self._highest_v = 0.0
         """The highest voltage that has lasted, so that a spike cannot make 12 V pass for 24."""
-        self._contrary: list[float] = []
-        """The times of the latest readings in a row that contradict the state of the alarm."""
+        self._crossings: list[float] = []
+        """The times of the consecutive readings that would raise or clear the alarm."""
         self._flag_file = _find_undervoltage_flag()
         self._start: int | None = None
         self._readings: list[float] = []
@@ -62,7 +62,7 @@ class SupplyMonitor:
         if len(self._recent_v) == _CONFIRMING_READINGS:
             self._highest_v = max(self._highest_v, min(self._recent_v))
         self._readings.append(volts)
-        self._judge(volts, now)
+        self._update_alarm(volts, now)
 
     def advance(self, time: float) -> None:
         """Close the period if this wall time lies in another."""
@@ -85,19 +85,19 @@ class SupplyMonitor:
             self._on_period(Supply(self._start, mean_v, min_v, self._had_undervoltage))
         self._readings, self._had_undervoltage = [], False
 
-    def _judge(self, volts: float, now: float) -> None:
+    def _update_alarm(self, volts: float, now: float) -> None:
         low_v = self._low_v
         if low_v is None:
             usual_v = self._highest_v or min(self._recent_v)
             low_v = next((low for v, low in _DEFAULT_LOW_V.items() if usual_v > v), 0)
         alarmed = "supply" in self._faults.present
         if not (volts >= _RECOVERY * low_v if alarmed else volts < low_v):
-            self._contrary.clear()
+            self._crossings.clear()
             return
-        self._contrary.append(now)
-        if len(self._contrary) < _CONFIRMING_READINGS and now - self._contrary[0] < _CONFIRMING_S:
+        self._crossings.append(now)
+        if len(self._crossings) < _CONFIRMING_READINGS and now - self._crossings[0] < _CONFIRMING_S:
             return
-        self._contrary.clear()
+        self._crossings.clear()
         if alarmed:
             self._faults.clear("supply", f"the supply has recovered to {volts:.1f} V.")
         else:

@@ -10,7 +10,7 @@ from edge.store.errors import StoreError
 from edge.store.schema import FORMAT_VERSION, format_version, migrate, read_as_current
 from edge.store.signature import was_never_a_store
 
-# A commit rewrites whole pages, and ours holds about 1 kB of samples: small pages spare the card.
+# A commit rewrites whole pages, and adds about 1 kB of samples. Small pages reduce card wear.
 PAGE_BYTES = 1024
 _WAL_BYTES = 4 << 20
 
@@ -63,7 +63,7 @@ def connect_in_memory() -> sqlite3.Connection:
 
 
 def _match_side_files(path: Path) -> None:
-    """SQLite gives these the store's mode, and they stay read-only after the store is mended."""
+    """Give -wal and -shm the store's mode: they stay read-only after it is made writable again."""
     for side in (f"{path}-wal", f"{path}-shm"):
         if not os.access(side, os.W_OK):
             with suppress(OSError):

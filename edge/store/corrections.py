@@ -2,7 +2,8 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
@@ -24,7 +25,7 @@ class Scope(NamedTuple):
     end: int = LATEST
 
 
-class Calibration(NamedTuple):
+class TransferFunction(NamedTuple):
     """value = slope x signal + offset."""
 
     slope: float
@@ -48,7 +49,7 @@ def history(store: Store) -> Iterator[Correction]:
 
 
 def log_correction(store: Store, kind: str, scope: Scope, records: int, **detail: object) -> int:
-    """Note a correction, unless it changed nothing. Returns `records`."""
+    """Log a correction, unless it changed nothing. Returns `records`."""
     if records:
         start, end = (None if edge in (EARLIEST, LATEST) else edge for edge in scope[1:])
         row = {"made": int(time.time()), "kind": kind, "sensor": scope.sensor, "start": start}
@@ -93,17 +94,17 @@ def restore(store: Store, scope: Scope, reason: str | None) -> int:
     def included(record: Record) -> Record:
         return record._replace(flags=record.flags & ~_EXCLUDED)
 
-    def vouched(record: Record) -> Record:
+    def overruled(record: Record) -> Record:
         doubted = record.flags & INVALID and not record.flags & Flag.RANGE
         return record._replace(flags=record.flags | _RESTORED) if doubted else record
 
     with store.transaction():
-        changed = store.revise(included, *scope) or store.revise(vouched, *scope)
+        changed = store.revise(included, *scope) or store.revise(overruled, *scope)
         return log_correction(store, "restore", scope, changed, reason=reason)
 
 
 def mean_speed(store: Store, scope: Scope) -> float:
-    """Of the records in a scope that have a possible speed; 0 if none has."""
+    """The mean speed of the records in a scope, without impossible ones; 0 if there are none."""
     where, values = condition(scope)
     query = f"SELECT avg(mean_ms) FROM record WHERE {where} AND NOT flags & {int(Flag.RANGE)}"
     return store.scalar(query, *values) or 0.0
@@ -120,8 +121,8 @@ def set_height(store: Store, sensor: str, height_m: float, reason: str | None) -
         )
 
 
-def _with_speeds(record: Record, old: Calibration, new: Calibration) -> Record:
-    """Cups at rest read 0 under any calibration. Below the offset, they rested part of the time."""
+def _with_speeds(record: Record, old: TransferFunction, new: TransferFunction) -> Record:
+    """Convert the speeds. 0 stays 0; one under the offset means part rest, so it is only scaled."""
     ratio = new.slope / old.slope
 
     def speed(value_ms: float | None) -> float | None:
@@ -136,25 +137,22 @@ def _with_speeds(record: Record, old: Calibration, new: Calibration) -> Record:
     return record._replace(**changes)
 
 
-def _with_direction(record: Record, old: Calibration, new: Calibration) -> Record:
+def _with_direction(record: Record, old: TransferFunction, new: TransferFunction) -> Record:
     if record.direction_deg is None or record.flags & Flag.BAD_DIRECTION:
         return record
     turned = round(record.direction_deg - old.offset + new.offset, _DECIMALS) % 360
     return record._replace(direction_deg=turned)
 
 
-_CONVERSIONS: dict[str, Callable[[Record, Calibration, Calibration], Record]] = {
-    "speed": _with_speeds,
-    "vane": _with_direction,
-}
+_CONVERSIONS = {"speed": _with_speeds, "vane": _with_direction}
 
 
 def recalibrate(
     store: Store,
     kind: str,
     scope: Scope,
-    logged: Calibration | None,
-    new: Calibration,
+    logged: TransferFunction | None,
+    new: TransferFunction,
     reason: str | None = None,
 ) -> int:
     """Bring one sensor's "speed" or "vane" to a new calibration. Returns how many records changed.
@@ -171,7 +169,9 @@ def recalibrate(
         for past in reversed(earlier):
             covered = "(start >= ? AND start < ? AND id <= ?)"
             values = [*values, *past.scope[1:], past.detail["last_record"]]
-            batches.append((Calibration(*past.detail["new"]), f"{where} AND {covered}", values))
+            batches.append(
+                (TransferFunction(*past.detail["new"]), f"{where} AND {covered}", values)
+            )
             where += f" AND NOT {covered}"
         if logged is not None:
             batches.append((logged, where, values))
@@ -180,16 +180,12 @@ def recalibrate(
                 "give --old-slope and --old-offset, the calibration with which the records were "
                 "logged. To scale the stored speeds themselves, give --old-slope 1 --old-offset 0."
             )
-        changed = sum(
-            _convert(store, kind, old, new, *batch) for old, *batch in batches if old != new
-        )
+        changed = 0
+        for old, where, values in batches:
+            if old != new:
+                convert = partial(_CONVERSIONS[kind], old=old, new=new)
+                changed += store.revise_where(convert, where, *values)
         last = store.scalar("SELECT max(id) FROM record")
         return log_correction(
             store, kind, scope, changed, old=logged, new=new, reason=reason, last_record=last
         )
-
-
-def _convert(
-    store: Store, kind: str, old: Calibration, new: Calibration, where: Any, values: Any
-) -> int:
-    return store.revise_where(lambda record: _CONVERSIONS[kind](record, old, new), where, *values)

@@ -34,7 +34,7 @@ def moved(record: Record, shift_s: int, date_flags: int = 0) -> Record:
 
 
 def _corrected(record: Record, error_s: float) -> Record:
-    """It moves by whole periods, which keeps it aligned."""
+    """Move a record by the nearest whole number of periods, which keeps it aligned."""
     period_s = record.end - record.start
     return moved(record, round(error_s / period_s) * period_s)
 
@@ -76,13 +76,13 @@ def is_logging_in_the_past(store: Store, clock: Segment) -> bool:
 
 
 def flag_unset_clock(store: Store, now: float) -> None:
-    """Flag what was logged in years before this program, once the clock shows a later time."""
+    """Flag records that were logged with a date before 2020, once the clock shows a later one."""
     if now > _YEAR_2020:
         _set_flag(store, _PAST, f"{_DURING} AND segment IS NOT NULL", EARLIEST, _YEAR_2020)
 
 
 def _is_behind_history(store: Store, clock: Segment, now: int) -> bool:
-    """With no word from the kernel on the clock, the side with more records is believed."""
+    """Whether records lie over a day ahead; for a clock of unknown state, more than support it."""
 
     def count(start: int, end: int, after_row: int = 0) -> tuple[int, int]:
         sound = f"{_DURING} AND id > ? AND NOT flags & {_FUTURE | _UNCERTAIN}"
@@ -132,7 +132,7 @@ class Move(NamedTuple):
 
 
 def stretches(store: Store) -> list[Stretch]:
-    """In the order that they were logged."""
+    """Return the stretches in the order that they were logged."""
     rows = store.db.execute(
         'SELECT segment, trust, min(start), max("end"), count(*), '
         f"sum(flags & {UNSURE_DATE} > 0) FROM record JOIN segment ON segment.id = segment "
@@ -213,7 +213,7 @@ def _move_samples(store: Store, runs: list[tuple[int, int, int]], shift_s: int) 
 
 
 def _refuse_overlap(store: Store, records: dict[int, Record], shift_s: int) -> None:
-    """The two parts of a period that a step of the clock cut may share it; nothing else may."""
+    """Refuse a move onto other records, unless they are parts of a period cut by a clock step."""
     places = {(r.sensor, r.start + shift_s) for r in records.values() if not r.flags & _CUT}
     starts = json.dumps(sorted({start for _, start in places}))
     others = store.select(f"sensor IN (SELECT id FROM sensor) AND start {_LISTED}", starts)

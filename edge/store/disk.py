@@ -1,4 +1,4 @@
-"""Room on the store's disk, and a little kept back for the day that there is none."""
+"""Free space on the store's disk, and a reserve file to delete when the disk is full."""
 
 import os
 import shutil
@@ -23,7 +23,7 @@ def is_disk_full(path: Path) -> bool:
 
 
 def keep_reserve(path: Path) -> None:
-    """On a full disk a store cannot even be opened, and so cannot drop its old samples."""
+    """Create the reserve. On a full disk, SQLite needs its room to open the store and prune it."""
     reserve = Path(f"{path}.reserve")
     if not reserve.exists():
         with suppress(OSError), reserve.open("wb") as file:

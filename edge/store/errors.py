@@ -12,7 +12,7 @@ Fault = Literal["full", "read_only", "locked", "corrupt", "unavailable", "refuse
 
 
 class StoreError(InputError):
-    """The store cannot be used. A `refused` store is sound, but is not ours to touch."""
+    """The store cannot be used. `refused` means that the file must not be changed."""
 
     def __init__(self, fault: Fault, message: str) -> None:
         super().__init__(message)
@@ -52,7 +52,7 @@ def explain(error: Exception, path: Path) -> StoreError:
 
 
 def damaged(what: str) -> sqlite3.DatabaseError:
-    """Damage that SQLite cannot see, as the error that it would have raised."""
+    """Return a SQLITE_CORRUPT error, for damage that SQLite itself cannot detect."""
     error = sqlite3.DatabaseError(what)
     error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
     return error

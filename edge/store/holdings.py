@@ -10,7 +10,7 @@ _NUMBERED_UP_TO = "origin = (SELECT id FROM origin WHERE store = ?1) AND seq <= 
 
 
 class Holding(NamedTuple):
-    """How far one store id's records go. A copy with no gaps and the same holding is whole."""
+    """A summary of one store id's records. A copy with no gaps and an equal one is complete."""
 
     last_seq: int
     corrections: int

@@ -45,7 +45,7 @@ def new_id(earlier: str | None = None) -> str:
 
 
 def family(store: str) -> str:
-    """What all the ids of one store, its copies and its backups have in common."""
+    """The prefix that all the ids of one store, its copies and its backups have in common."""
     store = root(store)
     return store[:8] if _OUR_ID.fullmatch(store) else store
 

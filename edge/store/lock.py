@@ -1,4 +1,4 @@
-"""The lock file: one logger to a store, and a spare copy of what a salvage would miss most."""
+"""The lock file, which allows one logger for each store and also holds data for a salvage."""
 
 import fcntl
 import json
@@ -11,13 +11,13 @@ from edge.store.errors import StoreError
 from edge.store.reader import Reader
 from edge.store.signature import lock_path
 
-_COARSELY = 1000
+_OUTBOX_STEP = 1000
 
 
 def claim(path: Path) -> int:
     """Take the store's lock, which lasts until the returned descriptor is closed.
 
-    The lock is the kernel's, so a crash leaves none behind. It needs no right to write, so that
+    The lock is the kernel's, so a crash leaves none behind. It needs no write permission, so
     it holds on a card that has turned read-only.
     """
     descriptor = os.open(lock_path(path), os.O_RDONLY | os.O_CREAT, 0o644)
@@ -33,17 +33,17 @@ def claim(path: Path) -> int:
     return descriptor
 
 
-class Spare(NamedTuple):
-    """Little enough to rewrite only about once a week."""
+class RecoveryData(NamedTuple):
+    """A copy of what one damaged page could destroy. It changes only about once a week."""
 
     origin: list[list[Any]]
     sensor: list[list[Any]]
-    """The rows of these two tables, each of which one lost page would take."""
+    """The rows of these two tables: the store ids and the sensors' names."""
     sent_below: int
-    """No record with a lower row id was in the outbox."""
+    """Every record with a lower row id had been sent. It is rounded down, to save writes."""
 
 
-def keep_spare(store: Reader) -> None:
+def save_recovery_data(store: Reader) -> None:
     origins, sensors = (
         [list(row) for row in store.db.execute(f"SELECT * FROM {table} ORDER BY id")]
         for table in ("origin", "sensor")
@@ -51,15 +51,15 @@ def keep_spare(store: Reader) -> None:
     first_unsent = store.scalar(
         "SELECT coalesce((SELECT min(record) FROM outbox), (SELECT max(id) FROM record), 0)"
     )
-    spare = Spare(origins, sensors, first_unsent // _COARSELY * _COARSELY)
-    if spare != read_spare(store.path):
+    recovery = RecoveryData(origins, sensors, first_unsent // _OUTBOX_STEP * _OUTBOX_STEP)
+    if recovery != load_recovery_data(store.path):
         with suppress(OSError):
-            lock_path(store.path).write_text(json.dumps(spare._asdict()))
+            lock_path(store.path).write_text(json.dumps(recovery._asdict()))
 
 
-def read_spare(path: Path) -> Spare:
-    """What `keep_spare` kept, or an empty one."""
+def load_recovery_data(path: Path) -> RecoveryData:
+    """Return the data in the lock file, or empty data if there is none."""
     try:
-        return Spare(**json.loads(lock_path(path).read_bytes()))
+        return RecoveryData(**json.loads(lock_path(path).read_bytes()))
     except (OSError, ValueError, TypeError):
-        return Spare([], [], 0)
+        return RecoveryData([], [], 0)

@@ -1,4 +1,4 @@
-"""Looking after the file: its size, copies of it, and proof that it is sound."""
+"""Maintenance of the store's file: its size, backups and integrity checks."""
 
 import os
 import sqlite3
@@ -38,7 +38,7 @@ def remove(path: Path) -> None:
 
 
 def install(finished: Path, path: Path) -> None:
-    """Give a finished file its name, so that a power cut leaves the old file or the new."""
+    """Rename a finished file durably, so that a power cut leaves the old file or the new."""
     _sync(finished)
     finished.replace(path)
     _sync(path.absolute().parent)
@@ -80,7 +80,7 @@ def backup(store: Store, target: Path) -> int:
 
 
 def _why_keep(target: Path, store: Store) -> str | None:
-    """What a backup of `store` would destroy in this file."""
+    """Return why a backup of `store` must not overwrite this file, or None if it may."""
     if target.samefile(store.path):
         return "that is the store itself"
     if not target.stat().st_size:
@@ -97,7 +97,7 @@ def _why_keep(target: Path, store: Store) -> str | None:
 
 
 def faults(store: Store) -> list[str]:
-    """Damage that a rebuild cannot mend."""
+    """Describe any damage that rebuilding the summaries cannot repair."""
     found = [row[0] for row in store.db.execute("PRAGMA integrity_check(5)") if row[0] != "ok"]
     if found:
         return found

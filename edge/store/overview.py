@@ -1,4 +1,4 @@
-"""What a viewer asks of a store, each in a read that is over at once."""
+"""Queries for the dashboard and other viewers. Each read is short, so the WAL stays small."""
 
 import heapq
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def _pages(path: Path, store_id: str, sensor: str, start: int) -> Iterator[Recor
 
 
 def _page(path: Path, store_id: str, sensor: str, start: int) -> list[Record]:
-    """Records that share a start stay on one page."""
+    """Return the next page of records. Those that share a start stay on one page."""
     page: list[Record] = []
     with Store.open(path, readonly=True) as store:
         if family(store.id) != family(store_id):

@@ -1,4 +1,4 @@
-"""Rows read straight from the file's pages, for when the way to them is destroyed.
+"""Reading rows directly from SQLite's leaf pages, for a file whose B-tree is damaged.
 
 The layout is that of https://sqlite.org/fileformat.html, sections 1.6 and 2.1.
 """
@@ -62,4 +62,4 @@ def _varint(page: bytes, at: int) -> tuple[int, int]:
         value = value << 7 | page[place] & 0x7F
         if page[place] < 0x80:
             return value, place + 1
-    raise ValueError("too large to be ours")
+    raise ValueError("larger than any value in a store")

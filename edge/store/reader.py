@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
-from types import TracebackType
 from typing import Any, Self
 
 import numpy as np
@@ -20,8 +19,6 @@ from edge.store.reconcile import Held
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import Span
 from edge.wind.records import MISDATED, Record, Series
-
-__all__ = ["FIELDS", "SET_ASIDE", "Reader", "Stored"]
 
 FIELDS = ", ".join(f'"{name}"' for name in Record._fields[1:])
 _MEASURED = ", ".join(f'"{name}"' for name in Record._fields[2:])
@@ -71,9 +68,7 @@ class Reader:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
         self.close()
         if isinstance(error, sqlite3.Error):
             raise explain(error, self.path) from error

@@ -19,7 +19,7 @@ from edge.wind.records import INVALID, MISDATED, Flag, Record
 
 _UNSURE_DATE = int(Flag.TIME_UNCERTAIN | Flag.CLOCK_STEP) | MISDATED
 _PERIODS_OF_TWO_MASTS = 3
-"""A new card may repeat one period of the old card's, and a clock that is a little out one more."""
+"""So many shared periods mean two masts. A new card with a slow clock can repeat two."""
 _PARTIAL_SHARE = 0.9
 _ROUNDING_MS = 0.006
 _BLOCK = 2048
@@ -88,7 +88,7 @@ class History(Protocol):
 
 @dataclass
 class Findings:
-    """What merging has learnt of a site. It is kept with the records, as JSON."""
+    """The conflicts that merging has found in a site's records. They are stored as JSON."""
 
     heights: dict[str, list[float]] = field(default_factory=dict)
     """By sensor. The last is the newest, and its records keep the sensor's name."""
@@ -243,7 +243,8 @@ class _Merger:
         earlier, later = (old, new) if new.version >= old.version else (new, old)
         self.findings.alarms["correction"] = (
             "records were corrected in two ways, as happens after a restore: "
-            f"{_both(later, earlier)} The later correction counts; the other is kept in set_aside."
+            f"{_describe_pair(later, earlier)} The later correction counts; the other is kept in "
+            "set_aside."
         )
         return [later, _branched(earlier, held, superseded=True)]
 
@@ -269,7 +270,9 @@ class _Merger:
         stored, name = held.stored, self.findings.name(held.stored)
         if self.findings.is_obsolete(stored):
             return None
-        rivals = [s for s in period if _compete(s, stored) and self.findings.name(s) == name]
+        rivals = [
+            s for s in period if _are_same_period(s, stored) and self.findings.name(s) == name
+        ]
         if not rivals:
             return name
         most_samples = max(s.record.samples or 0 for s in (stored, *rivals))
@@ -286,14 +289,14 @@ class _Merger:
         harmless = is_partial(stored) or outdated_import or _is_copy(stored.record, best.record)
         if held.counted_as is not None and not harmless:
             self.findings.alarms["overlap"] = (
-                f"two stores hold different records of one period: {_both(best, stored)} The first "
-                "counts, and the other is kept in set_aside. Check that no two masts have the site "
-                f'id "{self._site}", and check the mast\'s clock.'
+                f"two stores hold different records of one period: {_describe_pair(best, stored)} "
+                "The first counts, and the other is kept in set_aside. Check that no two masts "
+                f'have the site id "{self._site}", and check the mast\'s clock.'
             )
         return None
 
     def _note_shared_period(self, period: list[Stored]) -> None:
-        """Two families that logged the same period differently may be two masts."""
+        """Record a period that two families logged differently, as evidence of two masts."""
         if len(period) < 2:
             return
         logged = defaultdict(list)
@@ -357,7 +360,7 @@ class _Merger:
 
 
 def _is_same_record(held: Held, new: Stored) -> bool:
-    """False when a mast of format 1 has given one number to two records, after a restore."""
+    """Whether both are versions of one record. A restored mast of format 1 reuses numbers."""
     old = held.stored
     revised = old.revision != new.revision or held.edited
     if (old.record.sensor, old.record.samples) != (new.record.sensor, new.record.samples):
@@ -379,7 +382,7 @@ def _branched(stored: Stored, held: dict[str, Held], *, superseded: bool) -> Sto
     return stored._replace(store=next(store for store in ids if store not in held))
 
 
-def _compete(a: Stored, b: Stored) -> bool:
+def _are_same_period(a: Stored, b: Stored) -> bool:
     """Whether two records with one start and name are of the same period.
 
     After a clock is set back, they can be different wind that bears the same date.
@@ -401,7 +404,7 @@ def _is_copy(copy: Record, original: Record) -> bool:
     )
 
 
-def _both(first: Stored, second: Stored) -> str:
+def _describe_pair(first: Stored, second: Stored) -> str:
     speeds = " and ".join(
         f"{'no speed' if one.record.mean_ms is None else f'{one.record.mean_ms:.2f} m/s'}"
         for one in (first, second)

@@ -14,7 +14,7 @@ from edge.store.connection import PAGE_BYTES, connect_read_only
 from edge.store.disk import free_disk_bytes
 from edge.store.errors import damaged
 from edge.store.identity import new_id
-from edge.store.lock import read_spare
+from edge.store.lock import load_recovery_data
 from edge.store.maintenance import SIDE_FILES, backup, install, record_count, remove
 from edge.store.pages import leaf_rows
 from edge.store.reader import SET_ASIDE
@@ -32,7 +32,7 @@ class FileWatch:
         self._seen = store.path.stat()
 
     def check(self) -> str | None:
-        """If the store's name no longer leads to it: save it, close it, and return an alarm."""
+        """If the path now names another file or none, save and close the store; return an alarm."""
         try:
             found = self._store.path.stat()
         except FileNotFoundError:
@@ -65,7 +65,7 @@ class FileWatch:
 
 
 def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
-    """Set a damaged store aside, put what can be read of it in a new one, and say what was done.
+    """Copy a damaged store's readable rows to a new one, and return an alarm that says so.
 
     The new store has a new id, since the last numbers that the old one gave out may be lost.
     Rescued records keep their old id and numbers. The damaged file stays in place until its
@@ -95,7 +95,7 @@ def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
 
 
 def unused_name(path: Path, why: str) -> Path:
-    """Where to set a store aside."""
+    """Return a free name, such as windmast.db.damaged-1, for a store that is set aside."""
     names = (Path(f"{path}.{why}-{number}") for number in count(1))
     return next(name for name in names if not name.exists())
 
@@ -108,14 +108,14 @@ def _copy_records(
         _copy(old, new, table, progress)
     if not _copy(old, new, "record", progress):
         _scan_pages(path, new, progress)
-    spare = read_spare(path)
-    _insert(new, "origin", spare.origin)
-    _insert(new, "sensor", spare.sensor)
+    recovery = load_recovery_data(path)
+    _insert(new, "origin", recovery.origin)
+    _insert(new, "sensor", recovery.sensor)
     new.db.execute(
         'DELETE FROM record WHERE NOT (start < "end" AND abs(start) < 1e11 AND "end" < 1e11 '
         "AND flags BETWEEN 0 AND (SELECT sum(bit) FROM flag))"
     )
-    # Without its version, a record that was set aside has no sensor; its rival counts anyway.
+    # A set-aside record that has lost its `version` row has no sensor. It never counted.
     new.db.execute(
         "DELETE FROM record WHERE sensor = ? AND id NOT IN "
         "(SELECT record FROM version WHERE logged_sensor IN (SELECT id FROM sensor))",
@@ -129,7 +129,8 @@ def _copy_records(
         )
     if not _copy(old, new, "outbox", progress):
         new.db.execute(
-            "INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE id >= ?", (spare.sent_below,)
+            "INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE id >= ?",
+            (recovery.sent_below,),
         )
     new.db.execute("DELETE FROM outbox WHERE record NOT IN (SELECT id FROM record)")
     with suppress(sqlite3.Error, ValueError, TypeError, KeyError, InputError):
@@ -152,7 +153,7 @@ def _copy_samples(old: sqlite3.Connection, new: Store, progress: Callable[[], No
 def _copy(old: sqlite3.Connection, new: Store, table: str, progress: Callable[[], None]) -> bool:
     """Copy every row that SQLite can reach. Returns whether that was all of them."""
     whole = True
-    for rows in _readable(old, f"SELECT rowid, * FROM {table}"):
+    for rows in _readable_blocks(old, f"SELECT rowid, * FROM {table}"):
         whole = whole and bool(rows)
         _insert(new, table, rows)
         progress()
@@ -160,13 +161,13 @@ def _copy(old: sqlite3.Connection, new: Store, table: str, progress: Callable[[]
 
 
 def _scan_pages(path: Path, new: Store, progress: Callable[[], None]) -> None:
-    """Find the records on pages that nothing leads to any more."""
+    """Read records from the raw pages, where a damaged B-tree no longer leads to them."""
     roots = dict(new.db.execute("SELECT name, rootpage FROM sqlite_master"))
-    columns = len(_kinds(new, "record"))
+    columns = len(_column_types(new, "record"))
     with path.open("rb") as file:
         for number, page in enumerate(iter(lambda: file.read(PAGE_BYTES), b""), 1):
             _insert(new, "record", list(leaf_rows(page, columns)))
-            # These two look alike, but stay on the page where every store has them.
+            # Rows of these tables look alike, so they are identified by their fixed root page.
             for table in ("sensor", "origin"):
                 if number == roots[table]:
                     _insert(new, table, list(leaf_rows(page, 2)))
@@ -175,7 +176,7 @@ def _scan_pages(path: Path, new: Store, progress: Callable[[], None]) -> None:
 
 def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
     """Insert the rows whose values are of the right types, unless they are there already."""
-    kinds = _kinds(new, table) if rows else []
+    kinds = _column_types(new, table) if rows else []
     sound = [
         row
         for row in rows
@@ -188,12 +189,12 @@ def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
             new.db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({places})", sound)
 
 
-def _kinds(store: Store, table: str) -> list[type | tuple[type, ...]]:
-    return [_TYPES[column[2]] for column in store.db.execute(f"PRAGMA table_info({table})")]
+def _column_types(store: Store, table: str) -> list[type | tuple[type, ...]]:
+    return [_TYPES[column.type] for column in store.tables[table].columns]
 
 
-def _readable(old: sqlite3.Connection, select: str) -> Iterator[list[tuple[Any, ...]]]:
-    """Blocks of rows, stepping over damage. An empty block stands for a failed read."""
+def _readable_blocks(old: sqlite3.Connection, select: str) -> Iterator[list[tuple[Any, ...]]]:
+    """Yield blocks of rows, skipping damaged ones. An empty block marks a failed read."""
     after, size, failures = 0, 4096, 0
     while after < 2**40:
         try:
@@ -204,7 +205,7 @@ def _readable(old: sqlite3.Connection, select: str) -> Iterator[list[tuple[Any, 
                 size //= 2
                 continue
             failures += 1
-            # Try each row through a thousand failures, then stride to the end.
+            # Skip one row at a time for a thousand failures, and then ever more.
             after += 2 ** max(0, (failures - 1000) // 20)
             yield []
             continue

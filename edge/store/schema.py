@@ -122,7 +122,7 @@ FORMAT_VERSION = 2
 
 
 def format_version(db: sqlite3.Connection, path: Path) -> int:
-    """The store's format, or 0 for an empty file. Refuses a file that is not ours to touch."""
+    """The store's format, or 0 for an empty file. Refuses a newer store or a foreign database."""
     version: int = db.execute("PRAGMA user_version").fetchone()[0]
     database = Database(db, execute_plugins=False, recursive_triggers=False)
     applied = len(_MIGRATIONS.applied(database))

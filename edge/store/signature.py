@@ -13,8 +13,8 @@ def lock_path(path: Path) -> Path:
     return Path(f"{path.resolve()}.lock")
 
 
-def _start(path: Path) -> bytes:
-    """Nothing is taken from a pipe."""
+def _header(path: Path) -> bytes:
+    """Return a regular file's first bytes. A pipe is not read, as that would consume them."""
     try:
         if not path.is_file():
             return b""
@@ -25,18 +25,18 @@ def _start(path: Path) -> bytes:
 
 
 def is_store(path: Path) -> bool:
-    header = _start(path)
+    header = _header(path)
     return header.startswith(_SQLITE) and header[68:] == APPLICATION_ID.to_bytes(4)
 
 
 def was_logged_to(path: Path) -> bool:
     """Whether a service has kept its store here, whatever is left of the file."""
-    return bool(_start(lock_path(path)))
+    return bool(_header(lock_path(path)))
 
 
 def was_never_a_store(path: Path) -> bool:
     """Whether a mistyped path leads to some other file, which must not be salvaged as damaged."""
     if _STORE_SUFFIX.fullmatch(path.suffix) or was_logged_to(path):
         return False
-    header = _start(path)
+    header = _header(path)
     return bool(header) and not header.startswith(_SQLITE)

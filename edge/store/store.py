@@ -51,7 +51,7 @@ class Store(Reader):
         self._removed: Tally = {}
         self._local_id = new_local_id()
         self._claiming = False
-        """The open transaction may give out numbers, so the witness must be told."""
+        """The open transaction may assign a seq, so its commit must update the witness."""
         self._witness: Witness | None = None
 
     def wait_for_writers(self, seconds: float) -> None:
@@ -87,9 +87,7 @@ class Store(Reader):
                 self.rebuild()
             yield
             self._write_summaries()
-            witness = None
-            if self._claiming:
-                witness = Witness(time.monotonic(), self.id, self.last_seq())
+            last = (self.id, self.last_seq()) if self._claiming else None
             self.db.execute("COMMIT")
         except BaseException:
             self._tally, self._added, self._removed = None, {}, {}
@@ -97,9 +95,9 @@ class Store(Reader):
             raise
         finally:
             self._claiming = False
-        if witness is not None:
-            write_witness(self.path, witness)
-            self._witness = witness
+        if last is not None:
+            self._witness = Witness(time.monotonic(), *last)
+            write_witness(self.path, self._witness)
 
     def add(
         self, records: Iterable[Record], *, send: bool = True, segment: int | None = None
@@ -153,7 +151,7 @@ class Store(Reader):
         return added
 
     def claim_id(self) -> None:
-        """Make sure that the next numbers were never given out. Call it in a transaction."""
+        """Take a new id, unless the witness shows that no record was lost. Needs a transaction."""
         witness = read_witness(self.path, self._witness)
         intact = witness and witness.store == self.id and witness.last_seq <= self.last_seq()
         if not (intact or self._claiming) or self.meta("is_copy"):
@@ -285,7 +283,7 @@ class Store(Reader):
 
     @contextmanager
     def tracking(self, starts: Iterable[int]) -> Iterator[None]:
-        """Follow, in the summaries, what the block does to the records with these starts.
+        """Update the summaries for whatever the block does to the records with these starts.
 
         Every sensor's records are counted, because shear compares those of the same period.
         """

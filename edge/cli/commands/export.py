@@ -76,7 +76,7 @@ def command(sources: Sequence[Path], form: str | None, output: Path | None, **pa
 
 
 def _check_output(output: Path, inputs: Sequence[Path]) -> None:
-    """A slip of the hand must not put an export in place of a logger's own file."""
+    """Refuse an -o that would overwrite a store, a source or a logger's own file."""
     if is_store(output) or any(path.exists() and output.samefile(path) for path in inputs):
         raise InputError(f"{output}: is a store or a source, and would be lost; choose another -o.")
     if not os.access(output, os.R_OK) or is_export(output) or is_samples_csv(output):

@@ -17,7 +17,14 @@ from edge.cli.options.scope import (
 from edge.cli.options.store import find_store, store_options
 from edge.cli.options.study import Number
 from edge.printable import plural, quoted
-from edge.store.corrections import Calibration, Scope, history, mean_speed, recalibrate, set_height
+from edge.store.corrections import (
+    Scope,
+    TransferFunction,
+    history,
+    mean_speed,
+    recalibrate,
+    set_height,
+)
 from edge.store.store import Store
 
 _SLOPE, _OFFSET = Number(1e-4, 1e3), Number(-10, 10)
@@ -72,20 +79,20 @@ def command(store: Path | None, named: Path | None, show: bool, **params: Any) -
             )
 
 
-def _pair(params: dict[str, Any], prefix: str = "") -> Calibration | None:
+def _pair(params: dict[str, Any], prefix: str = "") -> TransferFunction | None:
     slope, offset = params[f"{prefix}slope"], params[f"{prefix}offset"]
     if (slope is None) != (offset is None):
         flag = f"--{prefix.replace('_', '-')}"
         raise InputError(f"give both {flag}slope and {flag}offset; an offset may be 0.")
-    return None if slope is None else Calibration(slope, offset)
+    return None if slope is None else TransferFunction(slope, offset)
 
 
-def _first_logged(store: Store, scope: Scope) -> Calibration | None:
+def _first_logged(store: Store, scope: Scope) -> TransferFunction | None:
     """The old calibration that the first correction of any of these records gave."""
     for past in history(store):
         overlaps = past.scope.start < scope.end and scope.start < past.scope.end
         if (past.kind, past.scope.sensor) == ("speed", scope.sensor) and overlaps:
-            return Calibration(*past.detail["old"]) if past.detail["old"] else None
+            return TransferFunction(*past.detail["old"]) if past.detail["old"] else None
     return None
 
 
@@ -100,8 +107,8 @@ def _apply(store: Store, scope: Scope, params: dict[str, Any]) -> Iterator[tuple
             )
         yield "speeds", recalibrate(store, "speed", scope, logged, new, reason)
     if params["vane_offset"] is not None:
-        turned = Calibration(1, params["vane_offset"])
-        yield "direction", recalibrate(store, "vane", scope, Calibration(1, 0), turned, reason)
+        turned = TransferFunction(1, params["vane_offset"])
+        yield "direction", recalibrate(store, "vane", scope, TransferFunction(1, 0), turned, reason)
     if params["height"] is not None:
         if scope != Scope(scope.sensor):
             raise InputError("a sensor has one height, so --height takes no --from or --to.")

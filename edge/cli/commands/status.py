@@ -6,15 +6,17 @@ import textwrap
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import click
 
 from drivers.base import Reading
 from drivers.probe.result import describe
+from edge.assessment.result import Live
 from edge.cli.options.store import config_option, find_config
 from edge.config import load_config
 from edge.live_text import CLOCK_STATES, describe_turbines, describe_wind
+from edge.mqtt.payloads import Health, SensorHealth
 from edge.printable import plural
 from edge.snapshot import read_snapshot
 
@@ -24,6 +26,15 @@ _NOT_RUNNING = (
 )
 
 
+class _Status(TypedDict):
+    site: str | None
+    ok: bool
+    running: bool
+    alarms: list[str]
+    live: list[Live]
+    health: Health | None
+
+
 @click.command("status")
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -31,10 +42,16 @@ def command(config: Path | None, as_json: bool) -> None:
     """Show the live values and the mast's health. Exits 1 when something needs attention."""
     settings = load_config(find_config(config))
     snapshot = read_snapshot(settings.store_path)
-    status: dict[str, Any] = {"site": settings.study.site, "ok": False, "running": False}
-    status |= {"alarms": [_NOT_RUNNING], "live": [], "health": None}
+    status = _Status(
+        site=settings.study.site,
+        ok=False,
+        running=False,
+        alarms=[_NOT_RUNNING],
+        live=[],
+        health=None,
+    )
     if snapshot is not None and snapshot["running"]:
-        health = snapshot["health"]
+        health: Health = snapshot["health"]
         working = {sensor["sensor"] for sensor in health["sensors"] if sensor["state"] == "ok"}
         status |= {"ok": health["ok"], "running": True, "alarms": health["alarms"]}
         status["live"] = [live for live in snapshot["live"] if live["sensor"] in working]
@@ -43,7 +60,7 @@ def command(config: Path | None, as_json: bool) -> None:
     raise SystemExit(0 if status["ok"] else 1)
 
 
-def _screen(status: dict[str, Any]) -> Iterator[str]:
+def _screen(status: _Status) -> Iterator[str]:
     yield f"{status['site']}: {'all is well' if status['ok'] else 'NEEDS ATTENTION'}"
     health = status["health"]
     rows = [("Alarm", alarm) for alarm in status["alarms"]]
@@ -60,7 +77,7 @@ def _screen(status: dict[str, Any]) -> Iterator[str]:
         yield f"{label:9}" + f"\n{'':9}".join(lines)
 
 
-def _sensor_rows(sensor: dict[str, Any], live: dict[str, Any] | None) -> Iterator[tuple[str, str]]:
+def _sensor_rows(sensor: SensorHealth, live: Live | None) -> Iterator[tuple[str, str]]:
     height = f" at {sensor['height_m']:g} m" if sensor["height_m"] else ""
     facts = [f"{sensor['sensor']}{height}: {sensor['state']}"]
     if sensor["state"] == "down" and sensor["last_reading"]:
@@ -70,20 +87,21 @@ def _sensor_rows(sensor: dict[str, Any], live: dict[str, Any] | None) -> Iterato
     if sensor["supply_v"] is not None:
         facts.append(f"supply {sensor['supply_v']:.1f} V")
     yield "Sensor", "; ".join(facts)
-    if sensor.get("values"):
-        yield "", describe(Reading(**sensor["values"]))
+    values: dict[str, Any] = sensor.get("values", {})
+    if values:
+        yield "", describe(Reading(**values))
     if live is not None:
         yield from (("", line) for line in [describe_wind(live), *describe_turbines(live)])
 
 
-def _mast_rows(health: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def _mast_rows(health: Health) -> Iterator[tuple[str, str]]:
     clock = health["clock"]
     steps = f"; {plural(clock['steps'], 'step')} since the service began" if clock["steps"] else ""
     yield "Clock", f"{_clock_time(health['time'])}, {CLOCK_STATES[clock['state']]}{steps}"
-    facts = [plural(health["records"], "record") if health["store"] else "not open"]
+    facts = [plural(health["records"] or 0, "record") if health["store"] else "not open"]
     if health["free_disk_bytes"] is not None:
         facts.append(f"{health['free_disk_bytes'] / 1e6:,.0f} MB free")
-    lost = {kind: health[f"{kind}_lost"] for kind in ("samples", "records")}
+    lost = {"samples": health["samples_lost"], "records": health["records_lost"]}
     facts += [f"{count:,} {kind} lost" for kind, count in lost.items() if count]
     yield "Store", "; ".join(facts)
     if (mqtt := health["mqtt"]) is None:

@@ -124,7 +124,7 @@ def test_a_kill_before_the_commit_loses_nothing_even_with_no_mast_to_ask(broker,
 
 
 def test_a_store_that_stays_broken_is_given_up_and_untouched(broker, tmp_path, until, monkeypatch):
-    monkeypatch.setattr(main_loop, "_PATIENCE_S", 0)
+    monkeypatch.setattr(main_loop, "_STORE_TIMEOUT_S", 0)
     (tmp_path / "kano.db").write_text("my notes" * 99)
     client = broker.subscribe("none").client
     with collecting(broker.port, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge.collector.messages import Batch
+from edge.collector.messages import Arrivals
 from edge.fault_log import Faults
 from edge.mqtt.payloads import record_payload
 from edge.wind.records import Flag, Record
@@ -17,7 +17,7 @@ STUDY = {"format": 1, "site": {"id": "kano", "timezone": "Africa/Lagos"}}
 
 
 def taken(leaf, payload, site="kano", retained=False, batch=None):
-    batch = batch or Batch("windmast", 3, Faults(time.monotonic))
+    batch = batch or Arrivals("windmast", 3, Faults(time.monotonic))
     payload = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
     batch.take(f"windmast/{site}/{leaf}", payload, retained)
     return batch

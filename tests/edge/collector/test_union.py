@@ -18,7 +18,7 @@ import pytest
 
 from edge.collector.backfill import Backfill
 from edge.collector.carried import merge_carried
-from edge.collector.messages import Batch
+from edge.collector.messages import Arrivals
 from edge.collector.open_target import open_target
 from edge.fault_log import Faults
 from edge.mqtt.payloads import encode, record_payload
@@ -145,7 +145,7 @@ class MastAndOffice:
             ("health", encode(health)),
             ("site", encode({"study": self.study, "holdings": older})),
         ]
-        batch = Batch("windmast", 10, Faults(time.monotonic))
+        batch = Arrivals("windmast", 10, Faults(time.monotonic))
         for leaf, payload in messages:
             batch.take(f"windmast/{self.site}/{leaf}", payload.encode(), False)
         assert not batch.dropped

@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from edge.store.lock import keep_spare
+from edge.store.lock import save_recovery_data
 from edge.store.maintenance import faults, summaries_agree
 from edge.store.outbox import unsent
 from edge.store.recovery import salvage
@@ -79,7 +79,7 @@ def test_every_record_outlives_the_loss_of_the_header_and_the_schema(filled):
 def test_a_lost_outbox_sends_again_only_the_recent_records(filled):
     path, records = filled
     with Store.open(path) as store:
-        keep_spare(store)
+        save_recovery_data(store)
         page = store.scalar("SELECT rootpage FROM sqlite_master WHERE name = 'outbox'")
     with path.open("r+b") as file:
         file.seek((page - 1) * 1024)

@@ -17,8 +17,8 @@ from edge.store.dates import flag_wrong_dates
 from edge.store.errors import StoreError
 from edge.store.history import merge
 from edge.store.holdings import holdings
+from edge.store.identity import Stored
 from edge.store.outbox import mark_sent, unsent, unsent_count
-from edge.store.reader import Stored
 from edge.store.samples import Segment
 from edge.store.signature import is_store
 from edge.store.store import Store
