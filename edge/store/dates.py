@@ -52,6 +52,9 @@ def redate_boot(store: Store, right: Segment) -> None:
         where = f"id > ? AND segment = ? AND flags & {_UNCERTAIN}"
         store.revise_where(partial(_corrected, error_s=error_s), where, first_record, row)
         store.db.execute("UPDATE segment SET correction_s = ? WHERE id = ?", (error_s, row))
+        # Samples that the user has already moved stay with their records.
+        runs = {tuple(run) for move in _standing_moves(store) for run in move.detail["samples"]}
+        _move_samples(store, [run for run in runs if run[0] == row], -error_s)
 
 
 def flag_wrong_dates(store: Store, clock: Segment, now: float) -> None:
@@ -184,15 +187,20 @@ def redate(
     return Move(changed, shift_s, start + shift_s)
 
 
-def undo_redate(store: Store, reason: str | None) -> Move:
-    """Give the records of the last move that still stands their old dates and flags."""
+def _standing_moves(store: Store) -> list[Correction]:
+    """The moves of `redate` that have not been undone, oldest first."""
     moves: list[Correction] = []
     for correction in history(store):
         if correction.kind == "redate":
             moves.append(correction)
         elif correction.kind == "undo_redate":
             moves.pop()
-    if not moves:
+    return moves
+
+
+def undo_redate(store: Store, reason: str | None) -> Move:
+    """Give the records of the last move that still stands their old dates and flags."""
+    if not (moves := _standing_moves(store)):
         raise InputError(f"{store.path}: no move is left to undo; --list shows the past ones.")
     last, changed = moves[-1], 0
     shift_s = -last.detail["shift_s"]
@@ -205,9 +213,10 @@ def undo_redate(store: Store, reason: str | None) -> Move:
     return Move(changed, shift_s, last.scope.start)
 
 
-def _move_samples(store: Store, runs: list[tuple[int, int, int]], shift_s: int) -> None:
+def _move_samples(store: Store, runs: list[tuple[int, ...]], shift_s: float) -> None:
+    """Each run is a segment, and the first and last row ids of its samples."""
     store.db.executemany(
-        f"UPDATE sample SET time = time + {shift_s:d} WHERE segment = ? AND id BETWEEN ? AND ?",
+        f"UPDATE sample SET time = time + {shift_s:f} WHERE segment = ? AND id BETWEEN ? AND ?",
         runs,
     )
 

@@ -3,9 +3,13 @@
 import csv
 import io
 import shutil
+from pathlib import Path
 
 import pytest
 
+from edge.store.dates import redate_boot
+from edge.store.samples import Segment
+from edge.store.store import Store
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import SIMULATED, Mast, query
 from tests.support.wind import assess_json, refusal, run
@@ -75,6 +79,15 @@ def test_a_wrong_move_changes_nothing(store, options, words):
     before = dates(store)
     assert words in refusal("redate", store, *options)
     assert dates(store) == before
+
+
+def test_network_time_does_not_move_again_what_was_redated_by_hand(store):
+    run("redate", store, "--stretch", 2, "--by", "400d")
+    mended = dates(store)
+    (wrong,) = query(store, "SELECT boot, offset_s FROM segment WHERE id = 2")
+    with Store.open(Path(store)) as opened, opened.transaction():
+        redate_boot(opened, Segment(wrong["boot"], wrong["offset_s"] - ERROR_S, "synchronised"))
+    assert dates(store) == mended
 
 
 def test_the_raw_samples_are_exported_as_they_are_stored(store, tmp_path):
