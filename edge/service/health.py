@@ -1,15 +1,18 @@
 """The health message: alarms, sensors, clock, link and store, for the broker and for `status`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import combinations
 
 from edge import __version__
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.mqtt.payloads import Health, StoreHealth, encode
 from edge.mqtt.publisher import Publisher
+from edge.quality.pairs import find_drifts
+from edge.quality.records import reduced_pressure_warning
 from edge.service.batch import MemoryStore
-from edge.service.clock_monitor import ClockMonitor
+from edge.service.clock import ClockMonitor
 from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox
 from edge.service.sensor_watch import SensorWatch
@@ -23,6 +26,8 @@ from edge.store.identity import is_local, root
 from edge.store.outbox import unsent_count
 from edge.store.store import Store
 from edge.times import iso
+from edge.wind.campaign import Campaign
+from edge.wind.records import Flag, Record
 
 UNSYNCHRONISED = (
     "the clock is not synchronised, so rows are flagged time_uncertain. They are re-dated if "
@@ -63,7 +68,7 @@ def _as_object(holding: Holding) -> dict[str, int]:
 
 
 class HealthReporter:
-    """Renews the health message, at once when there is news, and publishes it."""
+    """Renews the health message, at once when something changes, and publishes it."""
 
     def __init__(
         self,
@@ -177,3 +182,24 @@ class HealthReporter:
             "samples_lost": batch.samples_lost + self._inbox.lost,
             "records_lost": batch.records_lost,
         }
+
+
+def report_drifts(faults: Faults, campaign: Campaign, configured: Iterable[str]) -> None:
+    """Raise an alarm for each anemometer that is drifting now."""
+    sensors = [sensor for sensor in configured if sensor in campaign.spans]
+    drifts = find_drifts(campaign, combinations(sensors, 2))
+    present = {drift.sensor: drift for drift in drifts if drift.end is None}
+    for sensor in sensors:
+        if sensor in present:
+            text = f"sensor {present[sensor]}. Check both anemometers' cups and bearings."
+            faults.report(f"drift {sensor}", text)
+        else:
+            faults.clear(f"drift {sensor}", f'sensor "{sensor}" agrees with the others again.')
+
+
+def report_pressure(faults: Faults, latest: Iterable[Record], elevation_m: float | None) -> None:
+    """Warn while the barometer gives sea-level pressure, not the site's."""
+    if elevation_m and any(record.flags & Flag.SEA_LEVEL_PRESSURE for record in latest):
+        faults.report("pressure", reduced_pressure_warning(elevation_m), warning=True)
+    else:
+        faults.clear("pressure", "the pressure suits the elevation again.")

@@ -17,13 +17,11 @@ from edge.mqtt.payloads import encode
 from edge.mqtt.publisher import Publisher
 from edge.printable import plural
 from edge.service.assessment_refresh import AssessmentRefresh
-from edge.service.clock import Clock
-from edge.service.clock_monitor import ClockMonitor
-from edge.service.health import UNSYNCHRONISED, HealthReporter
+from edge.service.clock import Clock, ClockMonitor
+from edge.service.health import UNSYNCHRONISED, HealthReporter, report_drifts, report_pressure
 from edge.service.live import LiveView
 from edge.service.pipeline import Pipeline
 from edge.service.polling import Inbox, Poller
-from edge.service.record_faults import report_drifts, report_pressure
 from edge.service.sensor_watch import SensorWatch, has_values
 from edge.service.store_writer import StoreWriter
 from edge.service.supply_monitor import SupplyMonitor
@@ -240,8 +238,8 @@ class Service:
             self._faults.report("no speed", f"{self._config.path.name}: {_NO_SPEED}")
         else:
             self._faults.clear("no speed", "a sensor gives a speed, or is down.")
-        if all(shut_out := [watch.shut_out for watch in self._watches.values()]):
-            raise InputError(shut_out[0])  # This is a second logger, with a store of its own.
+        if all(lock_error := [watch.lock_error for watch in self._watches.values()]):
+            raise InputError(lock_error[0])  # This is a second logger, with a store of its own.
         if self._long_term and self._long_term.poll(now):
             self._assessment.stale = True
         if self._writer.changed_elsewhere(now):

@@ -11,7 +11,7 @@ from edge.quality.frozen_vane import VaneRun, VaneWatch, unchanged
 from edge.quality.samples import SampleChecker
 from edge.quality.stuck_sensor import LOOK_BACK_S, RunDetector
 from edge.service.batch import Batch
-from edge.service.clock_monitor import is_step
+from edge.service.clock import is_step
 from edge.service.recorder import Recorder
 from edge.store.dates import flag_unset_clock, flag_wrong_dates, redate_boot
 from edge.store.samples import Sample, Segment, unrecorded_samples

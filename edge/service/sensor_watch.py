@@ -26,7 +26,7 @@ class SensorWatch:
     def __init__(self, sensor: Sensor, config: Config, faults: Faults, now: float) -> None:
         self.state = "starting"
         self.gives_speed = False
-        self.shut_out: str | None = None
+        self.lock_error: str | None = None
         """The message, while the port has been locked by another program ever since the start."""
         shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
         self.timeout_s = max(3 * config.sample_s, shortest_s)
@@ -53,7 +53,7 @@ class SensorWatch:
         if isinstance(outcome, Problem):
             self._note_problem(outcome)
         else:
-            self.shut_out = None
+            self.lock_error = None
             self._note_reading(outcome, now)
 
     def never_gives_speed(self, now: float) -> bool:
@@ -84,9 +84,9 @@ class SensorWatch:
     def _note_problem(self, problem: Problem) -> None:
         self._fail(problem.kind, problem.message)
         if not problem.locked:
-            self.shut_out = None
+            self.lock_error = None
         elif self.state == "starting":
-            self.shut_out = f"{self._where}: {problem.message}"
+            self.lock_error = f"{self._where}: {problem.message}"
         unanswered = problem.kind in ("timeout", "refused")
         speed_unreadable = problem.kind == "bad_frame" and not self.gives_speed
         if speed_unreadable or (unanswered and not self._sensor.streaming):
