@@ -5,6 +5,11 @@ ALTER TABLE windmast.masts ADD store text, ADD older_holdings jsonb, ADD finding
 ALTER TABLE windmast.stores ADD checksum bigint NOT NULL DEFAULT 0;
 ALTER TABLE windmast.records ADD corrected_ms bigint NOT NULL DEFAULT 0, ADD logged_sensor text;
 
+-- In format 1, this flag kept a speed out of the statistics.
+UPDATE windmast.records SET usable = true
+WHERE NOT usable AND mean_ms IS NOT NULL AND 'inconsistent' = ANY(flags)
+    AND NOT flags && '{range,spike,stuck,low_coverage,icing,dead,excluded,future}';
+
 CREATE TABLE windmast.set_aside (
     LIKE windmast.records INCLUDING ALL,
     FOREIGN KEY (site) REFERENCES windmast.masts ON DELETE CASCADE

@@ -17,9 +17,9 @@ STILL_DEG = 0.5
 _NOISE_DEG = 0.09
 """How far that noise may move a record's mean."""
 _MIN_RECORDS = 6
-_TIMES_USUAL = 4
+_USUAL_RUN_FACTOR = 4
 """A run must also be this many times as long as 99 % of the vane's runs."""
-_PATIENCE = {45: (120, 12), 22.5: (72, 4), 10: (48, 1), 0: (1, 1)}
+_WAIT_FACTORS = {45: (120, 12), 22.5: (72, 4), 10: (48, 1), 0: (1, 1)}
 """By the vane's resolution in degrees, how long the wind must blow, in multiples of `stuck_s`:
 if only the records' directions are known, and if their spread shows that no sample differed."""
 _ROUNDING_DEG = 1
@@ -38,21 +38,21 @@ def unchanged(before_deg: Any, direction_deg: Any, is_still: Any) -> Any:
 
 
 def _needed_records(run_lengths: ArrayLike) -> int:
-    """The three longest runs never count as usual, since they may be faults themselves."""
+    """How many records a frozen run needs. The three longest are ignored, as possible faults."""
     lengths = np.sort(run_lengths)
     place = min(len(lengths) * 99 // 100, len(lengths) - 4)
-    return max(_MIN_RECORDS, _TIMES_USUAL * int(lengths[place]) if place >= 0 else 0)
+    return max(_MIN_RECORDS, _USUAL_RUN_FACTOR * int(lengths[place]) if place >= 0 else 0)
 
 
-def _patience(readings_deg: ArrayLike) -> tuple[int, int]:
-    """The resolution is the coarsest step that nine in ten readings fit, with any north offset."""
+def _wait_factors(readings_deg: ArrayLike) -> tuple[int, int]:
+    """Look up the vane's resolution: the coarsest step that 90 % of readings fit, at any offset."""
     readings = np.asarray(readings_deg)
     origins = [0, readings[-1]] if np.ptp(readings) > 2 * _ROUNDING_DEG else [0]
-    for step_deg in filter(None, _PATIENCE):
+    for step_deg in filter(None, _WAIT_FACTORS):
         for origin_deg in origins:
             if np.mean(angle_deg(readings, origin_deg, step_deg) <= _ROUNDING_DEG) >= 0.9:
-                return _PATIENCE[step_deg]
-    return _PATIENCE[0]
+                return _WAIT_FACTORS[step_deg]
+    return _WAIT_FACTORS[0]
 
 
 def frozen_rows(series: Series, stuck_s: float) -> Any:
@@ -71,9 +71,9 @@ def frozen_rows(series: Series, stuck_s: float) -> Any:
         is_still = np.bincount(run_of, still) > np.bincount(run_of) / 2
         # The mean of differing samples is no reading: it lies between a coarse vane's points.
         readings = direction[begins][is_still] if is_still[suspect].all() else direction[begins]
-        moving, at_rest = _patience(readings)
+        with_spread, when_still = _wait_factors(readings)
         wind_s = np.bincount(run_of, windy * (series.end - series.start)[rows])
-        suspect &= wind_s >= stuck_s * np.where(is_still, at_rest, moving)
+        suspect &= wind_s >= stuck_s * np.where(is_still, when_still, with_spread)
         frozen[rows] = suspect[run_of]
     return frozen
 
@@ -143,5 +143,5 @@ class VaneWatch:
         run.windy_records += 1
         run.wind_s += len(period)
         if run.windy_records >= _needed_records([*self._lengths, run.windy_records]):
-            moving, at_rest = _patience(self._readings)
-            run.is_frozen = run.wind_s >= self._stuck_s * (at_rest if is_still else moving)
+            with_spread, when_still = _wait_factors(self._readings)
+            run.is_frozen = run.wind_s >= self._stuck_s * (when_still if is_still else with_spread)

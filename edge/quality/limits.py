@@ -23,13 +23,13 @@ class Checks:
         return (speed_ms < 0) | (speed_ms > self.max_speed_ms)
 
     def is_spike(self, before_ms: Any, speed_ms: Any, after_ms: Any, gap_s: Any) -> Any:
-        """Whether a sample or a mean stands alone. `gap_s` is the time since the one before.
+        """Whether a sample or a mean is a spike. `gap_s` is the time since the one before.
 
-        A near one jumps by `spike_ms`, and the next goes over halfway back. Any other is
-        `spike_ms` above three times both its neighbours.
+        Within `NEAR_S`, a spike jumps by `spike_ms` and the next value goes over halfway back.
+        Within an hour, it is `spike_ms` above three times both its neighbours.
         """
         jump_ms, back_ms = speed_ms - before_ms, speed_ms - after_ms
-        returns = (abs(jump_ms) > self.spike_ms) & (2 * jump_ms * back_ms > jump_ms**2)
+        reverses = (abs(jump_ms) > self.spike_ms) & (2 * jump_ms * back_ms > jump_ms**2)
         third_ms = (speed_ms - self.spike_ms) / 3
-        towers = (before_ms < third_ms) & (after_ms < third_ms)
-        return ((gap_s <= NEAR_S) & returns) | ((gap_s <= _FAR_S) & towers)
+        exceeds_both = (before_ms < third_ms) & (after_ms < third_ms)
+        return ((gap_s <= NEAR_S) & reverses) | ((gap_s <= _FAR_S) & exceeds_both)

@@ -21,7 +21,7 @@ def spikes(times: Floats | Integers, speeds_ms: Floats, checks: Checks) -> Any:
     speeds, gaps_s = speeds_ms[rows], np.diff(times[rows])
     lone = checks.is_spike(speeds[:-2], speeds[1:-1], speeds[2:], gaps_s[:-1])
     for place in np.flatnonzero(lone):
-        found[rows[place + 1]] = not found[rows[place]]  # The return from a spike is none.
+        found[rows[place + 1]] = not found[rows[place]]  # A spike's successor is not one.
     return found
 
 

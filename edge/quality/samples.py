@@ -24,7 +24,7 @@ class SampleChecker:
         self._held: Sample | None = None
 
     def check(self, reading: Reading, time: float, segment: Segment) -> tuple[Sample, ...]:
-        """The samples that are now settled: usually just this one."""
+        """Return the samples whose flags are now final: usually just this one."""
         flags = self._flags(reading)
         sample = Sample(segment, self._sensor, time, *reading[:6], flags)
         speed_ms = reading.speed_ms
@@ -40,7 +40,7 @@ class SampleChecker:
         return (*settled, sample)
 
     def release(self, next_ms: float | None = None) -> tuple[Sample, ...]:
-        """Settle any held sample. With no next speed, a sudden jump is taken for a spike."""
+        """Return any held sample. With no next speed, a sudden jump is taken for a spike."""
         held, self._held = self._held, None
         if held is None:
             return ()

@@ -17,7 +17,7 @@ _SEAM_MARGIN_S = 30 * DAY_S
 
 
 def recheck_seams(store: Store, seams: Mapping[str, Sequence[int]], checks: Checks) -> None:
-    """Flag the runs that show only now that each sensor's old and new records meet."""
+    """Flag stuck runs that span a seam: a time at which imported records meet stored ones."""
     for sensor, times in seams.items():
         for seam in times:
             _flag_run_across(store, sensor, seam, checks.stuck_s)

@@ -18,7 +18,7 @@ DEAD_S = 24 * 3600
 LOOK_BACK_S = 2 * DEAD_S
 """The history that a restart replays, to take up a run where it stopped."""
 
-_LONGEST_GAP_S = 6 * 3600
+_MAX_GAP_S = 6 * 3600
 _SAME_MS = 1e-6
 _CHANCE = 1e-10
 _COARSE_MS = 0.25
@@ -61,7 +61,7 @@ class RunDetector:
         if (
             run is None
             or abs(record.mean_ms - run.speed_ms) > _SAME_MS
-            or abs(record.start - run.end) > _LONGEST_GAP_S
+            or abs(record.start - run.end) > _MAX_GAP_S
         ):
             run = self._run = _Run(record.mean_ms, record.start, record.end)
         run.end = record.end

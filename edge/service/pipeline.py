@@ -96,7 +96,7 @@ class Pipeline:
         self._correct_dates(now)
 
     def release(self) -> None:
-        """Settle the samples that wait for a successor."""
+        """Queue the samples that the spike check is holding."""
         for checker in self._checkers.values():
             for sample in checker.release():
                 self._queue_sample(sample)
@@ -105,7 +105,7 @@ class Pipeline:
         return [records[-1] for records in self._latest.values()]
 
     def alarms(self) -> Iterator[str]:
-        """Sensors that answer, but cannot be believed."""
+        """Yield an alarm for each sensor that answers, but whose values the checks reject."""
         for name, run in self._frozen_vanes().items():
             yield (
                 f'sensor "{name}" has given the direction {run.direction_deg:.0f}° in wind since '

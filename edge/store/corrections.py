@@ -88,7 +88,8 @@ def exclude(store: Store, scope: Scope, reason: str) -> int:
 def restore(store: Store, scope: Scope, reason: str | None) -> int:
     """Undo the user's exclusions; where there are none, overrule the checks instead.
 
-    So excluding and restoring leaves the records as they were. An impossible speed stays out.
+    So excluding and restoring leaves the records as they were. The checks on speeds are overruled
+    first, and only where none is left, the check for a frozen vane. An impossible speed stays out.
     """
 
     def included(record: Record) -> Record:
@@ -98,8 +99,12 @@ def restore(store: Store, scope: Scope, reason: str | None) -> int:
         doubted = record.flags & INVALID and not record.flags & Flag.RANGE
         return record._replace(flags=record.flags | _RESTORED) if doubted else record
 
+    def unfrozen(record: Record) -> Record:
+        return record._replace(flags=record.flags & ~int(Flag.STUCK_DIRECTION))
+
     with store.transaction():
-        changed = store.revise(included, *scope) or store.revise(overruled, *scope)
+        counts = (store.revise(step, *scope) for step in (included, overruled, unfrozen))
+        changed = next(filter(None, counts), 0)
         return log_correction(store, "restore", scope, changed, reason=reason)
 
 

@@ -2,6 +2,8 @@ from datetime import timedelta
 
 import pytest
 
+from edge.store.store import Store
+from edge.wind.records import Flag
 from tests.support.files import START, assessed, invoke, table, write
 from tests.support.mast import query
 
@@ -144,3 +146,12 @@ def test_an_old_calibration_that_the_history_overrules_is_owned_up_to(store):
     assert not invoke("recalibrate", store, *OLD, "--slope", 0.76, "--offset", 0.4).stderr
     other = invoke("recalibrate", store, "--old-slope", 1, "--old-offset", 0, *NEW)
     assert "not --old-slope" in other.stderr
+
+
+def test_a_frozen_vane_is_overruled_only_after_the_checks_on_speeds(store):
+    with Store.open(store) as opened:
+        opened.revise(lambda r: r._replace(flags=int(Flag.ICING | Flag.STUCK_DIRECTION)))
+    invoke("flag", store, "--restore", *SECOND_DAY)
+    assert column(store, "flags")[1] == ["icing", "restored", "stuck_direction"]
+    invoke("flag", store, "--restore", *SECOND_DAY)
+    assert column(store, "flags")[:2] == [["icing", "stuck_direction"], ["icing", "restored"]]

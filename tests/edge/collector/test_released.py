@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import time
 
+import psycopg
 import pytest
 
 from edge.collector.fleet import read_fleet
@@ -22,6 +23,9 @@ def test_a_released_office_serves_a_new_mast_and_then_migrates_whole(release, br
     tables = {"site": {"id": "kano"}, "logging": {"sample_s": 60}, "mqtt": {"url": broker.url}}
     mast = Mast(tmp_path, **tables)
 
+    def kano():
+        return [row for row in read_fleet(to) if row["site"] == "kano"]
+
     def log_half_an_hour():
         with mast:
             mast.connected()
@@ -32,14 +36,22 @@ def test_a_released_office_serves_a_new_mast_and_then_migrates_whole(release, br
         log_half_an_hour()
         reboot(mast.store_path)
         log_half_an_hour()
+        client = broker.subscribe("none").client
+        for seq, flags in enumerate([["inconsistent"], ["inconsistent", "stuck"]], 1):
+            client.publish("windmast/zaria/record", by_hand(seq, flags=flags), 1)
+        wait_for(lambda: len(collected_rows(to, "zaria")) == 2)
     before = collected_rows(to, "kano")
     assert len({row[0] for row in before}) == 2
-    assert [(row["records"], row["missing"]) for row in read_fleet(to)] == [(len(before), 0)]
+    assert [(row["records"], row["missing"]) for row in kano()] == [(len(before), 0)]
     with collecting(broker.port, to):
         log_half_an_hour()
     after = collected_rows(to, "kano")
     assert set(before) < set(after)
-    assert [(row["records"], row["alarms"]) for row in read_fleet(to)] == [(len(after), [])]
+    assert [(row["records"], row["alarms"]) for row in kano()] == [(len(after), [])]
+    if to.startswith("postgresql"):
+        with psycopg.connect(to) as db:
+            rows = db.execute("SELECT seq FROM windmast.records WHERE site = 'zaria' AND usable")
+            assert rows.fetchall() == [(1,)]
 
 
 def test_a_released_mast_that_reuses_its_numbers_loses_no_record(release, broker, tmp_path, caplog):
