@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.runtime import boot_id, runtime_files, writable
+from edge.runtime import boot_id, writable
 from edge.wind.records import Record
 
 _LOCAL = "local-"
@@ -81,10 +81,10 @@ class Witness(NamedTuple):
     last_seq: int
 
 
-def read_witness(path: Path, own: Witness | None) -> Witness | None:
+def read_witness(files: list[Path], own: Witness | None) -> Witness | None:
     """The newest of the witnesses on file and the caller's own, which may not have been written."""
     found = [own] if own else []
-    for file in runtime_files(path, "witness"):
+    for file in files:
         with suppress(OSError, ValueError, TypeError):
             boot, monotonic, store, last_seq = json.loads(file.read_bytes())
             if boot == boot_id():
@@ -92,9 +92,9 @@ def read_witness(path: Path, own: Witness | None) -> Witness | None:
     return max(found, default=None)
 
 
-def write_witness(path: Path, witness: Witness) -> None:
+def write_witness(files: list[Path], witness: Witness) -> None:
     """A failure is harmless: without a witness the store takes a new id."""
-    file = writable(runtime_files(path, "witness"))
+    file = writable(files)
     partial = Path(f"{file}.{os.getpid()}")
     with suppress(OSError):
         try:

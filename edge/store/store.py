@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from edge.runtime import runtime_files
 from edge.store import summaries
 from edge.store.identity import (
     Stored,
@@ -53,6 +54,7 @@ class Store(Reader):
         self._claiming = False
         """The open transaction may assign a seq, so its commit must update the witness."""
         self._witness: Witness | None = None
+        self._witness_files = runtime_files(path, "witness")
 
     def wait_for_writers(self, seconds: float) -> None:
         self.scalar(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
@@ -97,7 +99,7 @@ class Store(Reader):
             self._claiming = False
         if last is not None:
             self._witness = Witness(time.monotonic(), *last)
-            write_witness(self.path, self._witness)
+            write_witness(self._witness_files, self._witness)
 
     def add(
         self, records: Iterable[Record], *, send: bool = True, segment: int | None = None
@@ -152,9 +154,11 @@ class Store(Reader):
 
     def claim_id(self) -> None:
         """Take a new id, unless the witness shows that no record was lost. Needs a transaction."""
-        witness = read_witness(self.path, self._witness)
+        if self._claiming:
+            return
+        witness = read_witness(self._witness_files, self._witness)
         intact = witness and witness.store == self.id and witness.last_seq <= self.last_seq()
-        if not (intact or self._claiming) or self.meta("is_copy"):
+        if not intact or self.meta("is_copy"):
             if (alarm := self.loss_alarm()) and not self.meta("alarm"):
                 self.set_meta("alarm", f"{alarm} `windmast check` clears this alarm.")
             self.take_new_id()
@@ -162,7 +166,7 @@ class Store(Reader):
 
     def loss_alarm(self) -> str | None:
         """An alarm if records have gone from this store since the machine booted."""
-        witness = read_witness(self.path, self._witness)
+        witness = read_witness(self._witness_files, self._witness)
         if witness is None or self.meta("is_copy") or family(witness.store) != family(self.id):
             return None
         if self.last_seq(witness.store) >= witness.last_seq:
