@@ -103,3 +103,12 @@ def test_a_csv_with_dates_that_the_mast_has_mended_is_not_counted_twice(
     run("redate", mast, "--undo")
     run("import", mast, "--store", to)
     assert collected_rows(to, "kano") == stored_rows(mast)
+
+
+def test_a_csv_with_old_dates_that_follows_the_mended_records_is_not_counted(tmp_path):
+    mast, office = log(tmp_path / "mast.db", 5, 1000), tmp_path / "office"
+    run("export", mast, "-o", tmp_path / "stick.csv")
+    run("redate", mast, "--from", "2025-01-01", "--by", "3d")
+    run("import", mast, "--store", office)
+    run("import", tmp_path / "stick.csv", "--store", office / "kano.db")
+    assert collected_rows(office, "kano") == stored_rows(mast)
