@@ -26,7 +26,7 @@ from edge.mqtt.payloads import encode
 from edge.mqtt.publisher import Publisher
 from edge.mqtt.settings import Broker, Secrets, read_mqtt
 from edge.service.health import store_health
-from edge.store.reader import Stored
+from edge.store.identity import Stored
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
 from edge.times import iso
