@@ -57,7 +57,7 @@ MISDATED_COPIES_QUERY = """SELECT copy.store, min(copy.seq), max(copy.seq)
     JOIN (SELECT * FROM logged WHERE substr(store, 1, 6) != 'local-' AND revision > 1) AS original
     USING (samples, mean_ms, sd_ms, min_ms, max_ms) WHERE sd_ms > 0 AND copy.start != original.start
     GROUP BY copy.store, original.start - copy.start
-    HAVING count(*) > 1 AND 10 * count(*) > max(copy.seq) - min(copy.seq) ORDER BY 1, 2, 3"""
+    HAVING count(*) > 2 AND 10 * count(*) > max(copy.seq) - min(copy.seq) ORDER BY 1, 2, 3"""
 """Finds them in `logged`, a site's current records. A CSV has no ids, so values are compared: it
 takes a dense run of exact matches, all with one shift. Calms, which are all alike, are no proof."""
 
