@@ -10,6 +10,7 @@ from drivers.errors import InputError
 from drivers.options import Options
 from edge.study.catalogue import examples, find_turbine, from_catalogue, in_catalogue
 from edge.study.study import Atlas, Candidate, Seasons, Study, curve_problem
+from edge.study.system_tables import dump_system, read_system
 from edge.study.turbine_file import HUB_HEIGHTS_M, dump_turbine, read_turbine
 from edge.study.values import label, numbers
 from edge.wind.cost import COST_MODELS, Finance
@@ -62,7 +63,7 @@ def default_study() -> Study:
 
 
 def read_study(root: Options) -> Study:
-    """Read [site], [assessment], [cost], [seasons], [atlas] and every [[turbine]]."""
+    """Read [site], [assessment], [cost], [seasons], [atlas], [[turbine]] and off-grid tables."""
     site = root.table("site")
     name = site.text("id")
     if not SITE_ID.fullmatch(name):
@@ -101,8 +102,14 @@ def dump_study(study: Study) -> dict[str, Any]:
         "seasons": {season: list(months) for season, months in study.seasons},
         "atlas": study.atlas._asdict() if study.atlas else {},
         "turbine": _dump_candidates(study.candidates),
+        **(dump_system(study.system) if study.system else {}),
     }
     return {"format": FORMAT} | {key: table for key, table in tables.items() if table}
+
+
+def dump_for_office(study: Study) -> dict[str, Any]:
+    """The study of the `site` message. Older collectors would refuse the off-grid tables."""
+    return dump_study(replace(study, system=None))
 
 
 def check_study(study: Study) -> None:
@@ -155,6 +162,7 @@ def _read(
         finance=_read_finance(root.table("cost")),
         seasons=_read_seasons(root.table("seasons")),
         atlas=read_atlas(root.table("atlas")),
+        system=read_system(root),
         **settings,
     )
     site.finish()

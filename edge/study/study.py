@@ -5,6 +5,7 @@ from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from edge.wind.cost import Finance
+from edge.wind.system import System
 from edge.wind.turbine import Turbine
 
 
@@ -58,6 +59,8 @@ class Study:
     finance: Finance = field(default_factory=Finance)
     seasons: Seasons = ()
     atlas: Atlas | None = None
+    system: System | None = None
+    """The off-grid load or pump, and what else supplies it."""
 
     def curve_of(self, candidate: Candidate) -> str:
         return candidate.curve or self.curve or candidate.turbine.curve

@@ -18,12 +18,8 @@ from edge.wind.long_term import Correction, Reference, period_means, spread_expo
 from edge.wind.records import Floats, Integers, Series
 from edge.wind.resample import HOUR_S, Grid, resample, year_shares
 from edge.wind.sums import counted
+from edge.wind.system import Battery, System
 
-PROFILES = {
-    "flat": (1.0,) * 24,
-    "village": (*[1.3] * 4, 1.9, 3.5, *[4.4] * 10, 4.9, 5.3, 7.1, 8.9, 7.8, 5.5, 3.5, 2.0),
-}
-"""Shares of a day's load by local hour. The village's is the tier 3 curve of OnSSET."""
 LONGEST_STEP_S = 3 * HOUR_S
 """Longer means hide the lulls that a battery must bridge."""
 LULL_KW = 0.1
@@ -35,26 +31,6 @@ _OUTPUT_L_PER_KWH = 0.246
 _LIFT_M4_PER_KWH = 367
 _WEEK_S = 7 * DAY_S
 _SIMILAR_DAYS = 5
-
-
-class Battery(NamedTuple):
-    """It starts half full, and moves at most its capacity in an hour."""
-
-    kwh: float = 0.0
-    min_charge: float = 0.2
-    efficiency: float = 0.905
-    """Of the round trip."""
-
-
-class System(NamedTuple):
-    """All but the turbine. A part whose size is 0 is absent."""
-
-    kwh_per_day: float
-    profile: tuple[float, ...] = PROFILES["flat"]
-    """The load in each of 24 local hours, on any scale."""
-    battery: Battery = Battery()
-    generator_kw: float = 0.0
-    solar_kwp: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,8 @@ import numpy as np
 from edge.study.catalogue import from_catalogue
 from edge.wind import off_grid
 from edge.wind.long_term import Overlap, Reference, correct
-from edge.wind.off_grid import PROFILES, Battery, Steps, System, balance, yearly_totals
+from edge.wind.off_grid import Steps, balance, yearly_totals
+from edge.wind.system import PROFILES, Battery, System
 from edge.wind.turbine import power_kw
 from tests.benchmarks.figure import HEADER, Figure
 from tests.benchmarks.long_term import prepared, windows

@@ -13,7 +13,8 @@ import edge.demo
 from edge.study.catalogue import from_catalogue
 from edge.wind import off_grid
 from edge.wind.long_term import Overlap, Reference, correct
-from edge.wind.off_grid import PROFILES, Battery, Gain, Steps, System, balance, yearly_totals
+from edge.wind.off_grid import Gain, Steps, balance, yearly_totals
+from edge.wind.system import PROFILES, Battery, System
 from edge.wind.turbine import power_kw
 from tests.support.tools import field_file
 from tests.support.wind import draws, series, unix
