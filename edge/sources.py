@@ -15,6 +15,7 @@ from edge.assessment.published import assess_frequencies, assess_mean_and_sd, as
 from edge.doubts import Remark
 from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
+from edge.files.pipeline.records import Irradiance
 from edge.files.read import read_files
 from edge.printable import printable
 from edge.quality.records import checked
@@ -209,7 +210,9 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
         named = names[0] if "speed" in options.roles else None
         study = replace(study, sensor=study.sensor if study.sensor in names else named)
         study = _with_sensor(study, request, names)
-        findings = _from_series(dataset.series, request, study, remarks, main=names[0])
+        findings = _from_series(
+            dataset.series, request, study, remarks, names[0], dataset.irradiance
+        )
     return findings._replace(notes=[*dataset.notes, *findings.notes])
 
 
@@ -219,6 +222,7 @@ def _from_series(
     study: Study,
     remarks: list[Remark],
     main: str | None = None,
+    irradiance: Irradiance | None = None,
 ) -> Findings:
     def kept(one: Series) -> Series:
         return one if request.quality else replace(one, flags=np.zeros_like(one.flags))
@@ -236,7 +240,7 @@ def _from_series(
             remarks = [*remarks, Remark(f"Each {period} that is under half full is left out.")]
     campaign = Campaign.from_series(used, study.zone, only=study.sensor or main)
     by_name = {one.sensor: one for one in used}
-    findings = _from_campaign(campaign, lambda name: by_name[name], request, study, remarks)
+    findings = _from_campaign(campaign, by_name.__getitem__, request, study, remarks, irradiance)
     assessed = [one for one in series if one.sensor == findings.assessment["sensor"]]
     flags = _flag_counts(assessed[0]) if assessed else None
     return findings._replace(flags=flags, flags_ignored=not request.quality)
@@ -248,13 +252,20 @@ def _from_campaign(
     request: Request,
     study: Study,
     remarks: list[Remark],
+    irradiance: Irradiance | None = None,
 ) -> Findings:
     if request.height_m and (sensor := campaign.choose_sensor(study.sensor)):
         span = campaign.spans[sensor]._replace(height_m=request.height_m)
         campaign = replace(campaign, spans=campaign.spans | {sensor: span}, main=sensor)
     required = "reference" in request.options
     findings = assess_against(
-        request.references, campaign, records, study, remarks, required=required
+        request.references,
+        campaign,
+        records,
+        study,
+        remarks,
+        required=required,
+        irradiance=irradiance,
     )
     return _checked(findings, request)
 

@@ -32,6 +32,7 @@ from edge.wind.sums import RECORDS, SECONDS, counted
 
 if TYPE_CHECKING:
     from edge.wind.long_term import Correction
+    from edge.wind.off_grid import Balance
 
 __all__ = ["Findings", "assemble", "assess", "brief", "no_tables", "unknown_wind"]
 
@@ -54,6 +55,8 @@ class Findings(NamedTuple):
     notes: Sequence[str] = ()
     """How the files were understood."""
     correction: "Correction | None" = None
+    balance: "Balance | None" = None
+    """That of the best turbine, with a load or a pump."""
 
 
 def assess(
@@ -168,8 +171,12 @@ def assemble(
             atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
     is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
     remarks = [*remarks, *_wind_remarks(wind), *yields.remarks()]
-    doubts = {remark.text: remark.about for remark in remarks if remark.about}
-    major = dict.fromkeys(remark.text for remark in remarks if remark.major)
+    if study.system and wind["period"]["records"] is None:
+        text = (
+            "There is no off-grid balance: statistics do not say when the wind blows, so the cost "
+            "and CO2 count every kWh as useful. Give records of three hours or less."
+        )
+        remarks.append(Remark(text, "averaging"))
     assessment: Assessment = {
         "site": study.site,
         "height_m": site.height_m if site.height_is_known else None,
@@ -197,11 +204,24 @@ def assemble(
         "heights": heights,
         "power_curves": yields.power_curves(),
         "towers": yields.towers,
-        "doubts": [{"about": about, "text": text} for text, about in doubts.items()],
-        "warnings": list(dict.fromkeys([*doubts, *(remark.text for remark in remarks)])),
-        "main_warnings": [text for text in major if text not in doubts],
+        "doubts": [],
+        "warnings": [],
+        "main_warnings": [],
     }
-    return cast(Assessment, _plain(assessment))
+    return with_remarks(plain(assessment), remarks)
+
+
+def with_remarks(assessment: Assessment, remarks: Iterable[Remark]) -> Assessment:
+    """Return a copy with these added to its doubts and warnings."""
+    remarks, extended = list(remarks), assessment.copy()
+    doubts = {doubt["text"]: doubt["about"] for doubt in assessment["doubts"]}
+    doubts |= {remark.text: remark.about for remark in remarks if remark.about}
+    every = [*doubts, *assessment["warnings"], *(remark.text for remark in remarks)]
+    major = [*assessment["main_warnings"], *(remark.text for remark in remarks if remark.major)]
+    extended["doubts"] = [{"about": about, "text": text} for text, about in doubts.items()]
+    extended["warnings"] = list(dict.fromkeys(every))
+    extended["main_warnings"] = [text for text in dict.fromkeys(major) if text not in doubts]
+    return extended
 
 
 def unknown_wind(site: Site) -> result.Wind:
@@ -238,14 +258,14 @@ def _since(records: Series, start: int, method: str, site: Site) -> result.Outli
     return Distribution(summary, method, site).outline()
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Convert to Python's own types, with None for NaN and numbers cut to nine digits."""
     if isinstance(value, float):
         return float(f"{value:.9g}") if math.isfinite(value) else None
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return value
 
 

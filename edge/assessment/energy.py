@@ -98,6 +98,7 @@ class Yields:
             "real_cost_per_kwh": None,
             "co2_avoided_kg": None,
             "cheapest_hub_height_m": None,
+            "off_grid": None,
         }
         if resource is None:
             return row

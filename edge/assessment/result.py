@@ -122,6 +122,50 @@ class Wind(Outline):
     monthly_power_law: PowerLaw | None
 
 
+class Supply(TypedDict):
+    """A year of an off-grid system."""
+
+    served_share: float
+    renewable_share: float
+    """Served without the generator."""
+    unserved_kwh: float
+    spilled_kwh: float
+    generator_kwh: float
+    generator_h: float
+    fuel_l: float
+
+
+class OffGrid(Supply):
+    """A year with one turbine. What is used or saved is against the same system without it."""
+
+    wind_kwh: float
+    wind_used_kwh: float
+    useful_kwh: float
+    """The wind used, less the battery's losses."""
+    fuel_saved_l: float
+    co2_saved_kg: float
+    longest_lull_h: float
+    cost_per_useful_kwh: float | None
+    real_cost_per_useful_kwh: float | None
+    diesel_cost_per_kwh: float | None
+
+
+class OffGridSystem(TypedDict):
+    """What was balanced, and over what wind. A size of 0 is a part that is absent or left out."""
+
+    load_kwh_per_day: float
+    battery_kwh: float
+    generator_kw: float
+    solar_kwp: float
+    pump_head_m: float | None
+    long_series: bool
+    days: float
+    months: list[int]
+    without_turbine: Supply | None
+    solar_water_m3_per_day: list[float | None] | None
+    """With a pump and panels: by month, without the turbine."""
+
+
 class Turbine(TypedDict):
     """One turbine on one tower. The figures are None until there is a fit."""
 
@@ -153,6 +197,9 @@ class Turbine(TypedDict):
     real_cost_per_kwh: float | None
     co2_avoided_kg: float | None
     cheapest_hub_height_m: float | None
+    off_grid: OffGrid | None
+    water_m3_per_day: NotRequired[list[float | None]]
+    """With a pump: by month, from January."""
 
 
 class Projected(TypedDict):
@@ -202,6 +249,7 @@ class Assumptions(TypedDict):
     losses: float
     example_turbines: bool
     cost: CostAssumptions | None
+    off_grid: NotRequired[OffGridSystem]
 
 
 class Brief(Wind):

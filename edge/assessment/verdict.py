@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from edge.assessment.result import Brief, LongTerm, Turbine, Wind
+from edge.assessment.result import Brief, LongTerm, OffGrid, OffGridSystem, Turbine, Wind
 from edge.printable import plural
 from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
@@ -26,6 +26,11 @@ def figure(value: float | None, digits: int = 3) -> str:
 def kwh(value: float | None) -> str:
     """An energy to three significant digits, but with no fraction of a kWh."""
     return figure(value) if value is None or value >= 100 else f"{value:.0f}"
+
+
+def share(fraction: float) -> str:
+    """A whole percentage, but with a decimal where that would round to all."""
+    return f"{round(100 * fraction, 1 if fraction > 0.99 else 0) + 0:g} %"
 
 
 def duration(days: float) -> str:
@@ -145,6 +150,9 @@ def _turbine(assessment: Brief) -> Iterator[str]:
     if len(turbines) > 1:
         kind = "example turbines" if is_example else "choices"
         merit = "capacity factor" if best["cost_per_kwh"] is None else "cost of energy"
+        if figures := best["off_grid"]:
+            is_priced = figures["cost_per_useful_kwh"] is not None
+            merit = "the cost of a useful kWh" if is_priced else "useful energy"
         opening = f"Of {len(turbines)} {kind}, the best by {merit} is the {machine}. It"
     yield f"{opening} should give about {kwh(best['p50_kwh'])} kWh a year after losses (P50)."
     if corrected(assessment):
@@ -153,8 +161,65 @@ def _turbine(assessment: Brief) -> Iterator[str]:
         f"There is a 90 % chance that the average over its lifetime passes {kwh(best['p90_kwh'])} "
         f"kWh a year (P90), and that any single year passes {kwh(best['p90_one_year_kwh'])} kWh."
     )
-    yield from _cost(best, assessment)
+    if system := assessment["assumptions"].get("off_grid"):
+        yield from _off_grid(best, system)
+    if figures := best["off_grid"]:
+        yield from _useful_cost(figures, assessment)
+    else:
+        yield from _cost(best, assessment)
     yield from _when_to_stop(best)
+
+
+def _off_grid(best: Turbine, system: OffGridSystem) -> Iterator[str]:
+    if (year := best["off_grid"]) and (without := system["without_turbine"]):
+        yield (
+            f"Of its yield, {kwh(year['useful_kwh'])} kWh a year is useful to your load of "
+            f"{system['load_kwh_per_day']:g} kWh a day; the rest comes when it is not needed."
+        )
+        sources = "Wind and sun" if system["solar_kwp"] else "Wind"
+        alone = f", against {share(without['renewable_share'])} from the panels alone"
+        yield (
+            f"{sources} would supply {share(year['renewable_share'])} of the load"
+            f"{alone if system['solar_kwp'] else ''}."
+        )
+        if system["generator_kw"]:
+            yield (
+                f"The generator would run {kwh(year['generator_h'])} hours a year and burn "
+                f"{kwh(year['fuel_l'])} litres, so the turbine saves {kwh(year['fuel_saved_l'])} "
+                f"litres and {kwh(year['co2_saved_kg'])} kg of CO2."
+            )
+        if year["served_share"] < 0.9995:
+            yield f"{100 * (1 - year['served_share']):.1f} % of the load would go unserved."
+        yield f"The longest lull lasts {year['longest_lull_h']:.0f} hours."
+    if water := best.get("water_m3_per_day"):
+        pump = "With what is spare, the pump" if best["off_grid"] else "The pump"
+        yield f"{pump} would lift {_monthly_range(water)} cubic metres a day, by the month."
+        if panels := system["solar_water_m3_per_day"]:
+            yield f"The panels alone would lift {_monthly_range(panels)}."
+
+
+def _monthly_range(values: list[float | None]) -> str:
+    known = [value for value in values if value is not None]
+    return " to ".join(dict.fromkeys([figure(min(known)), figure(max(known))]))
+
+
+def _useful_cost(year: OffGrid, assessment: Brief) -> Iterator[str]:
+    if year["cost_per_useful_kwh"] is not None:
+        yield (
+            f"Each useful kWh would cost about {money(year['cost_per_useful_kwh'], assessment)}, "
+            f"or {money(year['real_cost_per_useful_kwh'], assessment)} in today's money."
+        )
+        yield f"That leaves out {_unpriced_works(assessment)}the rest of the system."
+    elif year["useful_kwh"] >= 1:
+        yield "Give prices before choosing: a large turbine serves more, but may waste most."
+    if (diesel := year["diesel_cost_per_kwh"]) is not None:
+        yield f"A kWh from the generator costs {money(diesel, assessment)} today, in fuel alone."
+
+
+def _unpriced_works(assessment: Brief) -> str:
+    cost = assessment["assumptions"]["cost"]
+    has_civil = cost and (cost["civil"] or cost["civil_per_m"])
+    return "" if has_civil else "foundations, transport and erection, and "
 
 
 def _when_to_stop(best: Turbine) -> Iterator[str]:
@@ -182,9 +247,7 @@ def _cost(best: Turbine, assessment: Brief) -> Iterator[str]:
         yield f"That is nominal, fixed for {cost['lifetime_years']} years, and equals {real}."
     else:
         yield f"That does not discount the energy; with discounting it is {real}."
-    has_civil = cost["civil"] or cost["civil_per_m"]
-    works = "" if has_civil else "foundations, transport and erection, and "
-    yield f"It leaves out {works}any battery or grid connection."
+    yield f"It leaves out {_unpriced_works(assessment)}any battery or grid connection."
     if best["cheapest_hub_height_m"] not in (None, best["hub_height_m"]):
         yield f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper."
 

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from edge.assessment import result
+from edge.assessment.off_grid_table import Cells, describe_system, off_grid_rows
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import (
     corrected,
@@ -18,14 +19,12 @@ from edge.assessment.verdict import (
 )
 from edge.cli.output import Column, columns
 from edge.printable import plural, printable
-from edge.wind.calendar import YEAR_H
+from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
 WIDTH = 100
 
 Section = Iterator[str]
 """A title and the lines under it, or nothing."""
-Cells = dict[str, str | None]
-"""One row of a table: its text by heading, with None for unknown."""
 
 _LEFT_ALIGNED = ("", "Model", "Curve", "Method")
 _CAUSES = {
@@ -48,7 +47,7 @@ def as_text(assessment: Assessment, *, full: bool) -> str:
         blocks.insert(0, doubts_text(assessment))
     if assessment["speed"]["mean_ms"] is not None:
         yearly = () if has_too_few_records(assessment) else (_yields, _uncertainty, _costs)
-        shown = (_measured, _long_term, *yearly, _extremes, _atlas, _fits, _months)
+        shown = (_off_grid, _measured, _long_term, *yearly, _extremes, _atlas, _fits, _months)
         sections = [section(assessment) for section in shown]
         if full:
             sections += _long_tables(assessment)
@@ -120,6 +119,26 @@ def _wind(row: result.WindRow | result.Sector) -> Cells:
 
 def _pair(model: str, hub_height_m: float) -> Cells:
     return {"Model": model, "Hub m": f"{hub_height_m:.4g}"}
+
+
+def _off_grid(a: Assessment) -> Section:
+    if (system := a["assumptions"].get("off_grid")) is None or has_too_few_records(a):
+        return
+    yield "Off the grid"
+    yield from textwrap.wrap(describe_system(system), WIDTH - 2)
+    if rows := [[("", name), *cells.items()] for name, cells in off_grid_rows(a)]:
+        half = len(rows[0]) // 2 + 1
+        yield from _table("A year", (dict(row[:half]) for row in rows))
+        yield from _table("", (dict(row[:1] + row[half:]) for row in rows))
+    yield from _table(
+        "Water, cubic metres a day",
+        (
+            _pair(row["model"], row["hub_height_m"])
+            | {month[:3]: _cell(m3) for month, m3 in zip(MONTH_NAMES, water, strict=True)}
+            for row in a["turbines"]
+            if (water := row.get("water_m3_per_day"))
+        ),
+    )
 
 
 def _measured(a: Assessment) -> Section:
@@ -208,7 +227,7 @@ def _yields(a: Assessment) -> Section:
                 "P50": _whole(row["p50_kwh"]),
                 "P90": _whole(row["p90_kwh"]),
                 **({"Campaign P50": _whole(row["campaign_p50_kwh"])} if corrected(a) else {}),
-                "Cost/kWh": _cell(row["cost_per_kwh"]),
+                "Cost/kWh": None if row["off_grid"] else _cell(row["cost_per_kwh"]),
             }
             for row in a["turbines"]
             if row["rank"]
@@ -235,7 +254,7 @@ def _uncertainty(a: Assessment) -> Section:
 
 def _costs(a: Assessment) -> Section:
     finance = a["assumptions"]["cost"]
-    if finance is None:
+    if finance is None or off_grid_rows(a):
         return iter(())
     return _table(
         f"Cost by hub height ({finance['lifetime_years']} years, discount {finance['discount']:.1%}"

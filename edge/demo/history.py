@@ -25,7 +25,7 @@ def year_before(sensor: str, now: float) -> Iterator[Record]:
     without_leap_day = [hour for hour in hours if (hour.month, hour.day) != (2, 29)]
     for hour in without_leap_day[-len(rows) :]:
         day = date(_COMMON_YEAR, hour.month, hour.day).timetuple().tm_yday - 1
-        speed_ms, direction_deg, temperature_c = map(float, rows[24 * day + hour.hour])
+        speed_ms, direction_deg, temperature_c, _ = map(float, rows[24 * day + hour.hour])
         start = int(hour.timestamp())
         yield Record(
             sensor,

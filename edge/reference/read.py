@@ -8,13 +8,14 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from drivers.errors import InputError
 from edge.assessment.assess import Findings, assess
 from edge.doubts import Remark
 from edge.files.options import FileOptions
+from edge.files.pipeline.records import Irradiance
 from edge.files.read import read_files
 from edge.reference.doubts import REWRITE, correction_doubts, unreadable
 from edge.reference.version import version
@@ -34,17 +35,21 @@ def assess_against(
     remarks: Sequence[Remark] = (),
     *,
     required: bool = False,
+    irradiance: Irradiance | None = None,
 ) -> Findings:
     """Assess a campaign, corrected by the reference in `paths` if there are any.
 
     `records` gives a sensor's records. An unreadable reference is a doubt, unless it is `required`.
+    `irradiance` is the source's own, for a study with solar panels.
     """
-    correction = None
+    reference, correction, far_irradiance = None, None, None
     notes: list[str] = []
-    if paths and (sensor := campaign.choose_sensor(study.sensor)):
-        since, versions = campaign.spans[sensor].start, tuple(map(version, paths))
+    sensor, records = campaign.choose_sensor(study.sensor), cache(records)
+    if paths and sensor:
+        since = None if study.system else campaign.spans[sensor].start
+        versions = tuple(map(version, paths))
         try:
-            reference, found, notes = _read(tuple(paths), since, versions)
+            reference, found, notes, far_irradiance = _read(tuple(paths), since, versions)
         except InputError as error:
             if required:
                 raise InputError(f"--reference: {error}") from error
@@ -53,14 +58,20 @@ def assess_against(
             correction = correct(Overlap.of(records(sensor), reference), reference)
             remarks = [*remarks, *found, *correction_doubts(correction)]
     assessment = assess(campaign, study, remarks, correction)
-    return Findings(assessment, study, campaign, notes=notes, correction=correction)
+    findings = Findings(assessment, study, campaign, notes=notes, correction=correction)
+    if not (study.system and sensor):
+        return findings
+    from edge.assessment.off_grid import with_off_grid  # The logger runs this module too.
+
+    irradiances = [one for one in (irradiance, far_irradiance) if one]
+    return with_off_grid(findings, study.system, records(sensor), reference, irradiances)
 
 
 @lru_cache(_CACHED_REFERENCES)
 def _read(
-    paths: tuple[Path, ...], since: int, _versions: object = None
-) -> tuple[Reference, list[Remark], list[str]]:
-    """The reference, the remarks on its files, and the notes of how they were understood."""
+    paths: tuple[Path, ...], since: int | None, _versions: object = None
+) -> tuple[Reference, list[Remark], list[str], Irradiance | None]:
+    """The reference, the remarks and notes on its files, and its irradiance if kept whole."""
     try:
         dataset = read_files(paths, FileOptions())
     except InputError as error:
@@ -77,7 +88,8 @@ def _read(
     warnings = (text for text in dataset.warnings if text not in dataset.routine)
     remarks += [Remark(f"Reference: {text}") for text in warnings if "--height" not in text]
     notes = [f"Reference: {note}" for note in dataset.notes]
-    return Reference.of(dataset.series[0], since), remarks, notes
+    irradiance = dataset.irradiance if since is None else None
+    return Reference.of(dataset.series[0], since), remarks, notes, irradiance
 
 
 def _with_cure(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from edge.assessment.assess import Findings
 from edge.report.charts.canvas import Chart
-from edge.report.charts.registry import charts, models, reference_charts
+from edge.report.charts.registry import balance_charts, charts, models, reference_charts
 from edge.report.filters import FLAG_MEANINGS
 from edge.report.rendering import TEMPLATES, Templates
 from edge.wind.records import INVALID, Flag, flag_names
@@ -34,6 +34,7 @@ def report_page(findings: Findings) -> str:
         a=findings.assessment,
         findings=findings,
         study=findings.study,
+        off_grid=balance_charts(findings),
         wind=wind,
         long_term=long_term,
         models=turbines,

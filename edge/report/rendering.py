@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from edge import __version__
 from edge.assessment import verdict
+from edge.assessment.off_grid_table import describe_system, off_grid_rows
 from edge.printable import plural
 from edge.report import filters
 
@@ -35,6 +36,7 @@ _ENVIRONMENT.filters |= {
     "ago": filters.ago,
     "corrected": verdict.corrected,
     "day": filters.day,
+    "describe_system": describe_system,
     "duration": verdict.duration,
     "extremes": verdict.extremes,
     "figure": _figure,
@@ -45,10 +47,12 @@ _ENVIRONMENT.filters |= {
     "money": verdict.money,
     "named": filters.named,
     "number": filters.number,
+    "off_grid_rows": off_grid_rows,
     "opening": lambda words: words[:1].upper() + words[1:],
     "percent": filters.percent,
     "plural": plural,
     "prose": prose,
+    "share": verdict.share,
     "verdict": verdict.verdict,
 }
 

@@ -7,7 +7,7 @@ from edge.study.values import numbers
 from edge.wind.system import PROFILES, Battery, Pump, System
 
 _SIZE = (0, 1e7)
-_RANGES = {
+_RANGES: dict[str, dict[str, tuple[float, float]]] = {
     "load": {"kwh_per_day": (0.001, 1e7)},
     "battery": {"kwh": _SIZE, "min_charge": (0, 0.95), "efficiency": (0.3, 1)},
     "generator": {"kw": _SIZE, "fuel_price": (0, 1e15)},

@@ -1,14 +1,14 @@
 """The energy balance of a load that is fed by wind, solar panels, a battery and a generator.
 
-    steps = Steps.of(start, end, zone, irradiance_wm2)
-    flows = balance(system, steps, wind_kw)
-    year = yearly_totals(system, steps, flows)
+    year = Balance(system, Steps.of(start, end, zone, irradiance_wm2), wind_kw).year
 
 docs/off-grid.md gives the method, its sources and its limits.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from edge.wind.long_term import Correction, Reference, period_means, spread_expo
 from edge.wind.records import Floats, Integers, Series
 from edge.wind.resample import HOUR_S, Grid, resample, year_shares
 from edge.wind.sums import counted
-from edge.wind.system import Battery, System
+from edge.wind.system import Battery, Pump, System
 
 LONGEST_STEP_S = 3 * HOUR_S
 """Longer means hide the lulls that a battery must bridge."""
@@ -29,8 +29,12 @@ _SOLAR_DERATING = 0.8
 _IDLE_L_PER_KWH = 0.08145
 _OUTPUT_L_PER_KWH = 0.246
 _LIFT_M4_PER_KWH = 367
+_YEAR_HOURS = 365 * 24
 _WEEK_S = 7 * DAY_S
 _SIMILAR_DAYS = 5
+
+Irradiance = tuple[Integers, Integers, Floats]
+"""The start, end and mean global horizontal irradiance in W/m2 of each period, in order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +57,6 @@ class Steps:
     ) -> "Steps":
         """There must be at least one, none over `LONGEST_STEP_S`, and no NaN in the irradiance."""
         seconds = (end - start).astype(np.float64)
-        if not len(start) or seconds.min() <= 0 or seconds.max() > LONGEST_STEP_S:
-            raise ValueError("a balance needs steps of three hours or less")
         local = local_seconds(start, zone)
         middle = local + (end - start) // 2
         month, year_hours = month_number(middle) % 12, YEAR_H * year_shares(middle, seconds)
@@ -81,7 +83,6 @@ class Year(NamedTuple):
 
     load_kwh: float
     wind_kwh: float
-    solar_kwh: float
     generator_kwh: float
     unserved_kwh: float
     spilled_kwh: float
@@ -116,21 +117,79 @@ class Gain(NamedTuple):
         )
 
 
-def balance(system: System, steps: Steps, wind_kw: Floats) -> Flows:
-    """Meet each deficit from the battery and then the generator; store or spill each surplus."""
-    load = _load_kw(system, steps)
-    solar = np.zeros(len(load))
-    if system.solar_kwp:
-        if steps.irradiance_wm2 is None:
-            raise ValueError("solar panels need the irradiance")
-        solar = _SOLAR_DERATING * system.solar_kwp * np.maximum(steps.irradiance_wm2, 0) / 1000
-    net = load - wind_kw - solar
-    if not np.isfinite(net).all():
-        raise ValueError("steps with no wind or irradiance must be left out of a balance")
-    battery, charge_kwh = _dispatch_battery(system.battery, net, steps.hours)
-    deficit, spilled = np.maximum(net - battery, 0), np.maximum(battery - net, 0)
-    generator = np.minimum(deficit, system.generator_kw)
-    return Flows(load, wind_kw, solar, battery, generator, deficit - generator, spilled, charge_kwh)
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """A system with a turbine whose output, after losses, is `wind_kw` in each step."""
+
+    system: System
+    steps: Steps
+    wind_kw: Floats
+
+    @cached_property
+    def flows(self) -> Flows:
+        """Meet a deficit from the battery and then the generator; store or spill a surplus."""
+        system, steps, wind = self.system, self.steps, self.wind_kw
+        load = _load_kw(system, steps)
+        solar = np.zeros(len(load))
+        if system.solar_kwp:
+            assert steps.irradiance_wm2 is not None
+            solar = _SOLAR_DERATING * system.solar_kwp * np.maximum(steps.irradiance_wm2, 0) / 1000
+        net = load - wind - solar
+        battery, charge = _dispatch_battery(system.battery, net, steps.hours)
+        deficit, spilled = np.maximum(net - battery, 0), np.maximum(battery - net, 0)
+        generator = np.minimum(deficit, system.generator_kw)
+        return Flows(load, wind, solar, battery, generator, deficit - generator, spilled, charge)
+
+    @cached_property
+    def year(self) -> Year:
+        flows, hours = self.flows, self.steps.year_hours
+        # Rounding can leave a trace of a deficit, for which no generator would start.
+        running = flows.generator > 1e-9
+        rates_l = _IDLE_L_PER_KWH * self.system.generator_kw + _OUTPUT_L_PER_KWH * flows.generator
+        return Year(
+            load_kwh=float(flows.load @ hours),
+            wind_kwh=float(flows.wind @ hours),
+            generator_kwh=float(flows.generator @ hours),
+            unserved_kwh=float(flows.unserved @ hours),
+            spilled_kwh=float(flows.spilled @ hours),
+            generator_h=float(hours[running].sum()),
+            fuel_l=float(rates_l[running] @ hours[running]),
+        )
+
+    def by_battery_size(self) -> dict[float, Year]:
+        """The year with the system's own battery, and with others of up to four days' load."""
+        system, years = self.system, {}
+        sizes = {days * system.kwh_per_day for days in (0, 0.125, 0.25, 0.5, 1, 2, 4)}
+        for kwh in sorted(sizes | {system.battery.kwh}):
+            sized = system._replace(battery=system.battery._replace(kwh=kwh))
+            years[kwh] = replace(self, system=sized).year
+        return years
+
+    def water_m3_per_day(self, pump: Pump) -> Floats:
+        """By month, from a pump that takes all that would be spilled."""
+        spare_kwh = kwh_per_day_by_month(self.steps, self.flows.spilled)
+        return _LIFT_M4_PER_KWH * pump.efficiency / pump.head_m * spare_kwh
+
+    def longest_lull_h(self) -> float:
+        """The most recorded hours in a row under `LULL_KW`. A gap of over an hour ends a lull."""
+        steps, still = self.steps, self.wind_kw < LULL_KW
+        after_gap = np.r_[False, steps.start[1:] - steps.end[:-1] > HOUR_S]
+        return float(np.bincount(np.cumsum(~still | after_gap), steps.hours * still).max())
+
+    def worst_week(self) -> tuple[Integers, Flows]:
+        """The start of each hour, and its flows, in the week that most needs a generator.
+
+        If none does, it is the week that draws most on the battery. Hours in a gap are NaN.
+        """
+        start, end, flows = self.steps.start, self.steps.end, self.flows
+        need = flows.generator + flows.unserved
+        if not need.any():
+            need = np.maximum(flows.battery, 0)
+        total = np.r_[0, np.cumsum(need * self.steps.hours)]
+        in_week = total[start.searchsorted(start + _WEEK_S)] - total[:-1]
+        first = max(min(start[in_week.argmax()], end[-1] - _WEEK_S), start[0])
+        hour = np.arange(first, min(first + _WEEK_S, end[-1]), HOUR_S, dtype=np.int64)
+        return hour, Flows(*(resample(start, end, values, hour, hour + HOUR_S) for values in flows))
 
 
 def _load_kw(system: System, steps: Steps) -> Floats:
@@ -159,35 +218,6 @@ def _dispatch_battery(battery: Battery, net_kw: Floats, hours: Floats) -> tuple[
     return np.clip(wanted, -most_in, most_out), charge_kwh
 
 
-def yearly_totals(system: System, steps: Steps, flows: Flows) -> Year:
-    def total(rate: Floats) -> float:
-        return float(rate @ steps.year_hours)
-
-    # Rounding can leave a trace of a deficit, for which no generator would start.
-    generator_h = float(steps.year_hours[flows.generator > 1e-9].sum())
-    idle_l = _IDLE_L_PER_KWH * system.generator_kw * generator_h
-    return Year(
-        load_kwh=total(flows.load),
-        wind_kwh=total(flows.wind),
-        solar_kwh=total(flows.solar),
-        generator_kwh=total(flows.generator),
-        unserved_kwh=total(flows.unserved),
-        spilled_kwh=total(flows.spilled),
-        generator_h=generator_h,
-        fuel_l=idle_l + _OUTPUT_L_PER_KWH * total(flows.generator),
-    )
-
-
-def by_battery_size(system: System, steps: Steps, wind_kw: Floats) -> dict[float, Year]:
-    """The year with the system's own battery, and with others of up to four days' load."""
-    sizes = {days * system.kwh_per_day for days in (0, 0.125, 0.25, 0.5, 1, 2, 4)}
-    years = {}
-    for kwh in sorted(sizes | {system.battery.kwh}):
-        sized = system._replace(battery=system.battery._replace(kwh=kwh))
-        years[kwh] = yearly_totals(sized, steps, balance(sized, steps, wind_kw))
-    return years
-
-
 def supply_kw(flows: Flows) -> dict[str, Floats]:
     """The load by what meets it. Solar counts first, so that wind shows what it adds."""
     solar = np.minimum(flows.solar, flows.load)
@@ -207,32 +237,23 @@ def kwh_per_day_by_month(steps: Steps, power_kw: Floats) -> Floats:
         return np.asarray(24 * energy / np.bincount(steps.month.astype(np.intp), steps.hours, 12))
 
 
-def water_m3_per_day(steps: Steps, flows: Flows, head_m: float, efficiency: float) -> Floats:
-    """By month, from a pump that takes all that would be spilled. With no load, that is all."""
-    return _LIFT_M4_PER_KWH * efficiency / head_m * kwh_per_day_by_month(steps, flows.spilled)
+def irradiance_during(start: Integers, end: Integers, sources: Sequence[Irradiance]) -> Floats:
+    """Each period's mean, from the first source that has it, or else from another year; or NaN."""
+    found, any_year = np.full(len(start), np.nan), np.full(_YEAR_HOURS, np.nan)
+    for opens, closes, ghi_wm2 in sources:
+        if (short := closes - opens <= LONGEST_STEP_S).any():
+            source = opens[short], closes[short], ghi_wm2[short]
+            found = np.where(np.isnan(found), resample(*source, start, end), found)
+            hour = Grid(HOUR_S).starts(opens[short], closes[short])
+            hourly = resample(*source, hour, hour + HOUR_S)
+            any_year[_hour_of_year(hour[np.isfinite(hourly)])] = hourly[np.isfinite(hourly)]
+    return np.where(np.isnan(found), any_year[_hour_of_year((start + end) // 2)], found)
 
 
-def longest_lull_h(steps: Steps, wind_kw: Floats) -> float:
-    """The most recorded hours in a row under `LULL_KW`. A gap of over an hour ends a lull."""
-    still = wind_kw < LULL_KW
-    after_gap = np.r_[False, steps.start[1:] - steps.end[:-1] > HOUR_S]
-    return float(np.bincount(np.cumsum(~still | after_gap), steps.hours * still).max())
-
-
-def worst_week(steps: Steps, flows: Flows) -> tuple[Integers, Flows]:
-    """The start of each hour, and its flows, in the week that most needs a generator.
-
-    If none does, it is the week that draws most on the battery. Hours in a gap are NaN.
-    """
-    need = flows.generator + flows.unserved
-    if not need.any():
-        need = np.maximum(flows.battery, 0)
-    total = np.r_[0, np.cumsum(need * steps.hours)]
-    in_week = total[steps.start.searchsorted(steps.start + _WEEK_S)] - total[:-1]
-    first = max(min(steps.start[in_week.argmax()], steps.end[-1] - _WEEK_S), steps.start[0])
-    hour = np.arange(first, min(first + _WEEK_S, steps.end[-1]), HOUR_S, dtype=np.int64)
-    hourly = (resample(steps.start, steps.end, values, hour, hour + HOUR_S) for values in flows)
-    return hour, Flows(*hourly)
+def _hour_of_year(times_s: Integers) -> Integers:
+    times = times_s.astype("datetime64[s]")
+    seconds = (times - times.astype("datetime64[Y]")).astype(np.int64)
+    return np.asarray(seconds // HOUR_S % _YEAR_HOURS)
 
 
 def long_series(site: Series, reference: Reference, correction: Correction) -> Series | None:

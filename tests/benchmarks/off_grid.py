@@ -16,7 +16,7 @@ import numpy as np
 from edge.study.catalogue import from_catalogue
 from edge.wind import off_grid
 from edge.wind.long_term import Overlap, Reference, correct
-from edge.wind.off_grid import Steps, balance, yearly_totals
+from edge.wind.off_grid import Balance, Steps
 from edge.wind.system import PROFILES, Battery, System
 from edge.wind.turbine import power_kw
 from tests.benchmarks.figure import HEADER, Figure
@@ -26,10 +26,13 @@ from tests.support.wind_series import index, weather
 
 MODELS = ("bergey-excel-10", "sd6", "skystream-3.7")
 SYSTEM = System(24, PROFILES["village"], Battery(24), generator_kw=3)
-
-
-def output_kw(model, records):
-    return power_kw(from_catalogue(model), "table", records.mean_ms, 1.225)
+TABLES = """
+load = {kwh_per_day = 24, profile = "village"}
+battery = {kwh = 24}
+generator = {kw = 3}
+solar = {kwp = 3}
+pump = {head_m = 30}
+"""
 
 
 def cpu_s(work):
@@ -42,39 +45,34 @@ def cpu_s(work):
     return min(times)
 
 
-def all_that_a_report_needs(records):
-    system = SYSTEM._replace(solar_kwp=3)
-    steps = Steps.of(records.start, records.end, UTC, 900 * -np.cos(records.start * np.pi / 43_200))
-    for wind_kw in (0 * records.mean_ms, *(output_kw(model, records) for model in MODELS)):
-        flows = balance(system, steps, wind_kw)
-        yearly_totals(system, steps, flows)
-        for power in off_grid.supply_kw(flows).values():
-            off_grid.kwh_per_day_by_month(steps, power)
-        off_grid.longest_lull_h(steps, wind_kw)
-        off_grid.worst_week(steps, flows)
-        off_grid.by_battery_size(system, steps, wind_kw)
-
-
 def timing(folder):
     speeds = np.repeat(weather(1).mean_ms[:8760], 6)
     records = series(speeds * np.random.default_rng(1).uniform(0.8, 1.2, len(speeds)))
-    rows = zip(records.start.astype("datetime64[s]"), records.mean_ms, strict=True)
-    path = folder / "year.csv"
-    path.write_text("time,speed_10m_ms\n" + "".join(f"{t}Z,{speed:.2f}\n" for t, speed in rows))
+    ghi_wm2 = np.maximum(-900 * np.cos(records.start * np.pi / 43_200), 0)
+    rows = zip(records.start.astype("datetime64[s]"), records.mean_ms, ghi_wm2, strict=True)
+    path, config = folder / "year.csv", folder / "site.toml"
+    lines = (f"{when}Z,{speed:.2f},{ghi:.0f}\n" for when, speed, ghi in rows)
+    path.write_text("time,speed_10m_ms,GHI (W/m2)\n" + "".join(lines))
     turbines = [word for model in MODELS for word in ("--turbine", model)]
 
-    def report():
-        result = run("report", path, *turbines, "-o", folder / "report.html")
-        assert result.exit_code == 0, result.stderr
+    def report_s(tables):
+        config.write_text(f'site = {{id = "bench"}}\n{tables}')
 
-    work = "A year of 10-minute records, three turbines, seven batteries; against `report`"
-    return Figure(work, "s", cpu_s(lambda: all_that_a_report_needs(records)), cpu_s(report), 1)
+        def report():
+            result = run("report", path, "--config", config, *turbines, "-o", "-")
+            assert ("The worst week" in result.stdout) == bool(tables), result.stderr
+
+        return cpu_s(report)
+
+    without = report_s("")
+    work = "What a load adds to `report`: a year of 10-minute records, three turbines"
+    return Figure(work, "s", report_s(TABLES) - without, without, 1)
 
 
 def renewable_share(records):
     steps = Steps.of(records.start, records.end, UTC)
-    flows = balance(SYSTEM, steps, output_kw(MODELS[0], records))
-    return yearly_totals(SYSTEM, steps, flows).renewable_share
+    wind_kw = power_kw(from_catalogue(MODELS[0]), "table", records.mean_ms, 1.225)
+    return Balance(SYSTEM, steps, wind_kw).year.renewable_share
 
 
 def errors_from_90_days(folder):

@@ -9,7 +9,13 @@ from matplotlib.figure import Figure
 from edge.assessment.assess import Findings
 from edge.assessment.result import Turbine
 from edge.assessment.verdict import has_too_few_records
-from edge.report.charts import long_term_charts, time_charts, turbine_charts, wind_charts
+from edge.report.charts import (
+    long_term_charts,
+    off_grid_charts,
+    time_charts,
+    turbine_charts,
+    wind_charts,
+)
 from edge.report.charts.canvas import Chart, Painter, draw
 
 CHARTS: dict[str, tuple[str, Painter]] = {
@@ -43,6 +49,19 @@ def reference_charts(findings: Findings) -> list[Chart]:
     return charts(findings, "years", "agreement") if findings.correction else []
 
 
+def balance_charts(findings: Findings) -> list[Chart]:
+    if (balance := findings.balance) is None or has_too_few_records(findings.assessment):
+        return []
+    painters = {}
+    if balance.system.kwh_per_day:
+        painters["Each month's supply"] = off_grid_charts.months
+        painters["The worst week"] = off_grid_charts.worst_week
+        painters["Load served against battery size"] = off_grid_charts.battery_size
+    if balance.system.pump:
+        painters["Water pumped"] = off_grid_charts.water
+    return [draw(title, partial(paint, balance), findings) for title, paint in painters.items()]
+
+
 def models(findings: Findings) -> list[Model]:
     """Best first. With several towers and no price, energy is drawn in place of cost."""
     best: dict[str, Turbine] = {}
@@ -58,6 +77,8 @@ def _model(turbine: Turbine, findings: Findings) -> Model:
 
     drawn = [one("Power curve over the wind at the hub", turbine_charts.power_curve)]
     if has_too_few_records(findings.assessment):
+        return Model(turbine, drawn)
+    if turbine["off_grid"]:  # The cost by height counts every kWh as useful.
         return Model(turbine, drawn)
     drawn.append(one("Cost against hub height", turbine_charts.cost_by_height))
     if drawn[-1].svg is None and turbine_charts.has_towers(turbine, findings):

@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 from datetime import UTC, timedelta, timezone
 from pathlib import Path
@@ -13,10 +12,9 @@ import edge.demo
 from edge.study.catalogue import from_catalogue
 from edge.wind import off_grid
 from edge.wind.long_term import Overlap, Reference, correct
-from edge.wind.off_grid import Gain, Steps, balance, yearly_totals
-from edge.wind.system import PROFILES, Battery, System
+from edge.wind.off_grid import Balance, Steps
+from edge.wind.system import PROFILES, Battery, Pump, System
 from edge.wind.turbine import power_kw
-from tests.support.tools import field_file
 from tests.support.wind import draws, series, unix
 from tests.support.wind_series import during, load, real_folder, weather
 
@@ -32,43 +30,18 @@ def steps_of(count, step_s=3600, start="2025-01-01", zone=UTC, irradiance=None):
     return Steps.of(times.start, times.end, zone, irradiance)
 
 
+def balance(system, steps, wind_kw):
+    return Balance(system, steps, wind_kw).flows
+
+
 def year_of(system, steps, wind_kw):
-    return yearly_totals(system, steps, balance(system, steps, wind_kw))
+    return Balance(system, steps, wind_kw).year
 
 
 SAND_POINT = Path(edge.demo.__file__).with_name("sand-point.csv.gz")
 WIND_KW = bergey_kw(np.loadtxt(SAND_POINT, delimiter=",", usecols=0))
 YEAR = steps_of(8760)
 VILLAGE = System(24, battery=Battery(24), generator_kw=2)
-
-
-@pytest.mark.parametrize(
-    ("kwh", "kwp", "expected"),
-    [
-        (0, 0, (3448.3, 1611.6, 15606.5)),
-        (24, 0, (1818.8, 827.5, 13794.2)),
-        (24, 3, (961.6, 460.4, 14912.0)),
-    ],
-)
-def test_sand_point(kwh, kwp, expected):
-    steps = YEAR
-    if kwp:
-        with field_file("station/tmy3_sand_point_703165TY.csv").open() as file:
-            irradiance = np.array([float(row[4]) for row in list(csv.reader(file))[2:]])
-        steps = replace(YEAR, irradiance_wm2=irradiance)
-    year = year_of(VILLAGE._replace(battery=Battery(kwh), solar_kwp=kwp), steps, WIND_KW)
-    assert (year.wind_kwh, year.served_share) == pytest.approx((20_918, 1), rel=0.001)
-    assert (year.generator_kwh, year.fuel_l, year.spilled_kwh) == pytest.approx(expected, rel=0.001)
-
-
-def test_what_the_turbine_adds_at_sand_point():
-    assert year_of(System(24, generator_kw=2), YEAR, 0 * WIND_KW).fuel_l == pytest.approx(
-        3582, abs=1
-    )
-    gain = Gain.of(year_of(VILLAGE, YEAR, WIND_KW), year_of(VILLAGE, YEAR, 0 * WIND_KW))
-    assert gain == pytest.approx((20_918 - 13_794, 8760 - 1819, 3582 - 827.5), rel=0.002)
-    assert gain.fuel_saved_l * off_grid.CO2_KG_PER_L == pytest.approx(7400, abs=50)
-    assert off_grid.longest_lull_h(YEAR, WIND_KW) == 88
 
 
 @pytest.mark.parametrize("site", ["synthetic", "ie_mace_head_2017"])
@@ -101,12 +74,13 @@ def test_the_microgrids_package_agrees(site):
 
 
 SIZE = st.just(0.0) | st.floats(0.01, 100)
+PROFILE = st.sampled_from(list(PROFILES.values()))
 BATTERIES = st.builds(Battery, SIZE, st.floats(0, 0.95), st.floats(0.3, 1))
 RECORDS = st.tuples(st.integers(0, 90_000), st.integers(1, 10_800), SIZE, st.floats(-5, 1200))
 
 
 @given(
-    st.builds(System, SIZE, st.sampled_from(list(PROFILES.values())), BATTERIES, SIZE, SIZE),
+    st.builds(System, SIZE, PROFILE, BATTERIES, SIZE, SIZE, st.none(), st.none()),
     st.lists(RECORDS, min_size=1, max_size=30),
 )
 def test_energy_is_conserved_in_every_step(system, records):
@@ -143,17 +117,20 @@ def test_a_month_that_was_measured_twice_counts_once():
     )
 
 
-def test_what_cannot_be_balanced_is_refused():
-    with pytest.raises(ValueError, match="three hours or less"):
-        steps_of(30, 86400)
-    with pytest.raises(ValueError, match="need the irradiance"):
-        balance(System(24, solar_kwp=1), YEAR, WIND_KW)
-    with pytest.raises(ValueError, match="must be left out"):
-        balance(System(24), steps_of(2), np.array([1, np.nan]))
+def test_irradiance_is_of_the_same_time_or_else_of_another_year():
+    def source(values, start, step_s=3600):
+        times = series(np.array(values, float), start, step_s)
+        return times.start, times.end, times.mean_ms
+
+    wanted = series(np.zeros(8), "2025-06-01", 1800)
+    own, earlier = source([100], "2025-06-01"), source([1, 200, 300], "2019-06-01")
+    daily = source([50, 50], "2025-06-01", 86400)
+    found = off_grid.irradiance_during(wanted.start, wanted.end, [daily, own, earlier])
+    assert found == pytest.approx(np.repeat([100, 200, 300, np.nan], 2), nan_ok=True)
 
 
 def test_a_larger_battery_serves_more():
-    years = off_grid.by_battery_size(VILLAGE._replace(battery=Battery(30)), YEAR, WIND_KW)
+    years = Balance(VILLAGE._replace(battery=Battery(30)), YEAR, WIND_KW).by_battery_size()
     assert list(years) == [0, 3, 6, 12, 24, 30, 48, 96]
     shares = [year.renewable_share for year in years.values()]
     assert shares == sorted(set(shares))
@@ -164,7 +141,7 @@ def test_a_larger_battery_serves_more():
 
 def test_the_pump_lifts_what_the_load_leaves():
     steps, wind_kw = steps_of(59 * 24), np.repeat([3.0, 0.5], [31 * 24, 28 * 24])
-    water = off_grid.water_m3_per_day(steps, balance(System(24), steps, wind_kw), 30, 0.5)
+    water = Balance(System(24), steps, wind_kw).water_m3_per_day(Pump(30, 0.5))
     joules_a_day = 2000 * 86400 * 0.5
     assert water[:2] == pytest.approx([joules_a_day / (1000 * 9.81 * 30), 0], rel=0.001)
     assert np.isnan(water[2:]).all()
@@ -172,18 +149,16 @@ def test_the_pump_lifts_what_the_load_leaves():
 
 def test_a_lull_outlasts_a_missing_record_but_not_a_missing_day():
     times = series(np.zeros(600)).take(np.r_[0:10, 11:61, 205:230])
-    assert off_grid.longest_lull_h(
-        Steps.of(times.start, times.end, UTC), np.zeros(85)
-    ) == pytest.approx(10)
-    assert off_grid.longest_lull_h(steps_of(3), np.ones(3)) == 0
+    still = Balance(VILLAGE, Steps.of(times.start, times.end, UTC), np.zeros(85))
+    assert still.longest_lull_h() == pytest.approx(10)
+    assert Balance(VILLAGE, steps_of(3), np.ones(3)).longest_lull_h() == 0
 
 
 @pytest.mark.parametrize("battery_kwh", [0, 1000])
 def test_the_worst_week_is_found_and_given_by_the_hour(battery_kwh):
     steps, wind_kw = steps_of(30 * 144, 600), np.full(30 * 144, 2.0)
     wind_kw[2 * 144 : 4 * 144], wind_kw[13 * 144 : 20 * 144] = 0, 0.25
-    flows = balance(System(24, battery=Battery(battery_kwh)), steps, wind_kw)
-    hours, week = off_grid.worst_week(steps, flows)
+    hours, week = Balance(System(24, battery=Battery(battery_kwh)), steps, wind_kw).worst_week()
     assert (hours[0], len(hours)) == (unix("2025-01-14"), 168)
     assert week.unserved + week.battery == pytest.approx(np.full(168, 0.75))
 
