@@ -1,7 +1,6 @@
 """A live message in words, for the terminal."""
 
-from collections.abc import Mapping
-from typing import Any
+from edge.assessment.result import Live
 
 CLOCK_STATES = {
     "synchronised": "synchronised",
@@ -9,21 +8,20 @@ CLOCK_STATES = {
     "unknown": "taken as right (this machine cannot tell)",
 }
 
-_FORMS = {
-    "direction_deg": " from {:.0f}°",
-    "gust_ms": ", gust {:.1f}",
-    "power_density_wm2": ", {:.0f} W/m²",
-}
 
-
-def describe_wind(live: Mapping[str, Any]) -> str:
+def describe_wind(live: Live) -> str:
     if live["speed_ms"] is None:
         return f"the sample was flagged: {', '.join(live['flags'])}"
-    parts = (form.format(live[key]) for key, form in _FORMS.items() if live[key] is not None)
+    details = (
+        (" from {:.0f}°", live["direction_deg"]),
+        (", gust {:.1f}", live["gust_ms"]),
+        (", {:.0f} W/m²", live["power_density_wm2"]),
+    )
+    parts = (form.format(value) for form, value in details if value is not None)
     return f"{live['speed_ms']:.1f} m/s{''.join(parts)}"
 
 
-def describe_turbines(live: Mapping[str, Any]) -> list[str]:
+def describe_turbines(live: Live) -> list[str]:
     return [
         f"{turbine['model']} at {turbine['hub_height_m']:g} m: {turbine['power_kw']:.1f} kW"
         for turbine in live["turbines"]

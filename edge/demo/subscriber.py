@@ -7,19 +7,19 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from drivers.errors import InputError
+from edge.assessment.result import Live
 from edge.live_text import describe_turbines, describe_wind
 from edge.mqtt.client import explain_failure, new_client
+from edge.mqtt.payloads import Health, RecordPayload
 from edge.mqtt.settings import Broker
 from edge.printable import printable
 
-Payload = dict[str, Any]
 
-
-def _live(live: Payload) -> list[str]:
+def _live(live: Live) -> list[str]:
     return ["; ".join([describe_wind(live), *describe_turbines(live)])]
 
 
-def _record(record: Payload) -> list[str]:
+def _record(record: RecordPayload) -> list[str]:
     flags = f" ({', '.join(record['flags'])})" if record["flags"] else ""
     return [
         f"no. {record['seq']}: mean {record['mean_ms']:.2f} m/s, sd {record['sd_ms']:.2f}, "
@@ -27,7 +27,7 @@ def _record(record: Payload) -> list[str]:
     ]
 
 
-def _assessment(assessment: Payload) -> list[str]:
+def _assessment(assessment: dict[str, Any]) -> list[str]:
     speed, weibull = assessment["speed"], assessment["weibull"]
     return [
         f"{assessment['period']['records']:,} records: mean {speed['mean_ms']:.3f} m/s, "
@@ -43,12 +43,12 @@ def _assessment(assessment: Payload) -> list[str]:
     ]
 
 
-def _health(health: Payload) -> list[str]:
+def _health(health: Health) -> list[str]:
     sensors = ", ".join(f"{one['sensor']} {one['state']}" for one in health["sensors"])
     return [f"{sensors}; clock {health['clock']['state']}", *health["alarms"]]
 
 
-_FORMATTERS: dict[str, Callable[[Payload], list[str]]] = {
+_FORMATTERS: dict[str, Callable[[Any], list[str]]] = {
     "live": _live,
     "record": _record,
     "assessment": _assessment,

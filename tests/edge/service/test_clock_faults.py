@@ -180,7 +180,7 @@ def test_the_system_clock_wakes_when_its_wakeup_is_set():
 )
 def test_the_kernel_is_believed_only_where_it_could_know(state, time_service, verdict):
     clock = SystemClock()
-    clock._adjtimex, clock._doubt_counts = lambda _: state, time_service
+    clock._adjtimex, clock._has_time_service = lambda _: state, time_service
     assert clock.synchronised() is verdict
 
 
