@@ -29,7 +29,7 @@ from edge.service.systemd import Notifier
 from edge.snapshot import SnapshotWriter
 from edge.store.samples import Sample, last_segment
 from edge.store.store import Store
-from edge.study.settings import dump_study
+from edge.study.settings import dump_for_office
 from edge.wind.campaign import Campaign
 
 if TYPE_CHECKING:
@@ -118,7 +118,7 @@ class Service:
         if config.mqtt is None:
             return None
         publisher = Publisher(config.mqtt, str(config.study.site), self._faults, self._wake)
-        publisher.set_site(dump_study(config.study), config.sample_s, config.record_s)
+        publisher.set_site(dump_for_office(config.study), config.sample_s, config.record_s)
         return publisher
 
     def _make_long_term(self) -> "LongTerm | None":
