@@ -141,10 +141,11 @@ def test_the_watchdog_is_fed_only_while_the_main_loop_turns(tmp_path, monkeypatc
             assert systemd.recv(99) == b"WATCHDOG=1"
 
 
-def test_a_store_path_that_leads_to_a_logger_s_file_leaves_it_alone(tmp_path):
+def test_a_store_path_that_leads_to_a_logger_s_file_leaves_it_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.cli.commands.run.stop_on_signals", lambda _: None)
     (tmp_path / "old.csv").write_text("time,speed\n")
     config = write_config(tmp_path, store={"path": "old.csv"})
     for command in (["run"], ["check", "--salvage"]):
-        result = windmast(*command, "--config", config)
-        assert (result.returncode, "another kind of file" in result.stderr) == (1, True)
+        result = CliRunner().invoke(main, [*command, "--config", str(config)])
+        assert (result.exit_code, "another kind of file" in result.stderr) == (1, True)
     assert (tmp_path / "old.csv").read_text() == "time,speed\n"
