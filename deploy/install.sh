@@ -13,16 +13,18 @@ CURRENT=$PREFIX/current
 WHEELS=$PREFIX/wheels
 ETC=/etc/windmast
 CONFIG=$ETC/windmast.toml
-DRIVER_WHEELS=("$ETC"/drivers/*.whl)
 DATA=/var/lib/windmast
 BACKUPS=/var/backups/windmast
 UNIT_FOLDER=/etc/systemd/system
 SERVICES=(windmast windmast-web windmast-collect)
-# Numbered so as to override the drop-ins of Raspberry Pi OS.
-WATCHDOG_CONF=/etc/systemd/system.conf.d/90-windmast.conf
-PANIC_CONF=/etc/sysctl.d/90-windmast.conf
-JOURNAL_CONF=/etc/systemd/journald.conf.d/90-windmast.conf
 PYTHON=/usr/bin/python3
+
+# shellcheck source-path=SCRIPTDIR/..
+{
+    . "$SOURCE"/deploy/installer/build.sh
+    . "$SOURCE"/deploy/installer/stores.sh
+    . "$SOURCE"/deploy/installer/system.sh
+}
 
 usage() {
     cat <<END
@@ -47,41 +49,11 @@ is_bundle() { [[ -e $SOURCE/SHA256SUMS ]]; }
 is_32_bit() { [[ $(getconf LONG_BIT) == 32 ]]; }
 as_service() { runuser -u windmast -- "$@"; }
 python_version() { $PYTHON -c 'import sys; print(*sys.version_info[:2], sep=".")'; }
-checksums() { (cd "$SOURCE" && find "$@" -type f ! -name '*.pyc' -exec sha256sum {} + | LC_ALL=C sort); }
 
-# --- Building a release
+# Run a command as the service, and show its output only if it fails.
+quietly() { as_service "$@" >"$SCRATCH/output" 2>&1 || { cat "$SCRATCH/output" >&2; false; }; }
 
-check_bundle() {
-    local system
-    checksums PLATFORMS deploy systemd wheels | cmp --quiet - "$SOURCE/SHA256SUMS" ||
-        fail "the files in $SOURCE do not match SHA256SUMS. Copy the archive again, and unpack" \
-            "it in an empty folder."
-    system="$(dpkg --print-architecture) with Python $(python_version)"
-    grep -qxF "$system" "$SOURCE/PLATFORMS" ||
-        fail "this system is $system, but the bundle is for $(paste -sd , "$SOURCE/PLATFORMS")." \
-            "Install from a copy of the repository, with a network."
-}
-
-# PyPI has no 32-bit wheels of the compiled libraries, so there they come from Debian.
-install_packages() {
-    local extras=$1 wanted=(python3 python3-pip-whl ca-certificates) absent=() package
-    if is_32_bit; then
-        wanted+=(python3-numpy)
-        [[ $extras != *report* ]] || wanted+=(python3-matplotlib python3-markupsafe)
-        [[ $extras != *postgres* ]] || wanted+=(libpq5 python3-yaml)
-    fi
-    for package in "${wanted[@]}"; do
-        [[ $(dpkg-query -Wf '${db:Status-Status}' "$package" 2>&1) == installed ]] ||
-            absent+=("$package")
-    done
-    if ((${#absent[@]})); then
-        say "Installing ${absent[*]}"
-        apt-get -qq update
-        DEBIAN_FRONTEND=noninteractive apt-get -qq install --no-install-recommends "${absent[@]}"
-    fi
-    $PYTHON -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-        fail "this system has $($PYTHON -V); windmast needs 3.11, as in bookworm or later."
-}
+# --- Configuration
 
 make_user_and_folders() {
     getent passwd windmast >/dev/null ||
@@ -93,99 +65,6 @@ make_user_and_folders() {
     # A command run with plain sudo may have left files that the service cannot write.
     chown -hR windmast: $DATA
 }
-
-# A release is named by a hash of its inputs, so that an unchanged one is never built twice.
-release_name() {
-    local extras=$1 inputs=(pyproject.toml drivers edge firmware_bridge systemd)
-    ! is_bundle || inputs=(SHA256SUMS)
-    inputs+=("${DRIVER_WHEELS[@]}")
-    { echo "$extras"; python_version; checksums "${inputs[@]}"; } | sha256sum | cut -c 1-12
-}
-
-# Print the libraries that pip must supply for these extras, one to a line.
-requirements() {
-    $PYTHON - "$SOURCE/pyproject.toml" "$1" <<'END'
-import sys, tomllib
-with open(sys.argv[1], "rb") as file:
-    project = tomllib.load(file)["project"]
-lines = project["dependencies"]
-for extra in filter(None, sys.argv[2].split(",")):
-    lines += project["optional-dependencies"][extra]
-if sys.maxsize < 2**32:
-    from_debian = ("numpy", "matplotlib")
-    lines = [line.replace("[binary]", "") for line in lines if not line.startswith(from_debian)]
-print(*lines, sep="\n")
-END
-}
-
-# pip is unpacked from its wheel, so python3-venv is not needed.
-make_environment() {
-    local release=$1 options=(--clear --without-pip) folder=/usr/share/python-wheels
-    ! is_32_bit || options+=(--system-site-packages)
-    ! is_bundle || folder=$SOURCE/wheels
-    $PYTHON -m venv "${options[@]}" "$release"
-    $PYTHON -m zipfile --extract "$folder"/pip-*.whl "$release"/lib/python*/site-packages
-}
-
-run_pip() { "$1/bin/python" -m pip --quiet --disable-pip-version-check --no-cache-dir "${@:2}"; }
-
-# Libraries are kept in WHEELS, so an upgrade uses the link only when it needs a new one.
-install_from_source() {
-    local release=$1 extras=$2 list=$SCRATCH/requirements.txt
-    # The postgres extra names a 64-bit wheel; the list holds what serves on this system.
-    local others=${extras/,postgres/}
-    local offline=(install --no-compile --no-index --find-links "$WHEELS" --requirement "$list"
-        "$SOURCE${others:+[$others]}")
-    requirements "$extras" >"$list"
-    run_pip "$release" "${offline[@]}" 2>/dev/null && return
-    say "Downloading libraries"
-    run_pip "$release" wheel --prefer-binary --wheel-dir $WHEELS hatchling --requirement "$list" &&
-        run_pip "$release" "${offline[@]}"
-}
-
-build() {
-    local release=$1 extras=$2
-    say "Building $release"
-    make_environment "$release"
-    if is_bundle; then
-        run_pip "$release" install --no-compile --no-index --find-links "$SOURCE/wheels" \
-            "windmast${extras:+[$extras]}"
-    else
-        install_from_source "$release" "$extras"
-    fi || fail "the libraries could not be installed; see above. Nothing was replaced."
-    if ((${#DRIVER_WHEELS[@]})); then
-        run_pip "$release" install --no-compile --no-index "${DRIVER_WHEELS[@]}" ||
-            fail "the wheels in $ETC/drivers could not be installed. Nothing was replaced."
-    fi
-    [[ -n $extras ]] || touch "$release/logger-only"
-    # The service cannot write bytecode. What it has little or no use for is skipped, to save time.
-    $PYTHON -m compileall -qq -x '/(tests|pip|f2py|distutils|fontTools)/' "$release/lib" || true
-    self_test "$release" "$extras" ||
-        fail "the new release does not work on this system; see above. Nothing was replaced."
-    # The units mark the release as complete, so they come last, once the rest is on the card.
-    cp -r --no-preserve=mode "$SOURCE/systemd" "$release/systemd.part"
-    sync --file-system "$release"
-    mv "$release/systemd.part" "$release/systemd"
-}
-
-self_test() {
-    local release=$1 extras=$2 store
-    say "Testing it on sample data"
-    store=$(sample_store "$release") || return
-    # bookworm's numpy for 32-bit x86 makes this 1 on some processors.
-    ! is_32_bit || quietly "$release/bin/python" -I -c 'import numpy
-assert not (numpy.ones(64, int) // 2).any(), "this numpy divides wrongly"' || return
-    if [[ $extras == *report* ]]; then
-        quietly env MPLCONFIGDIR="$SCRATCH" "$release/bin/windmast" report "$store" \
-            -o "$SCRATCH/report.html" || return
-    fi
-    [[ $extras != *postgres* ]] || quietly "$release/bin/python" -I -c 'import psycopg'
-}
-
-# Run a command as the service, and show its output only if it fails.
-quietly() { as_service "$@" >"$SCRATCH/output" 2>&1 || { cat "$SCRATCH/output" >&2; false; }; }
-
-# --- Configuration
 
 write_mast_config() {
     say "Writing $CONFIG"
@@ -240,91 +119,6 @@ find_stores() {
             "path = \"$DATA/windmast.db\"; or add ReadWritePaths=$folder under [Service]" \
             "with \`systemctl edit windmast\`."
     [[ ! -s $store ]] || STORES+=("$store")
-}
-
-# --- Stores
-
-# Print the path of a store of invented wind that this release has made.
-sample_store() {
-    local store=$SCRATCH/${1##*/}.db hour
-    if [[ ! -e $store ]]; then
-        echo "time,speed (m/s),direction" >"$SCRATCH/sample.csv"
-        for hour in {0..239}; do
-            printf '2020-01-%02dT%02d:00Z,%d.5,%d\n' \
-                $((hour / 24 + 1)) $((hour % 24)) $((hour * 7 % 11 + 1)) $((hour * 37 % 360))
-        done >>"$SCRATCH/sample.csv"
-        quietly "$1/bin/windmast" import "$SCRATCH/sample.csv" --height 10 --store "$store" || return
-    fi
-    echo "$store"
-}
-
-# Print a store's format, or 0 if it is damaged: the service salvages such a store by itself.
-store_format() {
-    as_service $PYTHON -I -c 'import sqlite3, sys
-db = sqlite3.connect(sys.argv[1])
-print(*db.execute("PRAGMA user_version").fetchone())
-db.close()' "$1" 2>/dev/null || echo 0
-}
-
-# Print the newest store format that a release can open.
-release_format() { local store; store=$(sample_store "$1") && store_format "$store"; }
-
-# The previous release makes the backup if it can, so that it can also read it after a rollback.
-back_up() {
-    local release=$1 previous=$2 folder=$BACKUPS/${1##*/} store
-    ((${#STORES[@]})) || return 0
-    say "Backing up to $folder"
-    as_service mkdir -p "$folder"
-    for store in "${STORES[@]}"; do
-        { [[ -n $previous ]] && quietly "$previous/bin/windmast" backup "$store" -o "$folder"; } ||
-            quietly "$release/bin/windmast" backup "$store" -o "$folder" ||
-            fail "no backup could be made, so nothing was replaced."
-    done
-    keep_only $BACKUPS "$release" "$previous"
-}
-
-# Delete the releases, or their backups, other than these two. A mast's clock may be wrong, so
-# they are chosen by name and not by age.
-keep_only() {
-    find "$1" -mindepth 1 -maxdepth 1 -regextype posix-extended -regex '.*/[0-9a-f]{12}' \
-        ! -name "${2##*/}" ! -name "${3##*/}" -exec rm -rf {} +
-}
-
-# Set a store aside, and put its backup in its place if that is no newer than the given format.
-restore() {
-    local store=$1 backup=$2 format=$3 name=${1##*/} number=1 aside file
-    while aside=${store%/*}/rolled-back/$number; [[ -e $aside/$name || -e $aside/$name.merged ]]; do
-        number=$((number + 1))
-    done
-    as_service mkdir -p "$aside"
-    rm -f "$store.part"
-    if [[ -s $backup ]] && (($(store_format "$backup") <= format)); then
-        # On a full card there is no room for a copy.
-        cp -p "$backup" "$store.part" || mv "$backup" "$store.part"
-        sync "$store.part"
-    fi
-    for file in "$store"{,-wal,-shm}; do [[ ! -e $file ]] || mv "$file" "$aside"; done
-    if [[ -e $store.part ]]; then
-        mv "$store.part" "$store"
-        say "$store had been migrated, so the backup from before the upgrade is in its place."
-    else
-        say "$store is too new for that release and has no older backup, so it starts empty."
-    fi
-    say "The newer store is kept as $aside/$name. The next upgrade merges its records back."
-}
-
-merge_rolled_back_stores() {
-    local store newer
-    for store in "${STORES[@]}"; do
-        for newer in "${store%/*}"/rolled-back/*/"${store##*/}"; do
-            if quietly $CURRENT/bin/windmast import "$newer" --store "$store"; then
-                mv "$newer" "$newer.merged"
-                say "Merged the records of $newer. It is kept, for its samples, as $newer.merged"
-            else
-                say "$newer was NOT merged, and is kept."
-            fi
-        done
-    done
 }
 
 # --- Switching releases
@@ -391,56 +185,6 @@ roll_back() {
     restart "$@" || fail "the previous release does not start; \`journalctl -u $1\` says why."
 }
 
-# --- System settings for an unattended mast
-
-# add_setting FILE PURPOSE LINE...: a file that exists is kept, so that a user's edits last.
-add_setting() {
-    [[ ! -e $1 ]] || return 0
-    mkdir -p "${1%/*}"
-    printf '%s\n' "# Added by windmast's installer, and removed by its --uninstall." "${@:3}" >"$1"
-    say "Added $1: $2"
-    SETTINGS_CHANGED=true
-}
-
-reload_settings() {
-    sync --file-system /etc
-    booted || return 0
-    systemctl daemon-reload
-    systemctl restart systemd-sysctl systemd-journald || say "The settings apply from the next boot."
-}
-
-add_system_settings() {
-    SETTINGS_CHANGED=false
-    [[ -e $PANIC_CONF ]] || cat /proc/sys/kernel/panic >$PREFIX/original-panic
-    [[ -d /var/log/journal ]] || touch $PREFIX/journal-was-volatile
-    # At 15 s, a board that is busy with a slow card can reboot for ever.
-    add_setting $WATCHDOG_CONF "the hardware watchdog reboots a system that hangs for a minute" \
-        '[Manager]' RuntimeWatchdogSec=60
-    add_setting $PANIC_CONF "a kernel panic reboots after 10 s" 'kernel.panic = 10'
-    add_setting $JOURNAL_CONF "the newest 32 MB of the journal are kept across power cuts" \
-        '[Journal]' Storage=persistent SystemMaxUse=32M SyncIntervalSec=1min
-    $SETTINGS_CHANGED || return 0
-    reload_settings
-    booted || return 0
-    journalctl --flush || true
-    [[ -e /dev/watchdog ]] || say "This machine has no /dev/watchdog, so a hang will NOT reboot it."
-}
-
-remove_system_settings() {
-    local file
-    [[ -e $WATCHDOG_CONF || -e $PANIC_CONF || -e $JOURNAL_CONF ]] || return 0
-    for file in $WATCHDOG_CONF $PANIC_CONF $JOURNAL_CONF; do
-        rm -f "$file"
-        say "Removed $file"
-    done
-    if booted && [[ -s $PREFIX/original-panic && -w /proc/sys/kernel/panic ]]; then
-        cat $PREFIX/original-panic >/proc/sys/kernel/panic
-    fi
-    # By default, journald keeps its files on disk whenever this folder exists.
-    [[ ! -e $PREFIX/journal-was-volatile ]] || rm -rf /var/log/journal
-    reload_settings
-}
-
 # --- Actions
 
 # Switch to a built release. If its services do not start, return to the previous one.
@@ -492,8 +236,14 @@ install_or_upgrade() {
     fi
     check_settings "$release"
     find_stores
-    install -m 755 "$SELF" $PREFIX/install.sh
-    if [[ $release == "$previous" ]]; then activate "$release"; else switch_to "$release" "$previous"; fi
+    # A rollback must not depend on the source folder, which may be long gone.
+    install -D -t $PREFIX/deploy "$SELF"
+    install -D -m 644 -t $PREFIX/deploy/installer "$SOURCE"/deploy/installer/*.sh
+    if [[ $release == "$previous" ]]; then
+        activate "$release"
+    else
+        switch_to "$release" "$previous"
+    fi
     systemctl --quiet enable $service
     merge_rolled_back_stores
     $office || add_system_settings

@@ -75,7 +75,7 @@ after_power_cut() {
     measuring
 
     step "Roll back"
-    /opt/windmast/install.sh --rollback
+    /opt/windmast/deploy/install.sh --rollback
     [[ $(readlink /opt/windmast/current) == "$first" ]]
     measuring
 
@@ -89,7 +89,7 @@ after_panic() {
     runuser -u windmast -- windmast check
 
     step "Uninstall undoes the system settings"
-    /opt/windmast/install.sh --uninstall
+    /opt/windmast/deploy/install.sh --uninstall
     watchdog_is inactive
     [[ $(cat /proc/sys/kernel/panic) == 0 && ! -e /var/log/journal && -s $STORE ]]
 }

@@ -104,7 +104,7 @@ mend_the_logger /src
 
 step "Roll back on request. The format is the same, so the store stays in use"
 held=$(records $STORE)
-/opt/windmast/install.sh --rollback
+/opt/windmast/deploy/install.sh --rollback
 windmast --version | grep 98.0
 [[ ! -e /var/lib/windmast/rolled-back ]]
 (($(records $STORE) >= held))

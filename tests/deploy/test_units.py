@@ -85,6 +85,9 @@ def test_the_unit_runs_a_real_command_with_real_options(unit):
 def test_the_scripts_pass_shellcheck():
     scripts = [ROOT / "deploy/install.sh", *ROOT.glob("tests/*/*.sh")]
     result = subprocess.run(
-        [need("shellcheck"), *scripts], cwd=ROOT, capture_output=True, text=True
+        [need("shellcheck"), "--external-sources", "--check-sourced", *scripts],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
     )
     assert (result.returncode, result.stdout) == (0, "")

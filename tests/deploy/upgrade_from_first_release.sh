@@ -71,14 +71,14 @@ runuser -u windmast -- windmast check $FLEET_STORE
 step "A key that the first release would refuse stops a rollback"
 cp $CONFIG /tmp/config
 echo 'checks.low_supply_v = 11' >>$CONFIG
-refused low_supply_v /opt/windmast/install.sh --rollback
+refused low_supply_v /opt/windmast/deploy/install.sh --rollback
 cp /tmp/config $CONFIG
 logging
 
 step "Roll back on request"
 systemctl stop windmast
 periods $STORE >>/tmp/logged
-/opt/windmast/install.sh --rollback
+/opt/windmast/deploy/install.sh --rollback
 runs_first_release
 [[ $(format $FLEET_STORE) == 1 && ! -e /etc/systemd/system/windmast-reference.timer ]]
 if holds_all_of /tmp/logged; then false; fi
