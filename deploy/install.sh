@@ -152,7 +152,7 @@ is_wanted() { is_running "$1" || { booted && systemctl --quiet is-enabled "$1" 2
 # Print the services that pass this test.
 services_that() {
     local service
-    for service in "${SERVICES[@]}"; do ! "$1" "$service" || echo "$service"; done
+    for service in "${SERVICES[@]}"; do ! "$1" "$service" || echo -n "$service "; done
 }
 
 # Restart these services. Fails unless the logger and the collector are still up a moment later.
@@ -198,7 +198,7 @@ switch_to() {
     back_up "$release" "$previous"
     rm -f "$release/previous"
     [[ -z $previous ]] || ln -s "$previous" "$release/previous"
-    mapfile -t running < <(services_that is_running)
+    read -ra running <<<"$(services_that is_running)"
     activate "$release"
     if ! restart "${running[@]}"; then
         [[ -d $previous ]] || fail "it did not start; \`journalctl -u ${running[0]}\` says why."
@@ -263,7 +263,7 @@ roll_back_on_request() {
     chown windmast: "$SCRATCH"
     check_settings $CURRENT/previous
     find_stores
-    mapfile -t wanted < <(services_that is_wanted)
+    read -ra wanted <<<"$(services_that is_wanted)"
     roll_back "${wanted[@]}"
     say "Rolled back to $($CURRENT/bin/windmast --version)"
 }

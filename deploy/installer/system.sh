@@ -24,7 +24,7 @@ reload_settings() {
 
 add_system_settings() {
     SETTINGS_CHANGED=false
-    [[ -e $PANIC_CONF ]] || cat /proc/sys/kernel/panic >$PREFIX/original-panic
+    [[ -e $PANIC_CONF ]] || ! booted || cat /proc/sys/kernel/panic >$PREFIX/original-panic
     [[ -d /var/log/journal ]] || touch $PREFIX/journal-was-volatile
     # At 15 s, a board that is busy with a slow card can reboot for ever.
     add_setting $WATCHDOG_CONF "the hardware watchdog reboots a system that hangs for a minute" \
