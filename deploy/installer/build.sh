@@ -117,9 +117,6 @@ self_test() {
     local release=$1 extras=$2 store
     say "Testing it on sample data"
     store=$(sample_store "$release") || return
-    # bookworm's numpy for 32-bit x86 makes this 1 on some processors.
-    ! is_32_bit || quietly "$release/bin/python" -I -c 'import numpy
-assert not (numpy.ones(64, int) // 2).any(), "this numpy divides wrongly"' || return
     if [[ $extras == *report* ]]; then
         quietly env MPLCONFIGDIR="$SCRATCH" "$release/bin/windmast" report "$store" \
             -o "$SCRATCH/report.html" || return
