@@ -49,7 +49,10 @@ remove_system_settings() {
     if booted && [[ -s $PREFIX/original-panic && -w /proc/sys/kernel/panic ]]; then
         cat $PREFIX/original-panic >/proc/sys/kernel/panic
     fi
-    # By default, journald keeps its files on disk whenever this folder exists.
-    [[ ! -e $PREFIX/journal-was-volatile ]] || rm -rf /var/log/journal
     reload_settings
+    # By default, journald keeps its files on disk whenever this folder exists.
+    if [[ -e $PREFIX/journal-was-volatile ]]; then
+        ! booted || journalctl --relinquish-var
+        rm -rf /var/log/journal
+    fi
 }
