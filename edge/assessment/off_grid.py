@@ -180,11 +180,11 @@ def _diesel_cost(system: System, without: Year) -> float | None:
 
 
 def _merit(row: result.Turbine) -> tuple[float, ...]:
-    """The cheapest useful kWh first, then the most useful energy. With no load, all are equal."""
+    """The cheapest useful kWh first, then the most useful kWh per rated kW. A pump alone ties."""
     if (figures := row["off_grid"]) is None:
         return ()
     cost = figures["cost_per_useful_kwh"]
-    return math.inf if cost is None else cost, -round(figures["useful_kwh"]), row["rated_kw"]
+    return math.inf if cost is None else cost, -figures["useful_kwh"] / row["rated_kw"]
 
 
 def _system_figures(basis: _Basis, without: Balance) -> result.OffGridSystem:

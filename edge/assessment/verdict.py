@@ -152,7 +152,7 @@ def _turbine(assessment: Brief) -> Iterator[str]:
         merit = "capacity factor" if best["cost_per_kwh"] is None else "cost of energy"
         if figures := best["off_grid"]:
             is_priced = figures["cost_per_useful_kwh"] is not None
-            merit = "the cost of a useful kWh" if is_priced else "useful energy"
+            merit = "the cost of a useful kWh" if is_priced else "useful energy for its size"
         opening = f"Of {len(turbines)} {kind}, the best by {merit} is the {machine}. It"
     yield f"{opening} should give about {kwh(best['p50_kwh'])} kWh a year after losses (P50)."
     if corrected(assessment):
@@ -211,7 +211,7 @@ def _useful_cost(year: OffGrid, assessment: Brief) -> Iterator[str]:
         )
         yield f"That leaves out {_unpriced_works(assessment)}the rest of the system."
     elif year["useful_kwh"] >= 1:
-        yield "Give prices before choosing: a large turbine serves more, but may waste most."
+        yield "Give its price to learn the cost of a useful kWh."
     if (diesel := year["diesel_cost_per_kwh"]) is not None:
         yield f"A kWh from the generator costs {money(diesel, assessment)} today, in fuel alone."
 

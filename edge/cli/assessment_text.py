@@ -127,14 +127,18 @@ def _off_grid(a: Assessment) -> Section:
     yield "Off the grid"
     yield from textwrap.wrap(describe_system(system), WIDTH - 2)
     if rows := [[("", name), *cells.items()] for name, cells in off_grid_rows(a)]:
-        half = len(rows[0]) // 2 + 1
-        yield from _table("A year", (dict(row[:half]) for row in rows))
-        yield from _table("", (dict(row[:1] + row[half:]) for row in rows))
+        yield from _table("A year", (dict(row[:7]) for row in rows))
+        yield from _table(
+            "What the turbine adds", (dict(r[:1] + r[7:]) for r in rows[:-1] if r[7:])
+        )
     yield from _table(
         "Water, cubic metres a day",
         (
             _pair(row["model"], row["hub_height_m"])
-            | {month[:3]: _cell(m3) for month, m3 in zip(MONTH_NAMES, water, strict=True)}
+            | {
+                m[:3]: _cell(m3, ",.1f" if (m3 or 0) < 100 else "")
+                for m, m3 in zip(MONTH_NAMES, water, strict=True)
+            }
             for row in a["turbines"]
             if (water := row.get("water_m3_per_day"))
         ),

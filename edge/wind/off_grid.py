@@ -142,18 +142,21 @@ class Balance:
 
     @cached_property
     def year(self) -> Year:
+        def total(rate: Floats) -> float:
+            return float((rate * hours).sum())  # `@` would start BLAS threads, which spin.
+
         flows, hours = self.flows, self.steps.year_hours
         # Rounding can leave a trace of a deficit, for which no generator would start.
         running = flows.generator > 1e-9
         rates_l = _IDLE_L_PER_KWH * self.system.generator_kw + _OUTPUT_L_PER_KWH * flows.generator
         return Year(
-            load_kwh=float(flows.load @ hours),
-            wind_kwh=float(flows.wind @ hours),
-            generator_kwh=float(flows.generator @ hours),
-            unserved_kwh=float(flows.unserved @ hours),
-            spilled_kwh=float(flows.spilled @ hours),
+            load_kwh=total(flows.load),
+            wind_kwh=total(flows.wind),
+            generator_kwh=total(flows.generator),
+            unserved_kwh=total(flows.unserved),
+            spilled_kwh=total(flows.spilled),
             generator_h=float(hours[running].sum()),
-            fuel_l=float(rates_l[running] @ hours[running]),
+            fuel_l=total(rates_l * running),
         )
 
     def by_battery_size(self) -> dict[float, Year]:

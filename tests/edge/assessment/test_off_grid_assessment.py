@@ -107,7 +107,7 @@ def test_a_load_ranks_by_what_is_useful_and_changes_no_yield(year, config):
     assert (plain[0]["model"], priced[0]["model"]) == ("nps-100c-24", "skystream-3.7")
     assert [row["p50_kwh"] for row in plain] == [row["p50_kwh"] for row in priced[::-1]]
     assert [row["rank"] for row in priced] == [1, 2, 3]
-    assert turbines(VILLAGE)[0]["model"] == "nps-100c-24"
+    assert turbines(VILLAGE)[0]["model"] == "skystream-3.7"
 
 
 @pytest.mark.parametrize("shear", ["justus", "log-law", "speed-dependent"])
