@@ -3,6 +3,7 @@ import tempfile
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # As the command does; numpy reads it on import.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each command would compile our source anew.
 
 import pytest
 from hypothesis import HealthCheck, settings
