@@ -42,5 +42,6 @@ def require_report_extra(command: str, *libraries: str) -> None:
     if absent := [name for name in libraries if find_spec(name) is None]:
         raise InputError(
             f"`windmast {command}` needs {', '.join(absent)}, from the report extra. In the folder "
-            f"of windmast's source, run: {sys.executable} -m pip install '.[report]'"
+            f"of windmast's source, run: {sys.executable} -m pip install '.[report]'. On an "
+            "installed mast, run `sudo deploy/install.sh --full`."
         )

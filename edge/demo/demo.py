@@ -18,17 +18,20 @@ from drivers.errors import InputError
 from drivers.modbus.simulator import ModbusSimulator
 from drivers.options import Options
 from drivers.simulated import WindModel
-from edge.config import Config, load_config
+from edge.config import load_config
 from edge.demo import history
 from edge.demo.subscriber import printing
 from edge.mqtt.settings import read_broker
 from edge.service.clock import SystemClock
 from edge.service.main_loop import Service
 from edge.store.store import Store
-from edge.study.settings import dump_study
+from edge.study.settings import dump_study, load_study
+from edge.study.study import Study
 
 _CUPS_UNIT, _VANE_UNIT = 1, 2
 _DASHBOARD_PORT = 8642
+_END_OF_2025 = 1_767_258_000
+"""At Sand Point."""
 
 _CONFIG = f"""
 [site]
@@ -88,7 +91,7 @@ def demo_service(url: str | None, echo: Callable[[str], None]) -> Iterator[Servi
         path = Path(folder, "windmast.toml")
         path.write_text(_CONFIG.format(port=port, url=json.dumps(url), protocol=protocol))
         config = load_config(path)
-        _fill_store(config)
+        _fill_store(config.store_path, config.study, time.time())
         dashboard = stack.enter_context(_dashboard(path))
         echo(_INTRODUCTION.format(port=port, url=url, dashboard=dashboard))
         yield Service(config, SystemClock())
@@ -104,10 +107,18 @@ def _anemometer() -> ModbusSimulator:
     return ModbusSimulator(read_registers)
 
 
-def _fill_store(config: Config) -> None:
-    with Store.open(config.store_path, create=True) as store:
-        store.set_study(dump_study(config.study), config.study.timezone)
-        store.add(history.year_before("cups", time.time()), send=False)
+def save_year(path: Path) -> None:
+    """Write a new store that holds the demo's year, dated 2025."""
+    if path.exists():
+        raise InputError(f"{path}: it exists already; choose another name.")
+    site = {"id": "demo", "elevation_m": history.ELEVATION_M, "timezone": history.TIMEZONE}
+    _fill_store(path, load_study({"format": 1, "site": site}), _END_OF_2025)
+
+
+def _fill_store(path: Path, study: Study, until: float) -> None:
+    with Store.open(path, create=True) as store:
+        store.set_study(dump_study(study), study.timezone)
+        store.add(history.year_before("cups", until), send=False)
 
 
 @contextmanager

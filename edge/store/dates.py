@@ -155,9 +155,15 @@ def select(store: Store, scope: Scope, stretch: int | None, *, flagged: bool) ->
 
 
 def redate(
-    store: Store, records: dict[int, Record], error_s: float, now: float, reason: str | None
+    store: Store,
+    records: dict[int, Record],
+    error_s: float,
+    now: float,
+    reason: str | None,
+    *,
+    with_samples: bool,
 ) -> Move:
-    """Move records and their samples by the nearest whole number of periods."""
+    """Move records by the nearest whole number of periods, and all sensors' samples if asked."""
     period_s = max(record.end - record.start for record in records.values())
     shift_s = round(error_s / period_s) * period_s
     start, end = min(r.start for r in records.values()), max(r.end for r in records.values())
@@ -177,7 +183,7 @@ def redate(
         f"WHERE segment IN (SELECT segment FROM record WHERE id {_LISTED}) "
         "AND time + coalesce(correction_s, 0) >= ? AND time + coalesce(correction_s, 0) < ? "
         "GROUP BY segment",
-        (ids, start, end),
+        (ids if with_samples else "[]", start, end),
     ).fetchall()
     changed = store.revise_where(partial(moved, shift_s=shift_s), f"id {_LISTED}", ids)
     _move_samples(store, samples, shift_s)

@@ -2,11 +2,13 @@
 
 import logging
 import signal
+from pathlib import Path
 
 import click
 
+from edge.cli.options.store import FILE
 from edge.cli.signals import stop_on_signals
-from edge.demo.demo import demo_service
+from edge.demo.demo import demo_service, save_year
 
 
 @click.command("demo")
@@ -14,8 +16,13 @@ from edge.demo.demo import demo_service
     "--seconds", type=click.FloatRange(0.01, 1e8), metavar="N", help="End after this long."
 )
 @click.option("--broker", metavar="URL", help="Use this broker in place of the embedded one.")
-def command(seconds: float | None, broker: str | None) -> None:
+@click.option("--save", type=FILE, metavar="DB", help="Only write the demo's year as a new store.")
+def command(seconds: float | None, broker: str | None, save: Path | None) -> None:
     """Run the service on a simulated anemometer, and show what a subscriber receives."""
+    if save:
+        save_year(save)
+        click.echo(f"Wrote a year of wind at Sand Point, Alaska, to {save}.")
+        return
     logging.getLogger("edge").setLevel(logging.WARNING)
     # Until the service runs, SIGTERM unwinds as Ctrl-C does, and so leaves nothing behind.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

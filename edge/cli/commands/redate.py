@@ -78,4 +78,6 @@ def _move(store: Store, params: dict[str, Any]) -> Move:
         error_s = parse_time(params["starts"], zone, "--starts") - min(
             r.start for r in records.values()
         )
-    return redate(store, records, error_s, time.time(), params["reason"])
+    return redate(
+        store, records, error_s, time.time(), params["reason"], with_samples=not scope.sensor
+    )

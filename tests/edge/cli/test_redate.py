@@ -90,6 +90,12 @@ def test_network_time_does_not_move_again_what_was_redated_by_hand(store):
     assert dates(store) == mended
 
 
+def test_moving_one_sensor_moves_no_sample(store):
+    samples = dates(store)[1]
+    run("redate", store, "--stretch", 2, "--sensor", NAME, "--by", "400d")
+    assert dates(store) == ([{"start": START + 600 * n, "flags": []} for n in range(9)], samples)
+
+
 def test_the_raw_samples_are_exported_as_they_are_stored(store, tmp_path):
     for _ in range(2):
         run("export", store, "--samples", "--from", "2025-01-01T01:00Z", "-o", tmp_path / "s.csv")

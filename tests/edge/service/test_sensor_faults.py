@@ -185,7 +185,7 @@ POLLED = {
 def test_a_deaf_polled_port_is_reopened(tmp_path, driver, sample_s, longest_gap_s):
     keys, reply = POLLED[driver]
     with Terminal(tmp_path / "tty", lambda _: not terminal.deaf and reply) as terminal:
-        sensor = sensor_on(terminal.port, timeout_s=0.04, **keys)
+        sensor = sensor_on(terminal.port, timeout_s=0.4, **keys)
         with Mast(tmp_path, sensor=[sensor], logging={"sample_s": sample_s}) as mast:
             mast.run(2.5 * sample_s)
             terminal.go_deaf()

@@ -16,7 +16,7 @@ SPEEDS_MS = list(range(3, 15))
 """Of each dump's twelve records. The first was excluded, and a thirteenth is still open."""
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def path(request, tmp_path):
     with closing(sqlite3.connect(tmp_path / "windmast.db")) as db:
         db.executescript(Path(__file__).with_name(f"format_{request.param}.sql").read_text())
