@@ -62,3 +62,9 @@ def _describe(problem: Problem, correction: Correction) -> str:
                 f"{'later' if correction.lag_s > 0 else 'earlier'} than the site. Neither was "
                 f"shifted. Check both time zones: give the site's with --timezone, or {REWRITE}."
             )
+        case Problem.SCALE_CHANGE:
+            return (
+                f"The reference's mean speed jumps in about {correction.step_year}, by more than "
+                "weather explains. Check that its parts have one unit, place and height, or give "
+                "only the years on the campaign's side of the jump."
+            )

@@ -36,6 +36,8 @@ _MINIMUM_VARIANCE = 1e-6
 _LAGS = np.arange(-14, 15)
 _HARMLESS_LAG_S = 2 * HOUR_S
 _LAG_GAIN = 0.05
+_MAXIMUM_STEP = 1.5
+"""No climate changes its mean wind by this factor; a unit or an instrument can."""
 
 
 class Problem(enum.Enum):
@@ -51,6 +53,8 @@ class Problem(enum.Enum):
     """The daily means correlate under `GOOD_CORRELATION`."""
     CLOCK_OFFSET = enum.auto()
     """The series agree much better when one is shifted by `Correction.lag_s`."""
+    SCALE_CHANGE = enum.auto()
+    """The reference's yearly means step up or down at `Correction.step_year`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +207,7 @@ class Correction:
     """Of means as long as the site's own records."""
     yearly_ms: tuple[tuple[int, float], ...] = ()
     """Each complete year of the reference, with its mean scaled to the site."""
+    step_year: int | None = None
 
     @property
     def concurrent_days(self) -> int:
@@ -239,10 +244,12 @@ def correct(overlap: Overlap, reference: Reference) -> Correction:
         problems.append(Problem.NO_OVERLAP)
     elif shared_days < max(CALIBRATED_DAYS, min(site_days / 2, 365)):
         problems.append(Problem.SHORT_OVERLAP)
-    if years < LONG_YEARS or not representative:
+    if years and (years < LONG_YEARS or not representative):
         problems.append(Problem.SHORT_REFERENCE)
-    if shared_days < MINIMUM_DAYS:
-        return Correction(False, tuple(problems), years, daily)
+    if step_year := _step_year(reference.yearly_ms):
+        problems.append(Problem.SCALE_CHANGE)
+    if shared_days < MINIMUM_DAYS or step_year:
+        return Correction(False, tuple(problems), years, daily, step_year=step_year)
 
     correlation = float(_statistics(np.sum(_products(*daily[1:]), axis=1)).correlation)
     if correlation < GOOD_CORRELATION:
@@ -260,6 +267,15 @@ def correct(overlap: Overlap, reference: Reference) -> Correction:
     return Correction(
         True, tuple(problems), years, daily, correlation, lag_s, mean_ms, sd_ms, yearly
     )
+
+
+def _step_year(yearly_ms: dict[int, float]) -> int | None:
+    """The first year after the largest step in the yearly means, if it is too large for weather."""
+    logs = np.log(np.maximum(list(yearly_ms.values()), 0.01))
+    steps = [abs(logs[:split].mean() - logs[split:].mean()) for split in range(1, len(logs))]
+    if max(steps, default=0) < math.log(_MAXIMUM_STEP):
+        return None
+    return list(yearly_ms)[int(np.argmax(steps)) + 1]
 
 
 def period_means(series: Series, grid: Grid) -> tuple[Integers, Floats]:

@@ -193,7 +193,15 @@ def test_a_short_reference_is_named_and_part_of_a_year_is_not_used(days, applied
 def test_a_reference_with_no_hours_or_days_corrects_nothing(reference):
     correction = corrected(WINTER, Reference.of(reference))
     assert (correction.applied, correction.years) == (False, 0)
-    assert Problem.NO_OVERLAP in correction.problems
+    assert correction.problems == (Problem.NO_OVERLAP,)
+
+
+@pytest.mark.parametrize(("factor", "year"), [(1.94, 2018), (1 / 3.6, 2018), (1.1, None)])
+def test_a_reference_that_changes_its_unit_is_not_used(factor, year):
+    speeds = WEATHER.mean_ms * np.where(WEATHER.start >= unix("2018-01-01"), factor, 1)
+    correction = corrected(WINTER, Reference.of(replace(WEATHER, mean_ms=speeds)))
+    assert (correction.step_year, correction.applied) == (year, not year)
+    assert correction.problems == ((Problem.SCALE_CHANGE,) if year else ())
 
 
 @pytest.mark.parametrize(("hours", "lag_h"), [(1, 0), (5, -5), (-12, 12)])
