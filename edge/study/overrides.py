@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from drivers.options import Options, usual_name
@@ -77,7 +76,8 @@ def _find(names: Iterable[str], curve: str | None, remarks: list[Remark]) -> lis
     turbines: list[Turbine] = []
     for name in names:
         if name != "all":
-            turbines.append(find_turbine(name, Path(name)))
+            path = Options({"name": name}, "--turbine").path("name")
+            turbines.append(find_turbine(name, path))
             continue
         every = list(map(from_catalogue, catalogue_names()))
         if unsuited := [one.name for one in every if curve and curve_problem(one, curve)]:

@@ -186,6 +186,8 @@ def test_a_bad_value_of_any_keyword_is_an_input_error(value):
         (lambda: assess_files([]), "nothing to assess"),
         (lambda: assess_files(7), "paths must be text"),
         (lambda: assess_files("absent.csv"), "cannot be read"),
+        (lambda: assess_files("x" * 5000), "cannot be read"),
+        (lambda: assess_statistics(k=2, c_ms=7, turbines="a\0.csv"), "NUL"),
         (lambda: assess_store(__file__), "not a store"),
         (lambda: open_store("absent.db"), "no such store"),
     ],

@@ -96,11 +96,11 @@ class Member(NamedTuple):
 
 def members(path: Path) -> list[Member]:
     """The file itself, or the visible files of a folder or a zip archive in order of name."""
-    if path.is_dir():
+    if os.path.isdir(path):  # Unlike Path's tests, these leave an error to the reading.
         files = (f for f in sorted(path.rglob("*")) if _is_visible(str(f.relative_to(path))))
         if found := [member for file in files if file.is_file() for member in members(file)]:
             return [member._replace(is_optional=True) for member in found]
-    if path.is_file():
+    if os.path.isfile(path):
         with suppress(OSError, ValueError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
             if len(names := _data_files(archive)) > 1:
                 size = sum(item.file_size for item in archive.infolist())
