@@ -35,6 +35,7 @@ _HEIGHT = re.compile(
     re.MULTILINE,
 )
 _BARE_HEIGHT = re.compile(r"^[^\w\n]*height", re.MULTILINE)
+_INSTRUMENT = re.compile(r"channel|anemom|sensor|mast\b")
 _SITE = re.compile(
     r"^[^\w\n]*(?:site desc\w*|site name|station name|estacao|stationsnamn|site|station)"
     r'[:;,=\t][:;,=\t ]*"?([^\W\d][^\t;,"\n]*)',
@@ -116,15 +117,19 @@ def read_facts(table: Table) -> Facts:
         for match in _AT_HEIGHT.finditer(title)
     }
     elevation_m, latitude = _length(_ELEVATION, folded), _coordinate("lat", folded, 90)
-    # Beside a position with no elevation, a bare "height" is likely to be the ground's.
-    keys = _BARE_HEIGHT.sub("", folded) if latitude and elevation_m is None else folded
-    height_m = _length(_HEIGHT, keys) or (heights.pop() if len(heights) == 1 else None)
+    height_m = _length(_HEIGHT, _BARE_HEIGHT.sub("", folded))
+    height_m = height_m or (heights.pop() if len(heights) == 1 else None)
+    # A bare "height" may be the ground's, and is likely to be beside a position with no elevation.
+    is_settled = height_m or elevation_m is not None or _INSTRUMENT.search(folded)
+    if not (height_m or (latitude and elevation_m is None)):
+        height_m = _length(_HEIGHT, folded)
     return Facts(
         site=site[1] if site else None,
         latitude=latitude,
         longitude=_coordinate("lon", folded, 180),
         elevation_m=elevation_m if elevation_m and -500 < elevation_m < 9000 else None,
         height_m=height_m if height_m and 0 < height_m <= 300 else None,
+        height_source="stated" if is_settled or not height_m else "suggested",
         unit=units[0] if len(units) == 1 else None,
         in_tenths=any(map(speed_units, _IN_TENTHS.findall(folded))),
         zone=_zone(text, table.separator),

@@ -106,6 +106,12 @@ def find_stamps(headings: Mapping[int, str], sample: Column) -> Stamps | None:
     return None
 
 
+def holds_times(words: str, cells: Sequence[str]) -> bool:
+    """Whether a column could date rows, as the time of a gust or of storage cannot."""
+    is_other = _OTHER_TIME.search(words) or _STORED_AT.search(words)
+    return not is_other and _mostly(lambda c: _is_written(c) or read_clock(c.strip()), cells)
+
+
 def _find_parts(names: Sequence[str]) -> dict[str, int]:
     """A short name such as "mm" or "dd" counts only beside the part that it follows."""
     follows = {"month": "year", "day": "month", "minute": "hour", "second": "minute"}

@@ -103,7 +103,7 @@ def _height(
         remarks.warn(f"The file gives no height for the anemometer{assumed}; --height gives it.")
     elif source in ("inferred", "suggested"):
         remarks.doubt(
-            "height", f"Only the headings suggest {height_m:g} m of height; give --height."
+            "height", f"The file only suggests {height_m:g} m for the anemometer; give --height."
         )
     elif source == "stated" and height_m and scan.facts.heights_may_be_feet:
         remarks.doubt(

@@ -22,7 +22,7 @@ from edge.files.parsing.numbers import compass_o, number
 from edge.files.parsing.reshape import as_rows
 from edge.files.parsing.table import Table, split
 from edge.files.parsing.text import XLS_MARK, ZIP_MARK, Text, decoded
-from edge.files.parsing.timestamps import Stamps, find_stamps
+from edge.files.parsing.timestamps import Stamps, find_stamps, holds_times
 from edge.files.parsing.workbook import sheets
 from edge.files.pipeline.columns import Column, find_column, having, read_columns
 from edge.printable import printable, quoted
@@ -157,7 +157,14 @@ def _plan_table(known: Format, table: Table, options: FileOptions, remarks: Rema
                 f'O in "{vane.label}" was taken as west (ouest, oeste); if it is east, head the '
                 'column "Windrichtung".',
             )
+    for column in (c for c in columns if re.search(r"\btoward", c.meaning.words)):
+        if not having(columns, "direction"):
+            remarks.warn(
+                f'"{column.label}" was not used: a wind\'s direction is where it blows from. '
+                "Turn it by 180° and rename it."
+            )
     _check_headings_reach(table, remarks)
+    _check_one_time(table, stamps, columns, remarks)
     if known.is_modelled:
         remarks.warn("These winds come from a weather model and were not measured at the site.")
     return Plan(known, table, stamps, columns, *_station_columns(table, stamps, columns, options))
@@ -203,6 +210,23 @@ def _check_headings_reach(table: Table, remarks: Remarks) -> None:
             f"{table.text.name}: the headings stop at field {named}, but the numbers go on. Check "
             "that each heading stands over its own column, and name the rest.",
         )
+
+
+def _check_one_time(
+    table: Table, stamps: Stamps, columns: Sequence[Column], remarks: Remarks
+) -> None:
+    """Tables side by side each have their own times, but only the first are read."""
+    last_speed = max((column.index for column in having(columns, "speed")), default=0)
+    first_speed = min((column.index for column in having(columns, "speed")), default=0)
+    own = [table.sample_column(index) for index in stamps.columns]
+    for column in (column for column in columns if first_speed < column.index < last_speed):
+        if column.cells not in own and holds_times(column.meaning.words, column.cells):
+            remarks.doubt(
+                "time",
+                f"{table.text.name}: field {column.index + 1} holds other times than those that "
+                "were used. If tables stand side by side, save each as a file of its own.",
+            )
+            return
 
 
 def _station_columns(

@@ -198,3 +198,32 @@ def test_an_mph_logger_with_a_bare_height(tmp_path):
 def test_a_refusal_names_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+def doubted(dataset):
+    return [doubt["about"] for doubt in dataset.doubts]
+
+
+@pytest.mark.parametrize(
+    ("title", "doubts"),
+    [("Height: 120 m", ["height"]), ("Mast height: 120 m", []), ("Sensor 1\nHeight: 120 m", [])],
+)
+def test_a_bare_height_in_a_title_may_be_the_grounds(tmp_path, title, doubts):
+    dataset = read(tmp_path, f"{title}\n{table([4, 5], 'Wind speed (m/s)')}")
+    assert (dataset.series[0].height_m, doubted(dataset)) == (120, doubts)
+
+
+@pytest.mark.parametrize(
+    ("heading", "day", "doubts"), [("Time", 20, ["time"]), ("Time", 13, []), ("Gust time", 20, [])]
+)
+def test_tables_side_by_side(tmp_path, heading, day, doubts):
+    rows = "".join(f"2024-03-13 0{h}:00,4.{h},2024-03-{day} 0{h}:00,5.{h}\n" for h in range(4))
+    text = f"Time,Wind speed 10 m (m/s),{heading},Wind speed 30 m (m/s)\n{rows}"
+    assert doubted(read(tmp_path, text)) == doubts
+
+
+def test_a_direction_that_the_wind_blows_towards(tmp_path):
+    text = "Time,Wind speed (m/s),Wind direction (blowing towards)\n"
+    dataset = read(tmp_path, f"{text}2024-03-13 00:00,4,90\n2024-03-13 01:00,5,270\n")
+    assert warned(dataset, "where it blows from")
+    assert not dataset.series[0].has_direction().any()
