@@ -12,12 +12,14 @@ from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
 from edge.files.pipeline.records import RECORD_S, SLOWEST_SAMPLE_S, average
 from edge.files.pipeline.timeline import periods, usual_step
+from edge.files.pipeline.units import are_signed
 from edge.times import iso
 from edge.wind.records import Floats, Series
 from edge.zones import parse_zone
 
 _YEARS_1000_TO_5000 = (-3e10, 9.6e10)
 _YEAR_1973 = 1e8
+_ROWS_TO_TEST_RADIANS = 24
 
 
 def series_from_arrays(
@@ -35,6 +37,8 @@ def series_from_arrays(
     }
     for name in columns.keys() & {"mean_ms", "sd_ms", "gust_ms"}:
         columns[name] *= SPEED_UNITS[options.unit or "ms"]
+    if "direction_deg" in columns:
+        columns["direction_deg"] = _bearings(columns["direction_deg"])
     unix_s, stamp = unix_s[rows], options.stamp or "start"
     step_s = _step_s(unix_s)
     if step_s < SLOWEST_SAMPLE_S:
@@ -57,6 +61,15 @@ def _numbers(name: str, values: Any, count: int) -> Floats:
             f"{name} has shape {numbers.shape}; give one value for each of the {count} times."
         )
     return numbers
+
+
+def _bearings(directions: Floats) -> Floats:
+    """Turn directions that run from -180 to 180 into bearings, and refuse radians."""
+    known = directions[np.abs(directions) <= 360]
+    if len(known) >= _ROWS_TO_TEST_RADIANS and np.ptp(known) > 5 and np.abs(known).max() < 6.3:
+        raise InputError("direction_deg looks like radians; convert it with numpy.degrees.")
+    is_west = are_signed(known, known) & (directions >= -180) & (directions < 0)
+    return np.where(is_west, directions + 360, directions)
 
 
 def _unix_seconds(times: Any, zone: tzinfo) -> Floats:

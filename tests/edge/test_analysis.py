@@ -90,6 +90,14 @@ def test_times_of_any_kind(kind):
     assert result["hours"][5]["mean_ms"] == pytest.approx(SPEEDS[5::24].mean())
 
 
+def test_directions_may_be_signed_but_not_radians():
+    signed = np.resize([-90.0, -85.0, -95.0, 90.0], len(INDEX))
+    sectors = assess_arrays(INDEX, SPEEDS + 1, direction_deg=signed)["sectors"]
+    assert (sectors[9]["frequency"], sectors[3]["frequency"]) == pytest.approx((0.75, 0.25))
+    with pytest.raises(InputError, match="radians"):
+        assess_arrays(INDEX, SPEEDS, direction_deg=np.radians(np.arange(len(INDEX)) % 360))
+
+
 def test_local_times_across_the_night_that_the_clocks_go_back():
     true = pd.date_range("2025-10-25", periods=72, freq="h", tz="UTC")
     local = true.tz_convert("Europe/Berlin").tz_localize(None)

@@ -29,6 +29,12 @@ _FACTOR_ERROR = 0.0012
 _MAX_CHANCE = 1e-6
 
 
+def are_signed(raw: Floats, known_deg: Floats) -> bool:
+    """Whether negative directions are west of north, and not codes for a missing value."""
+    negatives = set(raw[(raw >= -180) & (raw < 0)]) - {-1, -9, -99, -99.9}
+    return len(negatives) > (2 if any(known_deg > 180) else 0)
+
+
 def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     """An air or direction column in the unit that makes it plausible; None if no unit does."""
     quantity, words = column.meaning.quantity or "", column.meaning.words
@@ -38,8 +44,7 @@ def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     nonzero = column.values[column.values != 0]
     typical = np.percentile(nonzero, 80) if len(nonzero) else 0
     if quantity == "direction":
-        negatives = set(column.raw[(column.raw >= -180) & (column.raw < 0)]) - {-1, -9, -99, -99.9}
-        column = replace(column, is_signed=len(negatives) > (2 if any(column.values > 180) else 0))
+        column = replace(column, is_signed=are_signed(column.raw, column.values))
     units, (minimum, maximum) = entry["units"], entry["plausible"]
     stated = [name for name in units if re.search(rf"\b({units[name]['words']})\b", words)]
     if "tens of degrees" in stated:
