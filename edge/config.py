@@ -36,6 +36,10 @@ class Config:
 
 def load_config(path: Path) -> Config:
     root = _open(path)
+    if "site" not in root:
+        near = difflib.get_close_matches("site", [key.lower() for key in root.values], n=1)
+        cure = f'Did you mean "site" for "{near[0]}"?' if near else "`windmast init` writes one."
+        root.fail(f"there is no [site] table. {cure}")
     study = read_study(root)
     sample_s, record_s, commit_s = _read_logging(root.table("logging"))
     store = root.table("store")
@@ -59,7 +63,7 @@ def load_config(path: Path) -> Config:
 
 
 def load_study_file(path: Path) -> Study:
-    """Only the site and what to assess there. The file needs no sensor."""
+    """Only the site and what to assess there. The file needs no sensor, and no [site]."""
     root = _open(path)
     study = read_study(root)
     root.finish()
@@ -80,10 +84,6 @@ def _open(path: Path) -> Options:
     root = read_toml(path)
     for table in _SERVICE_TABLES:
         root.raw(table, None)
-    if "site" not in root:
-        near = difflib.get_close_matches("site", [key.lower() for key in root.values], n=1)
-        cure = f'Did you mean "site" for "{near[0]}"?' if near else "`windmast init` writes one."
-        root.fail(f"there is no [site] table. {cure}")
     return root
 
 

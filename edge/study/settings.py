@@ -64,9 +64,9 @@ def default_study() -> Study:
 
 def read_study(root: Options) -> Study:
     """Read [site], [assessment], [cost], [seasons], [atlas], [[turbine]] and off-grid tables."""
-    site = root.table("site")
-    name = site.text("id")
-    if not SITE_ID.fullmatch(name):
+    named, site = "site" in root.values, root.table("site")
+    name = site.text("id") if named else None
+    if name is not None and not SITE_ID.fullmatch(name):
         site.fail(f"id = {name[:80]!r} may hold only letters, digits, - and _, and at most 64.")
     return _read(root, site, name, lambda t: find_turbine(t.text("model"), t.path("model")))
 

@@ -96,3 +96,12 @@ def test_no_message_repeats_a_misplaced_password(tmp_path, addition):
 def test_a_study_needs_no_sensor(tmp_path):
     (tmp_path / "site.toml").write_text('[site]\nid = "a"\nelevation_m = 472\n' + MQTT)
     assert load_study_file(tmp_path / "site.toml").elevation_m == 472
+
+
+def test_a_file_for_an_assessment_needs_no_site_but_may_not_misspell_it(tmp_path):
+    path = tmp_path / "village.toml"
+    path.write_text("[load]\nkwh_per_day = 24\n")
+    assert load_study_file(path).site is None
+    path.write_text('[sites]\nid = "kano"\n')
+    with pytest.raises(InputError, match="sites"):
+        load_study_file(path)

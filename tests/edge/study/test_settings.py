@@ -93,7 +93,7 @@ def test_defaults_are_not_dumped(read):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", '"id" is missing'),
+        ("[site]", '"id" is missing'),
         ('[site]\nid = "a/b"', "only letters, digits"),
         (SITE + "elevation = 4", 'Did you mean "elevation_m"'),
         (SITE + 'timezone = "Africa/Lago"', 'Did you mean "Africa/Lagos"'),
