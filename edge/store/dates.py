@@ -80,7 +80,9 @@ def is_logging_in_the_past(store: Store, clock: Segment) -> bool:
 
 def flag_unset_clock(store: Store, now: float) -> None:
     """Flag records that were logged with a date before 2020, once the clock shows a later one."""
-    if now > _YEAR_2020:
+    unset = "SELECT id FROM segment WHERE offset_s < ? AND correction_s IS NULL"
+    # Asking for the segments first spares a search through years of imported records.
+    if now > _YEAR_2020 and store.scalar(unset, _YEAR_2020):
         _set_flag(store, _PAST, f"{_DURING} AND segment IS NOT NULL", EARLIEST, _YEAR_2020)
 
 
