@@ -116,7 +116,7 @@ def _wind(assessment: Brief) -> str:
     subject = "wind so far" if assessment["period"]["provisional"] else "wind"
     mean_ms, beside = year["speed"]["mean_ms"], ""
     if long_term := corrected(assessment):
-        beside = f"; the campaign's own mean is {mean_ms:.1f} m/s"
+        beside = f"; the campaign's own mean is {assessment['speed']['mean_ms']:.1f} m/s"
         subject, mean_ms = "long-term wind", long_term["mean_ms"]
     at = f"{height_m:.3g} m" if height_m else "an assumed 10 m"
     return (
