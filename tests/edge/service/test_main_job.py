@@ -43,7 +43,9 @@ def assert_matches(assessment, speeds):
 
 
 @pytest.mark.longest
-def test_a_year_at_sand_point_from_a_modbus_server(tmp_path, broker):
+def test_a_year_at_sand_point_from_a_modbus_server(tmp_path, broker, monkeypatch):
+    # Assessments on the way are not looked at, and would take a fifth of the time.
+    monkeypatch.setattr("edge.service.assessment_refresh._REST", 50)
     lines = gzip.decompress((files("edge.demo") / "sand-point.csv.gz").read_bytes()).splitlines()
     year = [float(line.split(b",")[0]) for line in lines if not line.startswith(b"#")]
 
