@@ -56,6 +56,7 @@ END
     [[ $(property NRestarts) == 0 ]]
 
     step "Cut the power"
+    sleep 60 # The journal is synced once a minute, and the next boot looks for the first start in it.
     before_restart after_power_cut
     echo HOST cut-power
     sleep infinity
