@@ -4,6 +4,7 @@ import codecs
 import difflib
 import math
 import os
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -12,9 +13,12 @@ from typing import Any, Final, NoReturn, TypeVar
 from drivers.errors import InputError
 
 T = TypeVar("T")
+Ranges = Mapping[str, tuple[float, float]]
+"""Keys, each with its minimum and maximum."""
 
 _REQUIRED: Final[Any] = object()
 _MAX_TOML_BYTES = 1 << 20
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _SYNONYMS = {
     "unit": ("slave", "slave_id", "unit_id", "device_id", "station"),
     "address": ("register",),
@@ -49,6 +53,7 @@ class Options:
         self.where = where
         self.folder = folder or Path()
         self._known: set[str] = set()
+        self._tables: dict[str, Options] = {}
 
     def __contains__(self, key: str) -> bool:
         self._known.add(key)
@@ -80,6 +85,13 @@ class Options:
         if choices is not None and value not in choices:
             self.fail(f'{key} = "{value}" is not known. {suggest(value, choices)}')
         return value
+
+    def label(self, key: str, longest: int = 64) -> str | None:
+        """Optional text that is shown to people, and so must be short and printable."""
+        text = self.text(key, None)
+        if text is not None and (len(text) > longest or _CONTROL.search(text)):
+            self.fail(f"{key} must be one line of at most {longest} characters.")
+        return text
 
     def number(
         self,
@@ -115,6 +127,17 @@ class Options:
             self.fail(f"{key} must be a whole number, not {self.values[key]}.")
         return int(self.values[key])
 
+    def in_ranges(self, ranges: Ranges, required: Collection[str] = ()) -> dict[str, Any]:
+        """The numbers that are given for these keys."""
+        given = {
+            key: self.number(key, minimum=minimum, maximum=maximum)
+            for key, (minimum, maximum) in ranges.items()
+            if key in self
+        }
+        for key in required:  # Last, so that no given key is taken for a misspelling of this one.
+            self.raw(key)
+        return given
+
     def boolean(self, key: str, default: bool) -> bool:
         value = self.raw(key, default)
         if not isinstance(value, bool):
@@ -130,32 +153,43 @@ class Options:
             self.fail(f"{key} holds a NUL character; remove it.")
         return self.folder / os.path.expanduser(text)
 
+    def each(self, key: str) -> list["Options"]:
+        """For a list or a single value, a table of one key for each item; none if it is absent."""
+        value = self.raw(key, [])
+        items = value if isinstance(value, list) else [value]
+        return [Options({key: item}, self.where, self.folder) for item in items]
+
+    def numbers(self, key: str, **limits: float) -> list[float]:
+        """A list of numbers, or a single one. The limits are those of `number`."""
+        if self.raw(key) == []:
+            self.fail(f"{key} is an empty list; put numbers in it.")
+        return [item.number(key, **limits) for item in self.each(key)]
+
     def table(self, key: str) -> "Options":
-        """The table `[key]`, empty when it is absent."""
+        """The table `[key]`, empty when it is absent. It is finished together with this one."""
         value = self.raw(key, {})
         if not isinstance(value, dict):
             self.fail(f"{key} must be a table; head it [{key}], with single brackets.")
-        return Options(value, f"{self.where}, [{key}]", self.folder)
+        return self._tables.setdefault(key, Options(value, f"{self.where}, [{key}]", self.folder))
 
     def tables(self, key: str) -> list["Options"]:
-        """Every `[[key]]` table. Errors call each by its `name`, or else by its position."""
+        """Every `[[key]]` table, for the caller to finish. Errors give its `name` or position."""
         value = self.raw(key, [])
         if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
             self.fail(f"{key} must be a list of tables; head each [[{key}]], with double brackets.")
-        labels = [
-            f'"{item["name"]}"' if "name" in item else str(position)
-            for position, item in enumerate(value, 1)
-        ]
-        return [
-            Options(item, f"{self.where}, {key} {label}", self.folder)
-            for item, label in zip(value, labels, strict=True)
-        ]
+        tables = []
+        for position, item in enumerate(value, 1):
+            label = f'"{item["name"]}"' if "name" in item else position
+            tables.append(Options(item, f"{self.where}, {key} {label}", self.folder))
+        return tables
 
     def finish(self) -> None:
         """Refuse any key that nothing asked for."""
         for key in self.values:
             if key not in self._known:
                 self.fail(f'unknown key "{key}". {suggest(key, self._known)}')
+        for table in self._tables.values():
+            table.finish()
 
 
 def read_toml(path: Path) -> Options:

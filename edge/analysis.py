@@ -20,7 +20,6 @@ from edge.arrays import series_from_arrays
 from edge.assessment.result import Assessment
 from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
-from edge.study.values import texts
 from edge.zones import parse_zone
 
 if TYPE_CHECKING:
@@ -153,7 +152,7 @@ def _request(
         date_order=options.text("date_order", None, choices=("dmy", "mdy", "ymd")),
         stamp=options.text("stamp", None, choices=("start", "end", "change")),
         station=options.text("station", None),
-        sheets=tuple(texts(options, "sheets")),
+        sheets=tuple(item.text("sheets") for item in options.each("sheets")),
         columns={role: roles.text(role) for role in columns},
     )
     return sources.Request.read(options, files)
@@ -182,5 +181,5 @@ def _path(function: str, path: PathLike) -> Path:
 
 def _paths(function: str, paths: PathLike | Iterable[PathLike]) -> list[Path]:
     return [
-        _path(function, one) for one in texts(Options({"paths": _plain(paths)}, function), "paths")
+        item.path("paths") for item in Options({"paths": _plain(paths)}, function).each("paths")
     ]

@@ -22,9 +22,8 @@ from edge.quality.records import checked
 from edge.reference.read import assess_against
 from edge.store.signature import is_store, was_logged_to
 from edge.study.overrides import override
-from edge.study.settings import default_study, load_study, numbers_in_range
+from edge.study.settings import default_study, load_study
 from edge.study.study import Study
-from edge.study.values import texts
 from edge.times import parse_period
 from edge.wind.air import measured_densities
 from edge.wind.averaging import PERIODS, average
@@ -32,7 +31,6 @@ from edge.wind.campaign import Campaign
 from edge.wind.fits import FROM_MEAN_AND_SD
 from edge.wind.records import INVALID, Series, flag_names
 from edge.wind.weibull import Weibull
-from edge.zones import parse_zone
 
 HEIGHTS_M = (0.1, 1000)
 STATISTICS = {"mean_ms": (0.01, 60), "sd_ms": (0.01, 60), "k": (0.3, 100), "c_ms": (0.01, 60)}
@@ -60,10 +58,7 @@ class Request:
     @classmethod
     def read(cls, options: Options, files: FileOptions, *, count_flags: bool = False) -> "Request":
         configured, own = None, None
-        names = texts(options, "reference")
-        given = tuple(
-            Options({"reference": name}, options.where).path("reference") for name in names
-        )
+        given = tuple(item.path("reference") for item in options.each("reference"))
         if config := options.path("config", None):
             from edge.config import load_checks, load_reference_path, load_study_file  # Slow.
 
@@ -75,7 +70,7 @@ class Request:
             config,
             configured,
             references=given or ((own,) if own else ()),
-            height_m=numbers_in_range(options, {"height_m": HEIGHTS_M}).get("height_m"),
+            height_m=options.in_ranges({"height_m": HEIGHTS_M}).get("height_m"),
             sensor=options.text("sensor", None),
             start=options.text("start", None),
             end=options.text("end", None),
@@ -118,7 +113,7 @@ def from_paths(paths: Sequence[Path], request: Request) -> Findings:
 
 
 def from_statistics(request: Request) -> Findings:
-    given = numbers_in_range(request.options, STATISTICS)
+    given = request.options.in_ranges(STATISTICS)
     if given.keys() not in ({"mean_ms", "sd_ms"}, {"k", "c_ms"}):
         raise InputError("give just one of: a source, both --mean and --sd, or both --k and --c.")
     request.refuse_selection("statistics have")
@@ -158,7 +153,7 @@ def from_store(path: Path, request: Request) -> Findings:
         if not (request.references or request.configured):
             request = replace(request, references=store.references)
         timezone = request.files.timezone or (request.configured or store).timezone
-        study = _with_sensor(_in_zone(study, timezone), request, store.sensors())
+        study = _with_sensor(replace(study, timezone=timezone), request, store.sensors())
         reselected = request.start or request.end or request.average or not request.quality
         if reselected or timezone != store.timezone:
             period = parse_period(request.start, request.end, study.zone)
@@ -175,7 +170,7 @@ def from_unchecked(series: Series, request: Request) -> Findings:
     study, remarks = request.study()
     density = measured_densities(series.temperature_c, None, None, study.elevation_m)
     series = checked(replace(series, air_density_kgm3=density), request.files.checks, time.time())
-    study = _in_zone(study, request.files.timezone or study.timezone)
+    study = replace(study, timezone=request.files.timezone or study.timezone)
     flagged = Counter[str]()
     for flags, count in _flag_counts(series).items():
         flagged.update(dict.fromkeys(flag_names(flags & INVALID), count))
@@ -197,7 +192,7 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
     remarks += [Remark(doubt["text"], doubt["about"]) for doubt in dataset.doubts]
     remarks += [Remark(text, major=text not in dataset.routine) for text in dataset.warnings]
     if study.timezone == "UTC":
-        study = _in_zone(study, options.timezone or dataset.timezone or "UTC")
+        study = replace(study, timezone=options.timezone or dataset.timezone or "UTC")
     elevation_m = dataset.elevation_m if study.elevation_m is None else study.elevation_m
     study = replace(study, site=study.site or dataset.site, elevation_m=elevation_m)
     if table := dataset.frequencies:
@@ -285,10 +280,6 @@ def _flag_counts(series: Series) -> dict[int, int]:
     recorded = np.isfinite(series.mean_ms) | (series.flags != 0)
     flags, counts = np.unique(series.flags[recorded], return_counts=True)
     return dict(zip(flags.tolist(), counts.tolist(), strict=True))
-
-
-def _in_zone(study: Study, timezone: str) -> Study:
-    return replace(study, timezone=timezone, zone=parse_zone(timezone))
 
 
 def _with_sensor(study: Study, request: Request, names: Collection[str]) -> Study:

@@ -29,7 +29,6 @@ from edge.study.study import Study
 from edge.wind.campaign import RECENT_S
 from edge.wind.records import Record
 from edge.wind.sums import counted
-from edge.zones import parse_zone
 
 render = Templates(Path(__file__).with_name("templates")).render
 
@@ -181,7 +180,7 @@ class SiteView:
 
     def _study_of(self, store: Store) -> Study:
         study = load_study(store.study) if store.study else self._study
-        return replace(study, timezone=store.timezone, zone=parse_zone(store.timezone))
+        return replace(study, timezone=store.timezone)
 
 
 def _last_record(store: Store, study: Study) -> Record | None:

@@ -1,11 +1,12 @@
 """The turbines that come with the program: one TOML file each, in the users' own format."""
 
+import os
 import re
 from functools import cache
 from pathlib import Path
 
 from drivers.errors import InputError
-from drivers.options import suggest
+from drivers.options import Options, suggest
 from edge.study.study import Candidate
 from edge.study.turbine_file import read_turbine_file
 from edge.wind.turbine import Turbine
@@ -36,15 +37,13 @@ def in_catalogue(turbine: Turbine) -> bool:
     return turbine.name in catalogue_names() and from_catalogue(turbine.name) == turbine
 
 
-def find_turbine(name: str, path: Path) -> Turbine:
-    """The catalogue's turbine of this name, or else the file at `path`."""
-    if name not in catalogue_names():
-        try:
-            is_file = path.is_file()
-        except (OSError, ValueError):
-            is_file = False
-        if is_file or re.search(r"/|\.(toml|csv|tsv|txt|xlsx)$", name.lower()):
-            return read_turbine_file(path)
+def find_turbine(table: Options, key: str) -> Turbine:
+    """The catalogue's turbine of the name that this key gives, or else the file of that name."""
+    name: str = table.text(key)
+    path: Path = table.path(key)
+    is_file = os.path.isfile(path) or re.search(r"/|\.(toml|csv|tsv|txt|xlsx)$", name.lower())
+    if is_file and name not in catalogue_names():
+        return read_turbine_file(path)
     return from_catalogue(name)
 
 

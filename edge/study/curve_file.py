@@ -12,7 +12,6 @@ from edge.files.parsing.numbers import number, usual_suffix
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import XLS_MARK, ZIP_MARK, decoded, unpacked
 from edge.printable import printable, quoted
-from edge.study.values import Points
 
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -29,8 +28,11 @@ _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CURE = "Give two columns, headed speed_ms and power_kw."
 
 
-def read_curve(path: Path) -> Points:
-    """Units are m/s and kW unless the headings or the cells name others."""
+def read_curve(path: Path) -> tuple[list[float], list[float], list[str]]:
+    """The speeds in m/s, the powers in kW, and the line of each point.
+
+    The file's units are those unless its headings or its cells name others.
+    """
     lines = _lines(path)
     separator = max(SEPARATORS, key=lambda s: sum(_is_point(split(text, s)) for _, text in lines))
     rows = [(line, [cell.strip() for cell in split(text, separator)]) for line, text in lines]
@@ -57,7 +59,7 @@ def read_curve(path: Path) -> Points:
         # A vertical edge at the cut-in or the cut-out lists its speed twice, once with no power.
         if speeds[index] == speeds[index - 1] and (powers[index] == 0) != (powers[index - 1] == 0):
             speeds[index] += _EDGE_MS
-    return Points(
+    return (
         [value * SPEED_UNITS[speed_unit[0]] for value in speeds],
         [value * _POWER_UNITS[power_unit[1] if power_unit else "kw"] for value in powers],
         [f"line {line}" for line, _ in body],

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from drivers.options import Options, usual_name
 from edge.doubts import Remark
@@ -15,53 +14,51 @@ from edge.study.settings import (
     MODEL_RANGES,
     SITE_RANGES,
     check_study,
-    numbers_in_range,
     read_atlas,
 )
 from edge.study.study import Candidate, Study, curve_problem
 from edge.study.turbine_file import HUB_HEIGHTS_M
-from edge.study.values import label, numbers, texts
 from edge.wind.turbine import Turbine
 
 RANGES = {
-    key: (SITE_RANGES | MODEL_RANGES)[key]
-    for key in ("air_density_kgm3", "elevation_m", "alpha", "roughness_m", "losses")
+    key: (SITE_RANGES | MODEL_RANGES | COST_RANGES)[key]
+    for key in ("air_density_kgm3", "elevation_m", "alpha", "roughness_m", "losses", "price_per_kw")
 }
-PRICE_RANGE = {"price_per_kw": COST_RANGES["price_per_kw"]}
 
 
 def override(study: Study, options: Options) -> tuple[Study, list[Remark]]:
     """Apply the options, which are named as the keywords of `edge.analysis` are."""
     remarks: list[Remark] = []
-    given: dict[str, Any] = numbers_in_range(options, RANGES)
+    given = options.in_ranges(RANGES)
     for key, choices in MODEL_CHOICES.items():
         if key in options:
             name = usual_name(options.text(key), choices)
             given[key] = name or options.text(key, choices=choices)
     if "site" in options:
-        given["site"] = label(options, "site", 200)
+        given["site"] = options.label("site", 200)
     if "elevation_m" in given and given.get("air_density_kgm3", study.air_density_kgm3):
         text = "The air density is given, so --elevation does not change it."
         remarks.append(Remark(text, major=True))
     for key, rule in (("alpha", "power-law"), ("roughness_m", "log-law")):
         if key in given:
             given.setdefault("shear", rule)
-    given["finance"] = replace(study.finance, **numbers_in_range(options, PRICE_RANGE))
+    if "price_per_kw" in given:
+        given["finance"] = replace(study.finance, price_per_kw=given.pop("price_per_kw"))
     if "atlas" in options:
-        if len(figures := numbers(options, "atlas")) != len(ATLAS_RANGES):
+        if len(figures := options.numbers("atlas")) != len(ATLAS_RANGES):
             options.fail("atlas takes three numbers: k, c in m/s and the height in m.")
         table = dict(zip(ATLAS_RANGES, figures, strict=True))
         given["atlas"] = read_atlas(Options(table, f"{options.where}, atlas"))
 
     candidates: Iterable[Candidate] = study.candidates
-    if names := texts(options, "turbines"):
-        turbines = _find(names, given.get("curve", study.curve), remarks)
+    if options.each("turbines"):
+        turbines = _find(options, given.get("curve", study.curve), remarks)
         candidates = [Candidate(one, one.hub_height_m) for one in turbines]
     if "curve" in given:
         candidates = [one._replace(curve=None) for one in candidates]
     heights_m = []
     if "hub_heights_m" in options:
-        heights_m = numbers(options, "hub_heights_m", **HUB_HEIGHTS_M)
+        heights_m = options.numbers("hub_heights_m", **HUB_HEIGHTS_M)
     study = replace(
         study,
         candidates=tuple(_priced(one, study) for one in _at_heights(candidates, heights_m)),
@@ -72,12 +69,11 @@ def override(study: Study, options: Options) -> tuple[Study, list[Remark]]:
     return study, remarks
 
 
-def _find(names: Iterable[str], curve: str | None, remarks: list[Remark]) -> list[Turbine]:
+def _find(options: Options, curve: str | None, remarks: list[Remark]) -> list[Turbine]:
     turbines: list[Turbine] = []
-    for name in names:
-        if name != "all":
-            path = Options({"name": name}, "--turbine").path("name")
-            turbines.append(find_turbine(name, path))
+    for item in options.each("turbines"):
+        if item.text("turbines") != "all":
+            turbines.append(find_turbine(item, "turbines"))
             continue
         every = list(map(from_catalogue, catalogue_names()))
         if unsuited := [one.name for one in every if curve and curve_problem(one, curve)]:

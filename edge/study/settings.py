@@ -1,7 +1,8 @@
 """A study from the configuration, and as the JSON that stores keep and masts send."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from itertools import groupby
 from typing import Any
@@ -9,10 +10,9 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.options import Options
 from edge.study.catalogue import examples, find_turbine, from_catalogue, in_catalogue
-from edge.study.study import Atlas, Candidate, Seasons, Study, curve_problem
+from edge.study.study import Atlas, Candidate, Study, curve_problem
 from edge.study.system_tables import dump_system, read_system
 from edge.study.turbine_file import HUB_HEIGHTS_M, dump_turbine, read_turbine
-from edge.study.values import label, numbers
 from edge.wind.cost import COST_MODELS, Finance
 from edge.wind.fits import FITS
 from edge.wind.shear import RULES
@@ -64,11 +64,11 @@ def default_study() -> Study:
 
 def read_study(root: Options) -> Study:
     """Read [site], [assessment], [cost], [seasons], [atlas], [[turbine]] and off-grid tables."""
-    named, site = "site" in root.values, root.table("site")
-    name = site.text("id") if named else None
+    site = root.table("site")
+    name = site.text("id") if "site" in root else None
     if name is not None and not SITE_ID.fullmatch(name):
         site.fail(f"id = {name[:80]!r} may hold only letters, digits, - and _, and at most 64.")
-    return _read(root, site, name, lambda t: find_turbine(t.text("model"), t.path("model")))
+    return _read(root, name, lambda table: find_turbine(table, "model"))
 
 
 def load_study(dump: Any) -> Study:
@@ -82,8 +82,7 @@ def load_study(dump: Any) -> Study:
     root = Options(dump, where)
     if root.integer("format", minimum=1) > FORMAT:
         root.fail("written by a newer windmast; upgrade this one.")
-    site = root.table("site")
-    study = _read(root, site, label(site, "id", 200), _inline_turbine)
+    study = _read(root, root.table("site").label("id", 200), _inline_turbine)
     root.finish()
     return study
 
@@ -132,66 +131,52 @@ def check_study(study: Study) -> None:
             )
 
 
-def numbers_in_range(table: Options, ranges: dict[str, Any]) -> dict[str, Any]:
-    """Read those keys of `ranges` that the table has, each within its limits."""
-    return {
-        key: table.number(key, minimum=minimum, maximum=maximum)
-        for key, (minimum, maximum) in ranges.items()
-        if key in table
-    }
-
-
-def _read(
-    root: Options, site: Options, name: str | None, turbine_of: Callable[[Options], Turbine]
-) -> Study:
-    models = root.table("assessment")
-    timezone = label(site, "timezone") or "UTC"
-    try:
-        zone = parse_zone(timezone)
-    except InputError as error:
-        site.fail(str(error))
-    settings = numbers_in_range(site, SITE_RANGES) | numbers_in_range(models, MODEL_RANGES)
+def _read(root: Options, name: str | None, turbine_of: Callable[[Options], Turbine]) -> Study:
+    site, models = root.table("site"), root.table("assessment")
+    timezone = site.label("timezone") or "UTC"
+    with _blaming(site):
+        parse_zone(timezone)
+    settings = site.in_ranges(SITE_RANGES) | models.in_ranges(MODEL_RANGES)
     settings |= {key: models.text(key, None, choices=MODEL_CHOICES[key]) for key in MODEL_CHOICES}
-    study = replace(
-        default_study(),
+    study = Study(
         site=name,
         timezone=timezone,
-        zone=zone,
-        sensor=label(models, "sensor", 200),
-        candidates=_read_candidates(root, turbine_of),
+        sensor=models.label("sensor", 200),
+        candidates=tuple(dict.fromkeys(_read_candidates(root, turbine_of))),
+        examples=examples(),
         finance=_read_finance(root.table("cost")),
-        seasons=_read_seasons(root.table("seasons")),
+        seasons=tuple(_read_seasons(root.table("seasons"))),
         atlas=read_atlas(root.table("atlas")),
         system=read_system(root),
         **settings,
     )
-    site.finish()
-    models.finish()
-    try:
+    with _blaming(root):
         check_study(study)
-    except InputError as error:
-        root.fail(str(error))
     return study
+
+
+@contextmanager
+def _blaming(table: Options) -> Iterator[None]:
+    """Name the table in an error of code that does not know it."""
+    try:
+        yield
+    except InputError as error:
+        table.fail(str(error).removeprefix(f"{table.where}: "))
 
 
 def _read_candidates(
     root: Options, turbine_of: Callable[[Options], Turbine]
-) -> tuple[Candidate, ...]:
-    candidates: list[Candidate] = []
+) -> Iterator[Candidate]:
     for table in root.tables("turbine")[: _MAX_CANDIDATES + 1]:
-        table.raw("model")
-        try:
+        with _blaming(table):
             turbine = turbine_of(table)
-        except InputError as error:
-            table.fail(str(error).removeprefix(f"{table.where}: "))
         heights: list[Any] = [turbine.hub_height_m]
         if "hub_height_m" in table:
-            heights = numbers(table, "hub_height_m", **HUB_HEIGHTS_M)
+            heights = table.numbers("hub_height_m", **HUB_HEIGHTS_M)
         price = table.number("price", None, minimum=0, maximum=_MAX_MONEY)
         curve = table.text("curve", None, choices=CURVE_NAMES)
         table.finish()
-        candidates += [Candidate(turbine, height_m, price, curve) for height_m in heights]
-    return tuple(dict.fromkeys(candidates))
+        yield from (Candidate(turbine, height_m, price, curve) for height_m in heights)
 
 
 def _inline_turbine(table: Options) -> Turbine:
@@ -219,11 +204,11 @@ def _dump_candidates(candidates: tuple[Candidate, ...]) -> list[dict[str, Any]]:
 def _read_finance(table: Options) -> Finance:
     finance = Finance(
         model=table.text("model", Finance.model, choices=COST_MODELS),
-        currency=label(table, "currency", 16),
+        currency=table.label("currency", 16),
         lifetime_years=table.integer(
             "lifetime_years", Finance.lifetime_years, minimum=1, maximum=100
         ),
-        **numbers_in_range(table, COST_RANGES),
+        **table.in_ranges(COST_RANGES),
     )
     table.finish()
     if finance.scrap * finance.growth**finance.lifetime_years > 1:
@@ -231,24 +216,16 @@ def _read_finance(table: Options) -> Finance:
     return finance
 
 
-def _read_seasons(table: Options) -> Seasons:
+def _read_seasons(table: Options) -> Iterator[tuple[str, tuple[int, ...]]]:
     if len(table.values) > _MAX_SEASONS:
         table.fail(f"over {_MAX_SEASONS} seasons; name fewer.")
-    seasons = []
     for name in table.values:
-        label(Options({"a season's name": name}, table.where), "a season's name")
-        months = numbers(table, name, minimum=1, maximum=12)
+        Options({"a season's name": name}, table.where).label("a season's name")
+        months = table.numbers(name, minimum=1, maximum=12)
         if any(month % 1 for month in months) or len(set(months)) < len(months):
             table.fail(f"{name} must list whole months once each, such as {name} = [11, 12, 1].")
-        seasons.append((name, tuple(map(int, months))))
-    return tuple(seasons)
+        yield name, tuple(map(int, months))
 
 
 def read_atlas(table: Options) -> Atlas | None:
-    if not table.values:
-        return None
-    atlas = Atlas(
-        *(table.number(key, minimum=a, maximum=b) for key, (a, b) in ATLAS_RANGES.items())
-    )
-    table.finish()
-    return atlas
+    return Atlas(**table.in_ranges(ATLAS_RANGES, required=ATLAS_RANGES)) if table.values else None

@@ -1,12 +1,14 @@
 """The settings of an assessment: site, models, turbines and costs."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, tzinfo
+from datetime import tzinfo
+from functools import cached_property
 from typing import NamedTuple
 
 from edge.wind.cost import Finance
 from edge.wind.system import System
 from edge.wind.turbine import Turbine
+from edge.zones import parse_zone
 
 
 class Candidate(NamedTuple):
@@ -36,7 +38,6 @@ class Study:
 
     site: str | None = None
     timezone: str = "UTC"
-    zone: tzinfo = UTC
     elevation_m: float | None = None
     latitude_deg: float | None = None
     longitude_deg: float | None = None
@@ -61,6 +62,10 @@ class Study:
     atlas: Atlas | None = None
     system: System | None = None
     """The off-grid load or pump, and what else supplies it."""
+
+    @cached_property
+    def zone(self) -> tzinfo:
+        return parse_zone(self.timezone)
 
     def curve_of(self, candidate: Candidate) -> str:
         return candidate.curve or self.curve or candidate.turbine.curve

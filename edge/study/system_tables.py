@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from drivers.options import Options
-from edge.study.values import numbers
+from drivers.options import Options, Ranges
 from edge.wind.system import PROFILES, Battery, Pump, System
 
 _SIZE = (0, 1e7)
-_RANGES: dict[str, dict[str, tuple[float, float]]] = {
+_RANGES: dict[str, Ranges] = {
     "load": {"kwh_per_day": (0.001, 1e7)},
     "battery": {"kwh": _SIZE, "min_charge": (0, 0.95), "efficiency": (0.3, 1)},
     "generator": {"kw": _SIZE, "fuel_price": (0, 1e15)},
@@ -18,7 +17,11 @@ _RANGES: dict[str, dict[str, tuple[float, float]]] = {
 
 
 def read_system(root: Options) -> System | None:
-    given = {name: _read_table(root.table(name), name) for name in _RANGES if name in root}
+    given = {
+        name: root.table(name).in_ranges(ranges, required=list(ranges)[:1])
+        for name, ranges in _RANGES.items()
+        if name in root
+    }
     if not given:
         return None
     for name in given:
@@ -27,7 +30,8 @@ def read_system(root: Options) -> System | None:
             root.fail(f"[{name}] has no load to serve; add [load], with its kwh_per_day.")
     generator = given.get("generator", {})
     return System(
-        **given.get("load", {"kwh_per_day": 0.0}),
+        kwh_per_day=given.get("load", {}).get("kwh_per_day", 0.0),
+        profile=_read_profile(root.table("load")),
         battery=Battery(**given.get("battery", {})),
         generator_kw=generator.get("kw", 0.0),
         fuel_price=generator.get("fuel_price"),
@@ -49,22 +53,10 @@ def dump_system(system: System) -> dict[str, Any]:
     return tables
 
 
-def _read_table(table: Options, name: str) -> dict[str, Any]:
-    values: dict[str, Any] = {
-        key: table.number(key, minimum=minimum, maximum=maximum)
-        for position, (key, (minimum, maximum)) in enumerate(_RANGES[name].items())
-        if position == 0 or key in table
-    }
-    if name == "load":
-        values["profile"] = _read_profile(table)
-    table.finish()
-    return values
-
-
 def _read_profile(load: Options) -> tuple[float, ...]:
     if isinstance(load.raw("profile", "flat"), str):
         return PROFILES[load.text("profile", "flat", choices=PROFILES)]
-    shares = numbers(load, "profile", minimum=0, maximum=1e9)
+    shares = load.numbers("profile", minimum=0, maximum=1e9)
     if len(shares) != 24:
         load.fail(f"profile needs 24 shares, one for each hour from midnight, not {len(shares)}.")
     if sum(shares) < 1e-9:

@@ -3,11 +3,10 @@
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from drivers.options import Options, read_toml
 from edge.study.study import curve_problem
-from edge.study.values import Points, label, numbers
 from edge.wind.air import STANDARD_KGM3
 from edge.wind.turbine import BETZ, CURVES, REGULATIONS, Turbine
 
@@ -25,6 +24,19 @@ _LIMITS = {
 }
 
 
+class Points(NamedTuple):
+    """A measured power curve before it is checked, and where each point was written."""
+
+    speeds_ms: list[float]
+    power_kw: list[float]
+    places: list[str]
+
+    def speed_at(self, share: float) -> float:
+        """The first speed at which the power reaches this share of its peak."""
+        power_kw = share * max(self.power_kw)
+        return next(v for v, p in zip(self.speeds_ms, self.power_kw, strict=True) if p >= power_kw)
+
+
 def read_turbine_file(path: Path) -> Turbine:
     """A TOML description, or else a bare power curve. The file's name is the default name."""
     name = "".join(letter for letter in path.stem if letter.isprintable())[:64].strip() or "own"
@@ -40,29 +52,27 @@ def read_turbine_file(path: Path) -> Turbine:
 def _read_curve(path: Path) -> Points:
     from edge.study.curve_file import read_curve  # Most masts never need the file readers.
 
-    return read_curve(path)
+    return Points(*read_curve(path))
 
 
 def read_turbine(table: Options, name: str, points: Points | None = None) -> Turbine:
     """What the table leaves out is taken from the curve, and the turbine's note says so."""
     if "speeds_ms" in table or "power_kw" in table:
-        speeds, powers = numbers(table, "speeds_ms"), numbers(table, "power_kw")
+        speeds, powers = table.numbers("speeds_ms"), table.numbers("power_kw")
         if len(speeds) != len(powers):
             table.fail(f"speeds_ms has {len(speeds)} values and power_kw {len(powers)}; pair them.")
         points = Points(speeds, powers, [f"point {n + 1}" for n in range(len(speeds))])
     area_m2 = table.number("swept_area_m2", None, minimum=0.01, maximum=100_000)
     if diameter_m := table.number("rotor_diameter_m", None, minimum=0.2, maximum=350):
         area_m2 = area_m2 or round(math.pi * diameter_m**2 / 4, 3)
+    limits = {}
     if points:
         _check_order(table, points)
         _check_units(table, points, area_m2)
-    limits = _implied(points)
-    # Those given come first, so that one of them is never mistaken for a misspelling of another.
-    for key in sorted(_LIMITS, key=lambda key: key not in table):
-        if key in table or key not in limits:
-            limits[key] = table.number(key, minimum=_LIMITS[key][0], maximum=_LIMITS[key][1])
+        limits = _implied_limits(points)
+    limits |= table.in_ranges(_LIMITS, required=() if points else _LIMITS)
     turbine = Turbine(
-        name=label(table, "name") or name,
+        name=table.label("name") or name,
         **limits,
         regulation=table.text("regulation", _likely_regulation(points), choices=REGULATIONS),
         curve=table.text("curve", "table" if points else "quadratic", choices=CURVES),
@@ -70,8 +80,8 @@ def read_turbine(table: Options, name: str, points: Points | None = None) -> Tur
         swept_area_m2=area_m2,
         speeds_ms=tuple(points.speeds_ms) if points else (),
         power_kw=tuple(points.power_kw) if points else (),
-        source=label(table, "source", 300),
-        note=label(table, "note", 600) or _assumptions(table, points),
+        source=table.label("source", 300),
+        note=table.label("note", 600) or _assumptions(table, points),
     )
     table.finish()
     _check_limits(table, turbine)
@@ -87,17 +97,14 @@ def dump_turbine(turbine: Turbine) -> dict[str, Any]:
     }
 
 
-def _implied(points: Points | None) -> dict[str, float]:
-    if points is None:
-        return {}
+def _implied_limits(points: Points) -> dict[str, Any]:
     speeds, powers, _ = points
     first = next(index for index, power in enumerate(powers) if power > 0)
     cut_in_ms = speeds[max(first - 1, 0)]
-    full = [v for v, p in zip(speeds, powers, strict=True) if p >= 0.99 * max(powers)]
     return {
         "rated_kw": max(powers),
-        "cut_in_ms": cut_in_ms if cut_in_ms < speeds[-1] else 0,
-        "rated_ms": min(max(full[0], cut_in_ms + 0.01), speeds[-1]),
+        "cut_in_ms": cut_in_ms,
+        "rated_ms": min(max(points.speed_at(0.99), cut_in_ms + 0.01), speeds[-1]),
         "cut_out_ms": speeds[-1],
     }
 
@@ -144,7 +151,7 @@ def _check_order(table: Options, points: Points) -> None:
 def _check_units(table: Options, points: Points, area_m2: float | None) -> None:
     speeds, powers, _ = points
     peak_kw = max(powers)
-    nearly_full_ms = next(v for v, p in zip(speeds, powers, strict=True) if p >= 0.9 * peak_kw)
+    nearly_full_ms = points.speed_at(0.9)
     if speeds[-1] > _MAX_SPEED_MS or (speeds[-1] > 30 and nearly_full_ms > 20):
         table.fail(
             f"the curve nears full power at {nearly_full_ms:g} and ends at {speeds[-1]:g}, so its "
@@ -157,7 +164,7 @@ def _check_units(table: Options, points: Points, area_m2: float | None) -> None:
             f"the curve peaks at {peak_kw:g} but rated_kw is {rated_kw:g}, so one of them is in "
             "the wrong unit. Give both in kW, not W or MW."
         )
-    _check_power(table, peak_kw, speeds[powers.index(peak_kw)], area_m2)
+    _check_power(table, peak_kw, points.speed_at(1), area_m2)
 
 
 def _check_power(table: Options, power_kw: float, speed_ms: float, area_m2: float | None) -> None:

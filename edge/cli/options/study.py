@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from drivers.options import usual_name
-from edge.study.overrides import PRICE_RANGE, RANGES
+from edge.study.overrides import RANGES
 from edge.study.settings import ATLAS_RANGES, MODEL_CHOICES
 from edge.study.turbine_file import HUB_HEIGHTS_M
 
@@ -35,8 +35,7 @@ class _Name(click.Choice[str]):
 
 
 def _ranged(flag: str, key: str, metavar: str, help_: str) -> Any:
-    limits = (RANGES | PRICE_RANGE)[key]
-    return click.option(flag, key, type=Number(*limits), metavar=metavar, help=help_)
+    return click.option(flag, key, type=Number(*RANGES[key]), metavar=metavar, help=help_)
 
 
 def _chosen(key: str, help_: str) -> Any:

@@ -2,7 +2,6 @@ import json
 import math
 import re
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -233,7 +232,7 @@ def test_a_dead_sensor_has_no_last_day():
 def test_months_seasons_years_and_hours_are_local():
     speeds = YEAR[: 24 * 90]
     seasons = (("dry", (11, 12, 1)), ("between", (2,)), ("rainy", (6, 7)))
-    study = study_of(zone=ZoneInfo("Africa/Lagos"), seasons=seasons)
+    study = study_of(timezone="Africa/Lagos", seasons=seasons)
     result = assessed(series(speeds, "2024-11-30T23:00", 3600), study=study)
     december, january, february = np.split(speeds, [744, 1488])
 

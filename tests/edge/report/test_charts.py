@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -18,7 +17,7 @@ from tests.support.pages import priced_study, windy
 from tests.support.wind import draws, joined, series
 
 STUDY = priced_study(air_density_kgm3=1.225)
-LAGOS = replace(STUDY, timezone="Africa/Lagos", zone=ZoneInfo("Africa/Lagos"))
+LAGOS = replace(STUDY, timezone="Africa/Lagos")
 
 
 def painted(painter, *sensors, study=STUDY, of_turbine=False):

@@ -58,7 +58,14 @@ curve = "linear"
 @pytest.fixture
 def read(tmp_path):
     (tmp_path / "own.csv").write_text("speed_ms,power_kw\n3,0\n12,2.4\n20,2\n")
-    return lambda text: read_study(Options(tomllib.loads(text), "windmast.toml", tmp_path))
+
+    def read(text):
+        root = Options(tomllib.loads(text), "windmast.toml", tmp_path)
+        study = read_study(root)
+        root.finish()
+        return study
+
+    return read
 
 
 def test_every_table_is_read(read):
