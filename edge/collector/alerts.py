@@ -12,8 +12,10 @@ from typing import Literal, TypedDict
 from drivers.errors import InputError
 from edge.collector.fleet import mast_state
 from edge.collector.open_target import open_target
-from edge.collector.target import Mast, Target, TargetDown
+from edge.collector.target import Mast, Target
 from edge.fault_log import Faults
+from edge.store import conflicts
+from edge.store.errors import StoreError
 from edge.times import iso
 
 UNREACHABLE = "unreachable"
@@ -68,12 +70,9 @@ class Incident:
         if not ended or (self.reported and UNREACHABLE not in ended):
             return None
         self.recoveries, self.recovered_at = min(self.recoveries + 1, 20), now
-        if present:
-            body = f"{site}: it is heard again, but still has an alarm: {present}"
-            return Alert(kind="success", title=f"windmast: {site} is heard again", body=body)
-        return Alert(
-            kind="success", title=f"windmast: {site} has recovered", body=f"{site}: recovered."
-        )
+        what = "is heard again" if present else "has recovered"
+        text = f"it is heard again, but still has an alarm: {present}" if present else "recovered."
+        return Alert(kind="success", title=f"windmast: {site} {what}", body=f"{site}: {text}")
 
     def _lasting(self, faults: Mapping[str, str], now: float, after_s: float) -> list[str]:
         unreported = [key for key in faults if key not in self.reported]
@@ -164,7 +163,7 @@ class AlertSender(threading.Thread):
         while not self._stopping.wait(self._interval_s):
             try:
                 self.round(time.time())
-            except (InputError, TargetDown, OSError) as error:
+            except (InputError, OSError) as error:
                 self._faults.mention("target", f"alerts are held up: {error}")
             except Exception as error:
                 self._faults.mention("error", f"alerts failed with {error!r}. Please report this.")
@@ -229,6 +228,7 @@ class AlertSender(threading.Thread):
 
 def _office_alarms(target: Target, site: str) -> list[str]:
     try:
-        return target.conflicts(site).alarms
-    except InputError as error:
+        with target.site(site) as records:
+            return conflicts.alarms(records.findings)
+    except StoreError as error:
         return [f"at the office: {error}"]

@@ -12,11 +12,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edge.collector.session import WINDOW
-from edge.collector.target import Mast, Target
+from edge.collector.target import Mast, Site, Target
 from edge.mqtt.resend import MAX_RANGES, MAX_RECORDS, Request
 from edge.store.errors import StoreError
-from edge.store.holdings import CHECKSUM_MODULUS, Count, Holding, Run
-from edge.store.identity import is_local, root
+from edge.store.holdings import Holding
+from edge.store.identity import CHECKSUM_MODULUS, Count, Run, is_local, root
 
 MAX_AWAITED = WINDOW
 """Records asked for and still to come, from all masts. With more, the broker might drop some."""
@@ -115,7 +115,7 @@ class _Shortfall:
 
 
 @dataclass
-class _Site:
+class _Review:
     """One site, as it was at the last round."""
 
     mast: Mast | None = None
@@ -123,7 +123,23 @@ class _Site:
     complete: dict[str, tuple[Holding, int | None]] = field(default_factory=dict)
     """The claim and highest seq at which each id was last complete, which saves a recount."""
     unchecked: bool = False
+    """Whether the claims are new, and so have not yet been compared with what is held."""
     shortfalls: dict[str, _Shortfall] = field(default_factory=dict)
+
+    def update(self, held: Site, mast: Mast, now: float) -> None:
+        """Compare what is held now with what the mast claimed at the last round."""
+        highest, shortfalls = held.highest_seqs(), {}
+        for store, claim in self.claims.items():
+            if self.complete.get(store) == (claim, highest.get(store)):
+                continue
+            if lacking := _lacking(claim, held.count(store, claim.last_seq)):
+                shortfalls[store] = self.shortfalls.get(store) or _Shortfall(claim, lacking, now)
+                shortfalls[store].update(claim, lacking, now)
+            else:
+                self.complete[store] = claim, highest.get(store)
+        self.shortfalls, self.unchecked = shortfalls, mast != self.mast
+        if self.unchecked:
+            self.claims, self.mast = _claims(mast, highest), mast
 
 
 class Backfill:
@@ -131,7 +147,7 @@ class Backfill:
 
     def __init__(self, target: Target) -> None:
         self._target = target
-        self._sites: defaultdict[str, _Site] = defaultdict(_Site)
+        self._reviews: defaultdict[str, _Review] = defaultdict(_Review)
         self._round_at = -math.inf
 
     def round(
@@ -139,14 +155,13 @@ class Backfill:
     ) -> None:
         """Send the requests that are due, except to sites whose stores cannot be written."""
         masts = {s: mast for s, mast in self._target.masts().items() if s not in unwritable}
+        shortfalls = []
         for site, mast in masts.items():
-            with suppress(StoreError):
-                self._review(site, mast, now)
-        shortfalls = [
-            (site, store, shortfall)
-            for site in masts
-            for store, shortfall in self._sites[site].shortfalls.items()
-        ]
+            review = self._reviews[site]
+            if review.unchecked or mast != review.mast:
+                with suppress(StoreError), self._target.site(site) as held:
+                    review.update(held, mast, now)
+            shortfalls += [(site, store, one) for store, one in review.shortfalls.items()]
         known_at, self._round_at = self._round_at, now
         room = MAX_AWAITED - sum(shortfall.awaited(known_at) for *_, shortfall in shortfalls)
         share = max(MAX_AWAITED // max(len(shortfalls), 1), _MIN_SHARE)
@@ -154,32 +169,12 @@ class Backfill:
         for site, store, shortfall in sorted(shortfalls, key=lambda item: item[2].asked_at):
             if room >= min(shortfall.lacking, share) and shortfall.due(masts[site], known_at):
                 with suppress(StoreError):
-                    runs = self._target.runs(site, store, shortfall.claim.last_seq)
+                    with self._target.site(site) as held:
+                        runs = held.runs(store, shortfall.claim.last_seq)
                     if request := shortfall.request(store, runs, share, now):
                         ask(site, request)
                     shortfall.heard_when_asked = masts[site].last_heard
                     room -= shortfall.expected
-
-    def _review(self, site: str, mast: Mast, now: float) -> None:
-        """Compare what is held now with what the mast claimed at the last round."""
-        state = self._sites[site]
-        changed = mast != state.mast
-        if changed or state.unchecked:
-            highest, shortfalls = self._target.highest_seqs(site), {}
-            for store, claim in state.claims.items():
-                if state.complete.get(store) == (claim, highest.get(store)):
-                    continue
-                if lacking := _lacking(claim, self._target.count(site, store, claim.last_seq)):
-                    shortfalls[store] = state.shortfalls.get(store) or _Shortfall(
-                        claim, lacking, now
-                    )
-                    shortfalls[store].update(claim, lacking, now)
-                else:
-                    state.complete[store] = claim, highest.get(store)
-            state.shortfalls = shortfalls
-            if changed:
-                state.claims, state.mast = _claims(mast, highest), mast
-        state.unchecked = changed
 
 
 def _claims(mast: Mast, highest: dict[str, int]) -> dict[str, Holding]:

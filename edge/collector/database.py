@@ -15,7 +15,7 @@ LOCKS = 0x574D5354
 """The first key of our advisory locks. The second is a session's id, or one of these:"""
 LEADER_LOCK, _SCHEMA_LOCK, ALERTS_LOCK = 0, -1, -2
 
-FORMAT = 2
+_FORMAT = 2
 """The number of the last of the files postgres_N.sql, which are applied in turn."""
 _DEFAULTS = {
     "connect_timeout": "10",
@@ -32,11 +32,18 @@ _SETTINGS = """SET timezone = 'UTC'; SET extra_float_digits = 3;
 
 
 class Database:
-    """Connects when first used, and again after `close`. Its faults are `TargetDown`."""
+    """Connects again when it is used after `close`. Its faults are `TargetDown`."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, create: bool) -> None:
+        """With `create`, make or migrate the schema."""
         self._parameters: dict[str, Any] = _DEFAULTS | _parse(url)
         self._connection: psycopg.Connection | None = None
+        try:
+            with self.transaction():
+                self.fleet_id, self.format = self._open_schema(create=create)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         if self._connection is not None:
@@ -62,27 +69,24 @@ class Database:
         with self._guarded() as connection:
             return connection.cursor()
 
-    def open_schema(self, *, create: bool) -> tuple[str, int]:
-        """The fleet's id and the schema's format. With `create`, make or migrate the schema."""
-        with self.transaction():
-            if create:
-                self.rows("SELECT pg_advisory_xact_lock(%s, %s)", LOCKS, _SCHEMA_LOCK)
-            if not self.scalar(
-                "SELECT 1 FROM pg_tables WHERE (schemaname, tablename) = ('windmast', 'fleet')"
-            ):
-                if not create:
-                    raise InputError(
-                        "PostgreSQL: nothing has been collected in this database. Check its name, "
-                        "or run `windmast collect` first."
-                    )
-                self._create()
-            ((version, name),) = self.rows("SELECT format, id FROM windmast.fleet")
-            while create and version < FORMAT:
-                version += 1
-                self._apply(version)
-        if version > FORMAT:
+    def _open_schema(self, *, create: bool) -> tuple[str, int]:
+        if create:
+            self.rows("SELECT pg_advisory_xact_lock(%s, %s)", LOCKS, _SCHEMA_LOCK)
+        exists = "SELECT 1 FROM pg_tables WHERE (schemaname, tablename) = ('windmast', 'fleet')"
+        if not self.scalar(exists):
+            if not create:
+                raise InputError(
+                    "PostgreSQL: nothing has been collected in this database. Check its name, or "
+                    "run `windmast collect` first."
+                )
+            self._create()
+        ((fleet_id, version),) = self.rows("SELECT id, format FROM windmast.fleet")
+        if version > _FORMAT:
             raise InputError("PostgreSQL: a newer windmast made these tables. Upgrade this one.")
-        return name, version
+        while create and version < _FORMAT:
+            version += 1
+            self._apply(version)
+        return fleet_id, version
 
     def _create(self) -> None:
         if self.scalar("SHOW server_encoding") != "UTF8":

@@ -1,7 +1,6 @@
 """The fleet at a glance: a row for each mast, with those that need a visit first."""
 
 import time
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +8,10 @@ from drivers.errors import InputError
 from drivers.options import suggest
 from edge.collector.messages import InvalidMessage, read_figures
 from edge.collector.open_target import open_target
-from edge.collector.target import Mast, Target, TargetDown
+from edge.collector.target import Mast, Site, Target, TargetDown
 from edge.printable import printable
-from edge.store.holdings import Count
-from edge.store.identity import is_local, root
+from edge.store import conflicts
+from edge.store.identity import Count, is_local, root
 from edge.study.settings import default_study, load_study
 from edge.times import iso
 
@@ -37,26 +36,17 @@ def read_fleet(target: str, references: Path | None = None) -> list[Row]:
 def survey(target: str, references: Path | None = None) -> tuple[list[Row], dict[str, int]]:
     """The masts, and how many messages have been dropped for each reason."""
     now = time.time()
-    try:
-        with open_target(target, writing=False) as opened:
-            rows = [
-                _row(opened, site, mast, now, references_of(site, references))
-                for site, mast in opened.masts().items()
-            ]
-            return sorted(rows, key=_sort_key), opened.dropped()
-    except TargetDown as error:
-        raise InputError(str(error)) from None
+    with open_target(target, writing=False) as opened:
+        rows = [_row(opened, site, mast, now, references) for site, mast in opened.masts().items()]
+        return sorted(rows, key=_sort_key), opened.dropped()
 
 
 def acknowledge(target: str, site: str) -> list[str]:
     """Clear the alarms that merging has raised for a site, and return them."""
-    try:
-        with open_target(target, writing=False) as opened:
-            if site not in (sites := opened.masts()):
-                raise InputError(printable(f'there is no site "{site}". {suggest(site, sites)}'))
-            return opened.acknowledge(site)
-    except TargetDown as error:
-        raise InputError(str(error)) from None
+    with open_target(target, writing=False) as opened:
+        if site not in (sites := opened.masts()):
+            raise InputError(printable(f'there is no site "{site}". {suggest(site, sites)}'))
+        return opened.acknowledge(site)
 
 
 def references_of(site: str, folder: Path | None) -> tuple[Path, ...]:
@@ -70,22 +60,24 @@ def _sort_key(row: Row) -> tuple[int, str, str]:
     return urgency, "" if urgency else row["last_heard"] or "", row["site"]
 
 
-def _row(target: Target, site: str, mast: Mast, now: float, references: tuple[Path, ...]) -> Row:
+def _row(target: Target, name: str, mast: Mast, now: float, references: Path | None) -> Row:
     found = dict.fromkeys((*_FIGURES, "records", "missing", "set_aside"))
     alarms = mast.alarms or []
     try:
-        highest = target.highest_seqs(site)
-        conflicts = target.conflicts(site)
-        alarms = [*conflicts.alarms, *alarms]
-        held = {store: target.count(site, store, seq) for store, seq in highest.items()}
-        found["records"] = sum(count.records for count in held.values()) - conflicts.set_aside
-        found["missing"] = _missing(mast, highest, held)
-        found["set_aside"] = conflicts.set_aside
-        found |= _figures(target, site, mast, highest, references)
+        with target.site(name) as site:
+            alarms = [*conflicts.alarms(site.findings), *alarms]
+            highest, set_aside = site.highest_seqs(), site.set_aside_count()
+            held = {store: site.count(store, seq) for store, seq in highest.items()}
+            found["records"] = sum(count.records for count in held.values()) - set_aside
+            found |= {"missing": _missing(mast, highest, held), "set_aside": set_aside}
+            has_more = _has_more(mast, highest, held)
+            found |= _figures(site, mast.figures or {}, references_of(name, references), has_more)
+    except TargetDown:
+        raise
     except (InputError, InvalidMessage) as error:
         alarms = [f"at the office: {error}", *alarms]
     return {
-        "site": site,
+        "site": name,
         "state": mast_state(mast, bool(alarms), now),
         "last_heard": None if mast.last_heard is None else iso(mast.last_heard),
         **found,
@@ -117,32 +109,26 @@ def _missing(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> int
     )
 
 
-def _figures(
-    target: Target, site: str, mast: Mast, highest: dict[str, int], references: tuple[Path, ...]
-) -> Row:
+def _has_more(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> bool:
+    """Whether the office has records or corrections that the mast does not."""
+    claims = mast.claims()
+    return bool(claims) and any(
+        store not in claims
+        or seq > claims[store].last_seq + mast.lead(store)
+        or held[store].corrections > claims[store].corrections
+        for store, seq in highest.items()
+    )
+
+
+def _figures(site: Site, own: Row, references: tuple[Path, ...], has_more: bool) -> Row:
     """The mast's own, which cost nothing, unless the office has more history or a reference."""
-    own = mast.figures or {}
-    if own.get("mean_ms") is not None and not (
-        references or _has_more(target, site, mast, highest)
-    ):
+    if own.get("mean_ms") is not None and not (references or has_more):
         return own
     from edge.reference.read import assess_against  # The running collector reads no wind files.
 
-    saved, records = target.study(site), partial(target.series, site)
-    study = load_study(saved) if saved else default_study()
-    found = assess_against(references, target.campaign(site), records, study)
+    study = load_study(site.study) if site.study else default_study()
+    found = assess_against(references, site.campaign(), site.series, study)
     office = read_figures(found.assessment)
     if own.get("long_term") and not references:
         return own | {key: office[key] for key in _WIND} | {"doubts": [*own["doubts"], _MAST_YIELD]}
     return office
-
-
-def _has_more(target: Target, site: str, mast: Mast, highest: dict[str, int]) -> bool:
-    """Whether the office has records or corrections that the mast does not."""
-    claims = mast.claims()
-    for store, seq in highest.items() if claims else ():
-        if store not in claims or seq > claims[store].last_seq + mast.lead(store):
-            return True
-        if target.count(site, store, seq).corrections > claims[store].corrections:
-            return True
-    return False

@@ -14,20 +14,17 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from edge.collector.target import Added, Conflicts, Mast, admit, reported_supply, updated
-from edge.store import holdings
+from edge.collector.target import Added, Mast, Target, admit, reported_supply
+from edge.store.connection import connect_in_memory
+from edge.store.disk import install, remove, replacing
 from edge.store.errors import StoreError, explain
-from edge.store.history import StoreHistory, merge, set_aside_count
-from edge.store.holdings import Count, Run
+from edge.store.history import StoreHistory, merge
 from edge.store.identity import Stored
 from edge.store.lock import claim
-from edge.store.maintenance import install, remove
-from edge.store.reconcile import acknowledge, alarms
+from edge.store.reconcile import acknowledge
 from edge.store.store import Store
 from edge.store.supply import add_supply
 from edge.study.settings import SITE_ID, default_study, dump_study, load_study
-from edge.wind.campaign import Campaign
-from edge.wind.records import Series
 
 _FLEET_FILE, _ALERTS_FILE = ".fleet.json", ".alerts.json"
 _MAX_OPEN = 256
@@ -37,10 +34,8 @@ _LOCK_WAIT_S = 0.2
 _log = logging.getLogger(__name__)
 
 
-class Folder:
+class Folder(Target):
     """One collector writes a folder, and any number of programs read it."""
-
-    group: str | None = None
 
     def __init__(self, path: Path, *, writing: bool) -> None:
         self._path = path
@@ -51,8 +46,10 @@ class Folder:
         self._max_open = min(max((files - _OTHER_FILES) // _FILES_PER_STORE, 1), _MAX_OPEN)
         self._lock = self._claim() if writing else None
         self._masts, self._dropped = self._read_fleet_file()
+        self._no_records = Store(connect_in_memory(), path)
 
     def close(self) -> None:
+        self._no_records.close()
         for site in list(self._open):
             self._close(site)
         if self._lock is not None:
@@ -64,65 +61,42 @@ class Folder:
     def dropped(self) -> dict[str, int]:
         return dict(self._dropped)
 
-    def highest_seqs(self, site: str) -> dict[str, int]:
-        with self._store(site) as store:
-            return holdings.highest_seqs(store) if store else {}
-
-    def count(self, site: str, store: str, last_seq: int) -> Count:
-        with self._store(site) as opened:
-            return holdings.count(opened, store, last_seq) if opened else Count(0, 0, 0)
-
-    def runs(self, site: str, store: str, last_seq: int) -> list[Run]:
-        with self._store(site) as opened:
-            return holdings.runs(opened, store, last_seq) if opened else []
-
-    def campaign(self, site: str) -> Campaign:
-        with self._store(site) as store:
-            return store.campaign() if store else Campaign({}, {}, {})
-
-    def series(self, site: str, sensor: str) -> Series:
-        with self._store(site) as store:
-            assert store is not None
-            return store.series(sensor)
-
-    def study(self, site: str) -> dict[str, Any] | None:
-        with self._store(site) as store:
-            return store.study if store else None
-
-    def conflicts(self, site: str) -> Conflicts:
-        with self._store(site) as store:
-            if store is None:
-                return Conflicts(0, [])
-            return Conflicts(set_aside_count(store), alarms(StoreHistory(store)))
+    @contextmanager
+    def site(self, name: str, *, create: bool = False) -> Iterator[Store]:
+        """The site's store, or else an empty one. Any fault in the block becomes a `StoreError`."""
+        path = self._path / f"{name}.db"
+        try:
+            if create and not path.exists():
+                self._create(name, path)
+            yield self._opened(name, path) if create or path.exists() else self._no_records
+        except (sqlite3.Error, OSError) as error:
+            self._close(name)
+            raise explain(error, path) from error
 
     def acknowledge(self, site: str) -> list[str]:
         with Store.open(self._path / f"{site}.db") as store, store.transaction():
             return acknowledge(StoreHistory(store))
 
     def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
-        with self._store(site, create=True) as store:
-            assert store is not None
-            with store.transaction():
-                store.set_collected(True)
-                if study is not None:
-                    store.set_study(study, load_study(study).timezone)
-                admitted = admit(records, set(holdings.highest_seqs(store)), set(store.sensors()))
-                return Added(merge(store, admitted), len(records) - len(admitted))
+        with self.site(site, create=True) as store, store.transaction():
+            store.set_collected(True)
+            if study is not None:
+                store.set_study(study, load_study(study).timezone)
+            admitted = admit(records, set(store.highest_seqs()), set(store.sensors()))
+            return Added(merge(store, admitted), len(records) - len(admitted))
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         for site, changes in news.items():
-            self._masts[site] = updated(self._masts.get(site, Mast()), changes)
+            self._masts[site] = self._masts.get(site, Mast()).updated(changes)
             if supply := reported_supply(changes):
-                with suppress(StoreError), self._store(site) as store:
-                    if store:
+                with suppress(StoreError), self.site(site) as store:
+                    if store is not self._no_records:
                         add_supply(store, [supply])
         self._dropped.update(dropped)
         masts = {site: mast._asdict() for site, mast in self._masts.items()}
-        partial = self._path / f"{_FLEET_FILE}.partial"
         # Writing the stores reports a disk fault, and the masts repeat their state.
-        with suppress(OSError):
-            partial.write_text(json.dumps({"masts": masts, "dropped": self._dropped}))
-            partial.replace(self._path / _FLEET_FILE)
+        with suppress(OSError), replacing(self._path / _FLEET_FILE) as draft:
+            draft.write_text(json.dumps({"masts": masts, "dropped": self._dropped}))
 
     def claim_alerts(self) -> dict[str, Any]:
         """No lock is needed with one collector. A lost or damaged file only repeats an alert."""
@@ -132,24 +106,11 @@ class Folder:
         return {}
 
     def save_alerts(self, state: dict[str, Any]) -> None:
-        partial = self._path / f"{_ALERTS_FILE}.partial"
-        partial.write_text(json.dumps(state))
-        install(partial, self._path / _ALERTS_FILE)
+        with replacing(self._path / _ALERTS_FILE, durably=True) as draft:
+            draft.write_text(json.dumps(state))
 
     def session(self) -> AbstractContextManager[str]:
         return nullcontext(f"{socket.gethostname()}:{self._path.resolve()}")
-
-    def abandoned_sessions(self) -> Iterator[str]:
-        return iter(())
-
-    def caught_up(self) -> None:
-        """There is no other collector to tell."""
-
-    def leads(self) -> bool:
-        return True
-
-    def others_caught_up(self) -> bool:
-        return True
 
     def _claim(self) -> int:
         try:
@@ -190,19 +151,6 @@ class Folder:
         kept = {site: mast for site, mast in masts.items() if site in stored or not self._writing}
         return stored | kept, dropped
 
-    @contextmanager
-    def _store(self, site: str, *, create: bool = False) -> Iterator[Store | None]:
-        """The site's store, if it has one. Any fault in the block becomes a `StoreError`."""
-        path = self._path / f"{site}.db"
-        try:
-            if create and not path.exists():
-                self._close(site)
-                self._create(site, path)
-            yield self._opened(site, path) if path.exists() else None
-        except (sqlite3.Error, OSError) as error:
-            self._close(site)
-            raise explain(error, path) from error
-
     def _opened(self, site: str, path: Path) -> Store:
         inode = path.stat().st_ino
         if site in self._open and self._open[site][1] != inode:
@@ -217,6 +165,7 @@ class Folder:
 
     def _create(self, site: str, path: Path) -> None:
         """Create it under another name first, so that nobody finds half a store."""
+        self._close(site)
         partial = self._path / ".new"
         remove(partial)
         remove(path)

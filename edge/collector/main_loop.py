@@ -9,9 +9,8 @@ from itertools import cycle
 from edge.collector.backfill import Backfill
 from edge.collector.messages import Arrivals
 from edge.collector.session import WINDOW, BrokerDown, Session, Source
-from edge.collector.target import MAX_SENSORS, MAX_STORES, Target, TargetDown
+from edge.collector.target import SITE_LIMITS, Target, TargetDown
 from edge.fault_log import Faults
-from edge.mqtt.resend import Request
 from edge.store.errors import StoreError
 
 _IDLE_S = 0.25
@@ -132,10 +131,9 @@ class Collector:
         """Store what has arrived. Returns False if some of it must wait for a failing store."""
         arrivals = self._arrivals
         for site in {*arrivals.records, *arrivals.studies}:
+            records, study = arrivals.records.get(site, []), arrivals.studies.get(site)
             try:
-                added = self._target.add(
-                    site, arrivals.records.get(site, []), arrivals.studies.get(site)
-                )
+                added = self._target.add(site, records, study)
             except StoreError as error:
                 if self._should_wait(site, error):
                     continue
@@ -143,10 +141,8 @@ class Collector:
                 self._unwritable.pop(site, None)
                 self._faults.clear(f"site {site}", f"{site}: writing again.")
                 if added.refused:
-                    limits = f"{MAX_STORES} stores or {MAX_SENSORS} sensors"
-                    arrivals.drop(
-                        "over_limit", added.refused, f"{site}: dropped records: over {limits}."
-                    )
+                    message = f"{site}: dropped records: over {SITE_LIMITS}."
+                    arrivals.drop("over_limit", added.refused, message)
             arrivals.records.pop(site, None)
             arrivals.studies.pop(site, None)
         if arrivals.news or arrivals.dropped:
@@ -167,9 +163,6 @@ class Collector:
         return False
 
     def _housekeeping(self, session: Session, now: float) -> None:
-        def ask(site: str, request: Request) -> None:
-            session.request(site, request.payload())
-
         self._target.caught_up()
         self._arrivals.sites = set(self._target.masts())
         session.follow(self._arrivals.sites)
@@ -181,7 +174,7 @@ class Collector:
             self._target.others_caught_up() or now - self._round_at >= _MAX_ROUND_S
         ):
             self._round_at = now
-            self._backfill.round(now, ask, self._unwritable)
+            self._backfill.round(now, session.request, self._unwritable)
 
     def _take_over(self, name: str) -> None:
         """Drain the session of a collector that has stopped, and end its subscription."""

@@ -18,6 +18,9 @@ from edge.wind.records import INVALID, Flag, Record
 
 Content = dict[str, Any]
 
+RETAINED = ("status", "site", "health", "assessment")
+"""The topics of a mast that the office reads, beside `record`."""
+
 _MAX_RECORD_BYTES, _MAX_OTHER_BYTES = 16 << 10, 256 << 10
 _MAX_SEQ = 2**31 - 1
 _MAX_REVISIONS = 1_000_000
@@ -76,13 +79,7 @@ class Arrivals:
         self._faults.mention(reason, message)
 
     def _screen(self, site: str, leaf: str, size: int) -> None:
-        if leaf not in (
-            "record",
-            "status",
-            "site",
-            "health",
-            "assessment",
-        ) or not SITE_ID.fullmatch(site):
+        if leaf not in ("record", *RETAINED) or not SITE_ID.fullmatch(site):
             raise InvalidMessage("a site id is at most 64 letters, digits, - and _", "bad_site")
         if size > (largest := _MAX_RECORD_BYTES if leaf == "record" else _MAX_OTHER_BYTES):
             raise InvalidMessage(f"it is over {largest >> 10} KiB", "oversized")

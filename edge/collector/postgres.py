@@ -3,49 +3,37 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime
 from itertools import groupby
 from typing import Any
 
 from psycopg.types.json import Jsonb
 
-from edge.collector.database import ALERTS_LOCK, FORMAT, LEADER_LOCK, LOCKS, Database
+from edge.collector.database import ALERTS_LOCK, LEADER_LOCK, LOCKS, Database
 from edge.collector.messages import is_trusted
-from edge.collector.target import Added, Conflicts, Mast, admit, reported_supply, updated
+from edge.collector.target import Added, Mast, Target, admit, reported_supply
 from edge.store import reconcile
-from edge.store.holdings import CHECKSUM_MODULUS, Count, Run
-from edge.store.identity import Stored
-from edge.store.reconcile import MISDATED_COPIES_QUERY, Held, MisdatedCopies, Track
+from edge.store.identity import CHECKSUM_MODULUS, Count, Held, Run, Stored
 from edge.study.settings import load_study
 from edge.times import iso
 from edge.wind.campaign import Campaign
 from edge.wind.records import Record, Series, flag_names, flags_from_names
 
 _ONE_STORE = "site = %s AND store = %s"
-_SELECT_MASTS = """SELECT site, date_part('epoch', last_heard),
-    to_jsonb(masts) - 'study' - 'findings' FROM windmast.masts"""
 _UPDATE_MAST = "UPDATE windmast.masts SET {} WHERE site = %(site)s".format(
     ", ".join(f"{name} = %({name})s" for name in Mast._fields)
 )
 _COLUMNS = ", ".join(f'"{name}"' for name in Record._fields)
-
-_SELECT = f"""SELECT counted_as, logged_sensor, store, seq, revision, corrected_ms, {_COLUMNS}
-    FROM windmast.held WHERE site = %s"""
-_WRITTEN = f"site, store, seq, revision, corrected_ms, logged_sensor, usable, {_COLUMNS}"
+_IDENTITY = "store, seq, revision, corrected_ms, logged_sensor"
 
 
-class Postgres:
+class Postgres(Target):
     """A collector changes a site only while it holds the lock on that site's row of `masts`."""
 
     def __init__(self, url: str, *, writing: bool) -> None:
-        self._db = Database(url)
-        try:
-            fleet_id, self._format = self._db.open_schema(create=writing)
-        except BaseException:
-            self._db.close()
-            raise
-        self.group: str | None = fleet_id
+        self._db = Database(url, create=writing)
+        self.group = self._db.fleet_id
         self._session = 0
         self._leading = False
         self._checked_at = datetime.fromtimestamp(0, UTC)
@@ -53,88 +41,41 @@ class Postgres:
     def close(self) -> None:
         self._db.close()
 
-    def masts(self) -> dict[str, Mast]:
-        return self._masts(_SELECT_MASTS)
+    def masts(self, only: list[str] | None = None) -> dict[str, Mast]:
+        rows = self._db.rows(
+            "SELECT site, date_part('epoch', last_heard), to_jsonb(masts) - 'study' - 'findings' "
+            "FROM windmast.masts WHERE site = ANY(coalesce(%s::text[], ARRAY[site]))",
+            only,
+        )
+        return {
+            site: Mast._make(map(row.get, Mast._fields))._replace(last_heard=last_heard)
+            for site, last_heard, row in rows
+        }
 
     def dropped(self) -> dict[str, int]:
         return dict(self._db.rows("SELECT reason, messages FROM windmast.dropped"))
 
-    def highest_seqs(self, site: str) -> dict[str, int]:
-        query = "SELECT store, highest_seq FROM windmast.stores WHERE site = %s"
-        return dict(self._db.rows(query, site))
-
-    def count(self, site: str, store: str, last_seq: int) -> Count:
-        """The running totals, less what lies beyond `last_seq`. A reader may meet format 1."""
-        current = self._format == FORMAT
-        table, checksum, time = (
-            ("held", "checksum", "corrected_ms") if current else ("records", 0, 0)
-        )
-        rows = self._db.rows(
-            f"SELECT records - later, corrections - later_corrections, {checksum} - later_checksum "
-            "FROM windmast.stores, (SELECT count(*) AS later, "
-            "coalesce(sum(revision - 1), 0) AS later_corrections, "
-            f"coalesce(sum(mod({time}, {CHECKSUM_MODULUS})), 0)::bigint AS later_checksum "
-            f"FROM windmast.{table} WHERE {_ONE_STORE} AND seq > %s) AS beyond WHERE {_ONE_STORE}",
-            *(site, store, last_seq, site, store),
-        )
-        return Count(*rows[0]) if rows else Count(0, 0, 0)
-
-    def runs(self, site: str, store: str, last_seq: int) -> list[Run]:
-        rows = self._db.rows(
-            "SELECT min(seq), max(seq), revision, corrected_ms FROM (SELECT seq, revision, "
-            "corrected_ms, seq - row_number() OVER (PARTITION BY revision, corrected_ms "
-            f"ORDER BY seq) AS run FROM windmast.held WHERE {_ONE_STORE} AND seq <= %s) "
-            "AS numbered GROUP BY revision, corrected_ms, run ORDER BY 1",
-            *(site, store, last_seq),
-        )
-        return list(map(Run._make, rows))
-
-    def campaign(self, site: str) -> Campaign:
-        query = f"SELECT {_COLUMNS} FROM windmast.records WHERE site = %s ORDER BY sensor, start"
-        records = map(_to_record, self._db.rows(query, site))
-        series = [Series.from_records(list(one)) for _, one in groupby(records, lambda r: r.sensor)]
-        study = self.study(site)
-        return Campaign.from_series(series, load_study(study).zone if study else UTC)
-
-    def series(self, site: str, sensor: str) -> Series:
-        query = f"SELECT {_COLUMNS} FROM windmast.records WHERE site = %s AND sensor = %s"
-        rows = self._db.rows(f"{query} ORDER BY start", site, sensor)
-        return Series.from_records(list(map(_to_record, rows)))
-
-    def study(self, site: str) -> dict[str, Any] | None:
-        query = "SELECT study FROM windmast.masts WHERE site = %s"
-        study: dict[str, Any] | None = self._db.scalar(query, site)
-        return study
-
-    def conflicts(self, site: str) -> Conflicts:
-        if self._format < FORMAT:
-            return Conflicts(0, [])
-        set_aside = self._db.scalar("SELECT count(*) FROM windmast.set_aside WHERE site = %s", site)
-        return Conflicts(set_aside, reconcile.alarms(PostgresHistory(self._db, site)))
+    def site(self, name: str) -> AbstractContextManager["PostgresSite"]:
+        return nullcontext(PostgresSite(self._db, name))
 
     def acknowledge(self, site: str) -> list[str]:
-        if self._format < FORMAT:
-            return []
         with self._db.transaction():
             self._db.rows("SELECT FROM windmast.masts WHERE site = %s FOR UPDATE", site)
-            return reconcile.acknowledge(PostgresHistory(self._db, site))
+            return reconcile.acknowledge(PostgresSite(self._db, site))
 
     def add(self, site: str, records: list[Stored], study: dict[str, Any] | None) -> Added:
-        with self._db.transaction():
-            sensors = set(
-                self._db.scalar(
-                    "INSERT INTO windmast.masts (site, study) VALUES (%s, %s) ON CONFLICT (site) "
-                    "DO UPDATE SET study = coalesce(excluded.study, masts.study) RETURNING sensors",
-                    *(site, study and json.dumps(study)),
-                )
+        with self._db.transaction(), self.site(site) as history:
+            known = self._db.scalar(
+                "INSERT INTO windmast.masts (site, study) VALUES (%s, %s) ON CONFLICT (site) "
+                "DO UPDATE SET study = coalesce(excluded.study, masts.study) RETURNING sensors",
+                *(site, study and json.dumps(study)),
             )
-            known = len(sensors)
-            admitted = admit(records, set(self.highest_seqs(site)), sensors)
-            if len(sensors) > known:
+            sensors = set(known)
+            admitted = admit(records, set(history.store_ids()), sensors)
+            if len(sensors) > len(known):
                 query = "UPDATE windmast.masts SET sensors = %s WHERE site = %s"
                 self._db.rows(query, sorted(sensors), site)
-            changed = reconcile.merge(PostgresHistory(self._db, site), site, admitted)
-        return Added(changed, len(records) - len(admitted))
+            return Added(reconcile.merge(history, site, admitted), len(records) - len(admitted))
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
         # Every collector takes its locks in the same order, so they cannot deadlock.
@@ -145,9 +86,9 @@ class Postgres:
                 "ON CONFLICT (site) DO UPDATE SET site = excluded.site WHERE false",
                 sites,
             )
-            masts = self._masts(f"{_SELECT_MASTS} WHERE site = ANY(%s::text[])", sites)
+            masts = self.masts(sites)
             self._db.cursor().executemany(
-                _UPDATE_MAST, [_mast_row(site, updated(masts[site], news[site])) for site in sites]
+                _UPDATE_MAST, [_mast_row(site, masts[site].updated(news[site])) for site in sites]
             )
             self._db.cursor().executemany(
                 "INSERT INTO windmast.dropped VALUES (%s, %s) ON CONFLICT (reason) "
@@ -203,12 +144,6 @@ class Postgres:
             self._checked_at = now
         return not behind
 
-    def _masts(self, query: str, *values: object) -> dict[str, Mast]:
-        masts = {}
-        for site, last_heard, row in self._db.rows(query, *values):
-            masts[site] = Mast._make(map(row.get, Mast._fields))._replace(last_heard=last_heard)
-        return masts
-
     def _claim_sessions(self) -> Iterator[int]:
         others = "SELECT id FROM windmast.sessions WHERE id != %s ORDER BY id"
         for (session,) in self._db.rows(others, self._session):
@@ -232,16 +167,77 @@ def _mast_row(site: str, mast: Mast) -> dict[str, object]:
     return row | {"site": site, "last_heard": heard}
 
 
-class PostgresHistory:
-    """One site's `reconcile.History`. Use it while holding the lock on its row of `masts`."""
+class PostgresSite:
+    """A `Site`; and, while its row of `masts` is locked, a `reconcile.History`.
+
+    A database of format 1 can be read, though it has no findings, checksums or records set aside.
+    """
 
     def __init__(self, db: Database, site: str) -> None:
         self._db = db
         self._site = site
 
+    @property
+    def study(self) -> Any:
+        return self._db.scalar("SELECT study FROM windmast.masts WHERE site = %s", self._site)
+
+    @property
+    def findings(self) -> Any:
+        query = "SELECT findings FROM windmast.masts WHERE site = %s"
+        return None if self._db.format == 1 else self._db.scalar(query, self._site)
+
+    def save_findings(self, findings: dict[str, Any]) -> None:
+        query = "UPDATE windmast.masts SET findings = %s WHERE site = %s"
+        self._db.rows(query, json.dumps(findings), self._site)
+
+    def set_aside_count(self) -> int:
+        query = "SELECT count(*) FROM windmast.set_aside WHERE site = %s"
+        return 0 if self._db.format == 1 else int(self._db.scalar(query, self._site))
+
+    def highest_seqs(self) -> dict[str, int]:
+        query = "SELECT store, highest_seq FROM windmast.stores WHERE site = %s"
+        return dict(self._db.rows(query, self._site))
+
     def store_ids(self) -> list[str]:
-        rows = self._db.rows("SELECT store FROM windmast.stores WHERE site = %s", self._site)
-        return [store for (store,) in rows]
+        return list(self.highest_seqs())
+
+    def count(self, store: str, last_seq: int) -> Count:
+        """The running totals, less what lies beyond `last_seq`."""
+        table, checksum, time = (
+            ("records", 0, 0) if self._db.format == 1 else ("held", "checksum", "corrected_ms")
+        )
+        rows = self._db.rows(
+            f"SELECT records - later, corrections - later_corrections, {checksum} - later_checksum "
+            "FROM windmast.stores, (SELECT count(*) AS later, "
+            "coalesce(sum(revision - 1), 0) AS later_corrections, "
+            f"coalesce(sum(mod({time}, {CHECKSUM_MODULUS})), 0)::bigint AS later_checksum "
+            f"FROM windmast.{table} WHERE {_ONE_STORE} AND seq > %s) AS beyond WHERE {_ONE_STORE}",
+            *(self._site, store, last_seq, self._site, store),
+        )
+        return Count(*rows[0]) if rows else Count(0, 0, 0)
+
+    def runs(self, store: str, last_seq: int) -> list[Run]:
+        rows = self._db.rows(
+            "SELECT min(seq), max(seq), revision, corrected_ms FROM (SELECT seq, revision, "
+            "corrected_ms, seq - row_number() OVER (PARTITION BY revision, corrected_ms "
+            f"ORDER BY seq) AS run FROM windmast.held WHERE {_ONE_STORE} AND seq <= %s) "
+            "AS numbered GROUP BY revision, corrected_ms, run ORDER BY 1",
+            *(self._site, store, last_seq),
+        )
+        return list(map(Run._make, rows))
+
+    def campaign(self) -> Campaign:
+        by_sensor = groupby(self._records("true"), lambda record: record.sensor)
+        series = [Series.from_records(list(records)) for _, records in by_sensor]
+        return Campaign.from_series(series, load_study(self.study).zone if self.study else UTC)
+
+    def series(self, sensor: str) -> Series:
+        return Series.from_records(self._records("sensor = %s", sensor))
+
+    def _records(self, where: str, *values: object) -> list[Record]:
+        query = f"SELECT {_COLUMNS} FROM windmast.records WHERE site = %s AND {where}"
+        rows = self._db.rows(f"{query} ORDER BY sensor, start", self._site, *values)
+        return list(map(_to_record, rows))
 
     def numbered(self, store: str, seqs: list[int]) -> Iterator[Held]:
         return self._held("store = %s AND seq = ANY(%s::integer[])", store, seqs)
@@ -249,25 +245,20 @@ class PostgresHistory:
     def starting(self, starts: list[int]) -> Iterator[Held]:
         return self._held("start = ANY(%s::timestamptz[])", list(map(iso, starts)))
 
-    def starts(self) -> list[int]:
-        query = "SELECT DISTINCT start FROM windmast.held WHERE site = %s ORDER BY start"
-        return [int(start.timestamp()) for (start,) in self._db.rows(query, self._site)]
+    def _held(self, where: str, *values: object) -> Iterator[Held]:
+        query = f"SELECT counted_as, {_IDENTITY}, {_COLUMNS} FROM windmast.held WHERE site = %s"
+        for row in self._db.rows(f"{query} AND {where}", self._site, *values):
+            counted_as, store, seq, revision, corrected, logged_sensor, sensor, *fields = row
+            record = _to_record((logged_sensor or sensor, *fields))
+            yield Held(Stored(store, seq, revision, record, corrected), counted_as)
 
-    def tracks(self) -> list[Track]:
-        rows = self._db.rows(
-            "SELECT store, coalesce(logged_sensor, sensor), height_m, min(start) "
-            "FROM windmast.held WHERE site = %s GROUP BY 1, 2, 3",
+    def query(self, sql: str) -> list[tuple[Any, ...]]:
+        return self._db.rows(
+            "WITH logged AS (SELECT store, seq, revision, height_m, samples, mean_ms, sd_ms, "
+            "min_ms, max_ms, coalesce(logged_sensor, sensor) AS sensor, date_part('epoch', start)"
+            f"::bigint AS start FROM windmast.held WHERE site = %s) {sql}",
             self._site,
         )
-        return [Track(store, sensor, m, int(first.timestamp())) for store, sensor, m, first in rows]
-
-    def misdated_copies(self) -> Iterator[MisdatedCopies]:
-        rows = self._db.rows(
-            "WITH logged AS (SELECT * FROM windmast.held WHERE site = %s "
-            f"AND strpos(store, '~old') = 0) {MISDATED_COPIES_QUERY}",
-            self._site,
-        )
-        return map(MisdatedCopies._make, rows)
 
     def write(self, records: list[Held]) -> None:
         by_store = defaultdict(list)
@@ -277,21 +268,6 @@ class PostgresHistory:
             self._replace_in_totals(store, written)
         self._copy("records", [held for held in records if held.counted_as is not None])
         self._copy("set_aside", [held for held in records if held.counted_as is None])
-
-    def load_findings(self) -> dict[str, Any] | None:
-        query = "SELECT findings FROM windmast.masts WHERE site = %s"
-        findings: dict[str, Any] | None = self._db.scalar(query, self._site)
-        return findings
-
-    def save_findings(self, findings: dict[str, Any]) -> None:
-        query = "UPDATE windmast.masts SET findings = %s WHERE site = %s"
-        self._db.rows(query, json.dumps(findings), self._site)
-
-    def _held(self, where: str, *values: object) -> Iterator[Held]:
-        for row in self._db.rows(f"{_SELECT} AND {where}", self._site, *values):
-            counted_as, logged_sensor, store, seq, revision, corrected, sensor, *fields = row
-            record = _to_record((logged_sensor or sensor, *fields))
-            yield Held(Stored(store, seq, revision, record, corrected), counted_as)
 
     def _replace_in_totals(self, store: str, written: list[Stored]) -> None:
         """Delete the rows that these records replace, and bring the running totals up to date."""
@@ -315,8 +291,9 @@ class PostgresHistory:
         )
 
     def _copy(self, table: str, records: list[Held]) -> None:
+        statement = f"COPY windmast.{table} (site, {_IDENTITY}, usable, {_COLUMNS}) FROM STDIN"
         if records:
-            with self._db.cursor().copy(f"COPY windmast.{table} ({_WRITTEN}) FROM STDIN") as copy:
+            with self._db.cursor().copy(statement) as copy:
                 for held in records:
                     copy.write_row((self._site, *_row(held)))
 

@@ -5,7 +5,6 @@ memory. Under MQTT 5 the broker keeps each record, even across connections, unti
 """
 
 import hashlib
-import json
 import select
 import ssl
 import time
@@ -18,6 +17,7 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 
+from edge.collector.messages import RETAINED
 from edge.fault_log import Faults
 from edge.mqtt.client import (
     CLOSED_UNANSWERED,
@@ -31,7 +31,7 @@ from edge.mqtt.client import (
     new_client,
     quote_reason,
 )
-from edge.mqtt.payloads import encode
+from edge.mqtt.resend import Request
 from edge.mqtt.settings import Broker, Secrets
 
 WINDOW = 10_000
@@ -43,7 +43,6 @@ Mosquitto 2.0.11's work grows with the square of this: 60,000 stalled it for min
 _SESSION_EXPIRY_S = 7 * 86400
 _MAX_PACKET_BYTES = 16 << 20
 _ANSWER_TIMEOUT_S = 15
-_RETAINED = ("status", "site", "health", "assessment")
 _PAUSE_S, _BATCH_S, _MAX_BATCH_S = 0.1, 1, 5
 _MAX_BATCH = WINDOW // 2
 _FETCH_S = 2
@@ -201,17 +200,16 @@ class Session:
             self._client.ack(mid, 1)
         self._unacknowledged.clear()
 
-    def request(self, site: str, payload: str) -> None:
+    def request(self, site: str, request: Request) -> None:
         """Ask a mast for records: in several messages, if the Maximum Packet Size requires it."""
-        topic = f"{self._source.prefix}/{site}/request"
+        topic, payload = f"{self._source.prefix}/{site}/request", request.payload()
         if self._limits.fits(topic, payload, qos=1):
             self._requests.append((topic, payload))
             self._send_requests()
-        elif len(ranges := (content := json.loads(payload))["ranges"]) > 1:
-            middle = len(ranges) // 2
-            lists = [key for key in ("ranges", "corrected") if content.get(key)]
+        elif middle := len(request.ranges) // 2:
             for half in (slice(middle), slice(middle, None)):
-                self.request(site, encode(content | {key: content[key][half] for key in lists}))
+                times = request.corrected and request.corrected[half]
+                self.request(site, request._replace(ranges=request.ranges[half], corrected=times))
         else:
             self._faults.mention(
                 "request",
@@ -245,7 +243,7 @@ class Session:
         return topic
 
     def _retained_topics(self, site: str) -> list[str]:
-        return [f"{self._source.prefix}/{site}/{leaf}" for leaf in _RETAINED]
+        return [f"{self._source.prefix}/{site}/{leaf}" for leaf in RETAINED]
 
     def _await_answer(self, mid: int | None) -> tuple[Any, Any]:
         """A whole backlog may come first, so only silence counts against the broker."""
@@ -262,10 +260,8 @@ class Session:
             raise BrokerDown(self._failure)
         if not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
             # select() cannot watch a descriptor above 1023, and each open store takes three.
-            poll = select.poll()
-            poll.register(
-                connection, select.POLLIN | (select.POLLOUT if client.want_write() else 0)
-            )
+            poll, writable = select.poll(), select.POLLOUT if client.want_write() else 0
+            poll.register(connection, select.POLLIN | writable)
             if not poll.poll(1000 * wait_s):
                 return False
         self._check(client.loop_read())

@@ -1,12 +1,13 @@
 """The interface of a target: the folder or database where the collector keeps records."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
-from edge.store.holdings import Count, Holding, Run
-from edge.store.identity import Stored, family, is_local
+from drivers.errors import InputError
+from edge.store.holdings import Holding
+from edge.store.identity import Count, Run, Stored, family, is_local
 from edge.store.supply import SUPPLY_PERIOD_S, Supply
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series
@@ -15,6 +16,7 @@ MAX_STORES = 64
 MAX_SENSORS = 64
 """Of one site. A store counts once, though it takes a new id at each boot. Imports do not count."""
 MAX_STORE_IDS = 20_000
+SITE_LIMITS = f"{MAX_STORES} stores or {MAX_SENSORS} sensors"
 _USUAL_SENSORS = 8
 
 
@@ -37,6 +39,11 @@ class Mast(NamedTuple):
     supply_v: float | None = None
     undervoltage: bool | None = None
 
+    def updated(self, news: Mapping[str, Any]) -> "Mast":
+        """With some fields replaced. An old retained message cannot turn `last_heard` back."""
+        times = filter(None, (self.last_heard, news.get("last_heard")))
+        return self._replace(**{**news, "last_heard": max(times, default=None)})
+
     def claims(self) -> dict[str, Holding]:
         """What the mast says that it holds, by store id."""
         holdings = (self.older_holdings or {}) | (self.holdings or {})
@@ -56,20 +63,36 @@ class Added(NamedTuple):
     """Records that exceeded the site's limits on stores or sensors."""
 
 
-class Conflicts(NamedTuple):
-    set_aside: int
-    """How many records are kept but not counted."""
-    alarms: list[str]
-
-
-class TargetDown(Exception):
+class TargetDown(InputError):
     """The database cannot be used for now. The message says why, and holds no password."""
+
+
+class Site(Protocol):
+    """One site's collected records. In a folder this is a `Store`, which describes each member."""
+
+    @property
+    def study(self) -> dict[str, Any] | None: ...
+
+    @property
+    def findings(self) -> dict[str, Any] | None: ...
+
+    def highest_seqs(self) -> dict[str, int]: ...
+
+    def count(self, store: str, last_seq: int) -> Count: ...
+
+    def runs(self, store: str, last_seq: int) -> list[Run]: ...
+
+    def set_aside_count(self) -> int: ...
+
+    def campaign(self) -> Campaign: ...
+
+    def series(self, sensor: str) -> Series: ...
 
 
 class Target(Protocol):
     """A folder or a database. A `StoreError` from it concerns one site alone."""
 
-    group: str | None
+    group: str | None = None
     """The name under which several collectors share the records, if several may write here."""
 
     def close(self) -> None: ...
@@ -80,23 +103,8 @@ class Target(Protocol):
     def dropped(self) -> dict[str, int]:
         """How many messages have been dropped, by reason."""
 
-    def highest_seqs(self, site: str) -> dict[str, int]:
-        """The highest seq held of each store id."""
-
-    def count(self, site: str, store: str, last_seq: int) -> Count: ...
-
-    def runs(self, site: str, store: str, last_seq: int) -> list[Run]: ...
-
-    def campaign(self, site: str) -> Campaign:
-        """The site's records, for `assess`."""
-
-    def series(self, site: str, sensor: str) -> Series:
-        """The records of one of the campaign's sensors."""
-
-    def study(self, site: str) -> dict[str, Any] | None:
-        """The site's settings, as `dump_study` wrote them."""
-
-    def conflicts(self, site: str) -> Conflicts: ...
+    def site(self, name: str) -> AbstractContextManager[Site]:
+        """A site's records, to read within the block. An unknown site has none."""
 
     def acknowledge(self, site: str) -> list[str]:
         """Clear the alarms that merging has raised, and return them."""
@@ -105,7 +113,7 @@ class Target(Protocol):
         """Merge records, and store a new study, in one durable transaction."""
 
     def note(self, news: Mapping[str, Mapping[str, Any]], dropped: Mapping[str, int]) -> None:
-        """Apply each site's news with `updated`, and add to the counts of dropped messages."""
+        """Update each site's `Mast` with its news, and add to the counts of dropped messages."""
 
     def claim_alerts(self) -> dict[str, Any] | None:
         """The saved state of the alerts, locked until `close`; None if already locked."""
@@ -115,23 +123,23 @@ class Target(Protocol):
     def session(self) -> AbstractContextManager[str]:
         """The name of a session on the broker, which is this collector's within the block."""
 
-    def abandoned_sessions(self) -> Iterator[str]:
+    # The rest coordinate a group. The defaults are for a collector that works alone.
+
+    def abandoned_sessions(self) -> Iterable[str]:
         """Yield the sessions of stopped collectors, deleting each after the caller's turn."""
+        return ()
 
     def caught_up(self) -> None:
         """Record that this collector has stored all that the broker had for it."""
+        return
 
     def leads(self) -> bool:
         """Whether this is the one collector that asks masts for what is missing."""
+        return True
 
     def others_caught_up(self) -> bool:
         """Whether every other collector has caught up since this last returned True."""
-
-
-def updated(mast: Mast, news: Mapping[str, Any]) -> Mast:
-    """A mast with some fields replaced. An old retained message cannot turn `last_heard` back."""
-    times = filter(None, (mast.last_heard, news.get("last_heard")))
-    return mast._replace(**{**news, "last_heard": max(times, default=None)})
+        return True
 
 
 def reported_supply(news: Mapping[str, Any]) -> Supply | None:

@@ -2,17 +2,18 @@
 
 import json
 import time
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
 from edge.store.history import recheck
+from edge.store.reader import IN_SCOPE
 from edge.store.store import Store
 from edge.times import EARLIEST, LATEST
 from edge.wind.records import INVALID, Flag, Record
 
 _EXCLUDED, _RESTORED = int(Flag.EXCLUDED), int(Flag.RESTORED)
+_POSSIBLE = f"NOT flags & {Flag.RANGE:d}"
 _SPEEDS = ("mean_ms", "min_ms", "max_ms", "gust_ms")
 _DECIMALS = 6
 
@@ -40,49 +41,39 @@ class Correction(NamedTuple):
     detail: dict[str, Any]
 
 
-def history(store: Store) -> Iterator[Correction]:
+def history(store: Store) -> list[Correction]:
     """Every correction, oldest first."""
-    for row in list(store.tables.table("corrections").rows_where(order_by="id")):
-        start = EARLIEST if row["start"] is None else row["start"]
-        scope = Scope(row["sensor"], start, LATEST if row["end"] is None else row["end"])
-        yield Correction(row["made"], row["kind"], scope, row["records"], json.loads(row["detail"]))
+    rows = store.db.execute(
+        'SELECT made, kind, sensor, coalesce(start, ?), coalesce("end", ?), records, detail '
+        "FROM corrections ORDER BY id",
+        (EARLIEST, LATEST),
+    )
+    return [
+        Correction(made, kind, Scope(*scope), records, json.loads(detail))
+        for made, kind, *scope, records, detail in rows
+    ]
 
 
 def log_correction(store: Store, kind: str, scope: Scope, records: int, **detail: object) -> int:
     """Log a correction, unless it changed nothing. Returns `records`."""
     if records:
-        start, end = (None if edge in (EARLIEST, LATEST) else edge for edge in scope[1:])
-        row = {"made": int(time.time()), "kind": kind, "sensor": scope.sensor, "start": start}
-        store.tables.table("corrections").insert(
-            row | {"end": end, "records": records, "detail": detail}
-        )
+        row = {"made": int(time.time()), "kind": kind, "records": records, "detail": detail}
+        row |= {key: v for key, v in scope._asdict().items() if v not in (EARLIEST, LATEST)}
+        store.tables.table("corrections").insert(row)
     return records
-
-
-def condition(scope: Scope) -> tuple[str, list[object]]:
-    """The SQL condition that picks a scope's records, and its values."""
-    sensors = "SELECT id FROM sensor WHERE name = coalesce(?, name)"
-    return f"sensor IN ({sensors}) AND start >= ? AND start < ?", list(scope)
 
 
 def count(store: Store, scope: Scope, *, left_out: bool = False) -> int:
     """How many records there are in the scope, or how many of them a flag leaves out."""
-    where, values = condition(scope)
-    if left_out:
-        where += f" AND flags & {INVALID} AND NOT flags & {_RESTORED}"
-    return int(store.scalar(f"SELECT count(*) FROM record WHERE {where}", *values))
+    flagged = f" AND flags & {INVALID} AND NOT flags & {_RESTORED}" if left_out else ""
+    return store.tables["record"].count_where(IN_SCOPE + flagged, scope)
 
 
 def exclude(store: Store, scope: Scope, reason: str) -> int:
     """Leave records out of the statistics. Returns how many changed."""
-
-    def excluded(record: Record) -> Record:
-        return record._replace(flags=record.flags & ~_RESTORED | _EXCLUDED)
-
     with store.transaction():
-        return log_correction(
-            store, "exclude", scope, store.revise(excluded, *scope), reason=reason
-        )
+        changed = store.revise(lambda r: r._replace(flags=r.flags & ~_RESTORED | _EXCLUDED), *scope)
+        return log_correction(store, "exclude", scope, changed, reason=reason)
 
 
 def restore(store: Store, scope: Scope, reason: str | None) -> int:
@@ -91,39 +82,31 @@ def restore(store: Store, scope: Scope, reason: str | None) -> int:
     So excluding and restoring leaves the records as they were. The checks on speeds are overruled
     first, and only where none is left, the check for a frozen vane. An impossible speed stays out.
     """
-
-    def included(record: Record) -> Record:
-        return record._replace(flags=record.flags & ~_EXCLUDED)
-
-    def overruled(record: Record) -> Record:
-        doubted = record.flags & INVALID and not record.flags & Flag.RANGE
-        return record._replace(flags=record.flags | _RESTORED) if doubted else record
-
-    def unfrozen(record: Record) -> Record:
-        return record._replace(flags=record.flags & ~int(Flag.STUCK_DIRECTION))
-
+    doubted = f"flags & {INVALID} AND {_POSSIBLE} AND {IN_SCOPE}"
     with store.transaction():
-        counts = (store.revise(step, *scope) for step in (included, overruled, unfrozen))
-        changed = next(filter(None, counts), 0)
+        changed = (
+            store.clear_flag(_EXCLUDED, IN_SCOPE, *scope)
+            or store.set_flag(_RESTORED, doubted, *scope)
+            or store.clear_flag(int(Flag.STUCK_DIRECTION), IN_SCOPE, *scope)
+        )
         return log_correction(store, "restore", scope, changed, reason=reason)
 
 
 def mean_speed(store: Store, scope: Scope) -> float:
     """The mean speed of the records in a scope, without impossible ones; 0 if there are none."""
-    where, values = condition(scope)
-    query = f"SELECT avg(mean_ms) FROM record WHERE {where} AND NOT flags & {int(Flag.RANGE)}"
-    return store.scalar(query, *values) or 0.0
+    query = f"SELECT avg(mean_ms) FROM record WHERE {IN_SCOPE} AND {_POSSIBLE}"
+    return store.scalar(query, *scope) or 0.0
 
 
-def set_height(store: Store, sensor: str, height_m: float, reason: str | None) -> int:
-    """Correct the height in all of a sensor's records."""
+def set_height(store: Store, scope: Scope, height_m: float, reason: str | None) -> int:
+    """Correct the height in all of one sensor's records."""
+    if scope.sensor is None or scope != Scope(scope.sensor):
+        raise InputError("a sensor has one height, so --height takes no --from or --to.")
     with store.transaction():
-        old_m = store.height(sensor)
-        changed = store.revise(lambda record: record._replace(height_m=height_m), sensor)
+        detail = {"old": store.height(scope.sensor), "new": height_m, "reason": reason}
+        changed = store.revise(lambda record: record._replace(height_m=height_m), *scope)
         recheck(store)
-        return log_correction(
-            store, "height", Scope(sensor), changed, old=old_m, new=height_m, reason=reason
-        )
+        return log_correction(store, "height", scope, changed, **detail)
 
 
 def _with_speeds(record: Record, old: TransferFunction, new: TransferFunction) -> Record:
@@ -158,7 +141,7 @@ def recalibrate(
     scope: Scope,
     logged: TransferFunction | None,
     new: TransferFunction,
-    reason: str | None = None,
+    reason: str | None,
 ) -> int:
     """Bring one sensor's "speed" or "vane" to a new calibration. Returns how many records changed.
 
@@ -169,27 +152,24 @@ def recalibrate(
         earlier = [c for c in history(store) if (c.kind, c.scope.sensor) == (kind, scope.sensor)]
         if earlier and (earlier[-1].scope, earlier[-1].detail["new"]) == (scope, list(new)):
             return 0
-        where, values = condition(scope)
-        batches = []
+
+        def convert(old: TransferFunction, where: str) -> int:
+            change = partial(_CONVERSIONS[kind], old=old, new=new)
+            return 0 if old == new else store.revise_where(change, where, *scope)
+
+        changed, remaining = 0, IN_SCOPE
         for past in reversed(earlier):
-            covered = "(start >= ? AND start < ? AND id <= ?)"
-            values = [*values, *past.scope[1:], past.detail["last_record"]]
-            batches.append(
-                (TransferFunction(*past.detail["new"]), f"{where} AND {covered}", values)
-            )
-            where += f" AND NOT {covered}"
+            start, end, last = past.scope.start, past.scope.end, past.detail["last_record"]
+            covered = f"(start >= {start:d} AND start < {end:d} AND id <= {last:d})"
+            changed += convert(TransferFunction(*past.detail["new"]), f"{remaining} AND {covered}")
+            remaining += f" AND NOT {covered}"
         if logged is not None:
-            batches.append((logged, where, values))
-        elif store.scalar(f"SELECT 1 FROM record WHERE {where} LIMIT 1", *values):
+            changed += convert(logged, remaining)
+        elif store.tables["record"].count_where(remaining, scope):
             raise InputError(
                 "give --old-slope and --old-offset, the calibration with which the records were "
                 "logged. To scale the stored speeds themselves, give --old-slope 1 --old-offset 0."
             )
-        changed = 0
-        for old, where, values in batches:
-            if old != new:
-                convert = partial(_CONVERSIONS[kind], old=old, new=new)
-                changed += store.revise_where(convert, where, *values)
         last = store.scalar("SELECT max(id) FROM record")
         return log_correction(
             store, kind, scope, changed, old=logged, new=new, reason=reason, last_record=last

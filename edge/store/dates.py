@@ -1,42 +1,42 @@
 """Flagging and correcting the dates of a wrong clock: automatically, or with `windmast redate`."""
 
 import json
+import time
 from collections import defaultdict
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from drivers.errors import InputError
 from edge.printable import plural, quoted
-from edge.store.corrections import Correction, Scope, condition, history, log_correction
+from edge.store.corrections import Correction, Scope, history, log_correction
 from edge.store.history import recheck
-from edge.store.samples import Segment, segment_id
+from edge.store.reader import IN_JSON, IN_SCOPE
+from edge.store.samples import FIND_SEGMENT, Segment, segment_id
 from edge.store.store import Store
 from edge.times import EARLIEST, LATEST, iso
 from edge.wind.records import MISDATED, Flag, Record
 
 TOLERANCE_S = 86400
 """How far a date must be from the clock, or from the store's history, to count as wrong."""
-UNSURE_DATE = int(Flag.TIME_UNCERTAIN) | MISDATED
 
 _YEAR_2020 = 1_577_836_800
 """No clock that shows an earlier time is right."""
 _FUTURE, _PAST, _UNCERTAIN = int(Flag.FUTURE), int(Flag.PAST), int(Flag.TIME_UNCERTAIN)
-_DURING = "sensor IN (SELECT id FROM sensor) AND start >= ? AND start < ?"
-_OF_SEGMENT = "segment = (SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?))"
-_LISTED = "IN (SELECT value FROM json_each(?))"
+_DATE_FLAGS = _UNCERTAIN | MISDATED
+_OF_SEGMENT = f"segment = ({FIND_SEGMENT})"
 _CUT = int(Flag.CLOCK_STEP | Flag.LOW_COVERAGE)
 
 
-def moved(record: Record, shift_s: int, date_flags: int = 0) -> Record:
+def _moved(record: Record, shift_s: int, date_flags: int = 0) -> Record:
     """The record at another date, with these flags in place of those on its date."""
-    flags = record.flags & ~UNSURE_DATE | date_flags
+    flags = record.flags & ~_DATE_FLAGS | date_flags
     return record._replace(start=record.start + shift_s, end=record.end + shift_s, flags=flags)
 
 
 def _corrected(record: Record, error_s: float) -> Record:
     """Move a record by the nearest whole number of periods, which keeps it aligned."""
     period_s = record.end - record.start
-    return moved(record, round(error_s / period_s) * period_s)
+    return _moved(record, round(error_s / period_s) * period_s)
 
 
 def redate_boot(store: Store, right: Segment) -> None:
@@ -65,11 +65,11 @@ def flag_wrong_dates(store: Store, clock: Segment, now: float) -> None:
     """
     limit = int(now) + TOLERANCE_S
     if clock.trust != "synchronised" and _is_behind_history(store, clock, int(now)):
-        _set_flag(store, _PAST, f"start < ? AND {_OF_SEGMENT}", limit, *clock)
+        store.set_flag(_PAST, f"start < ? AND {_OF_SEGMENT}", limit, *clock)
     elif clock.trust != "unsynchronised" and now > _YEAR_2020:
-        if _set_flag(store, _FUTURE, _DURING, limit, LATEST):
-            _clear_flag(store, _PAST, _OF_SEGMENT, *clock)
-        _clear_flag(store, _FUTURE, "start < ?", limit)
+        if store.set_flag(_FUTURE, IN_SCOPE, None, limit, LATEST):
+            store.clear_flag(_PAST, _OF_SEGMENT, *clock)
+        store.clear_flag(_FUTURE, "start < ?", limit)
 
 
 def is_logging_in_the_past(store: Store, clock: Segment) -> bool:
@@ -83,17 +83,16 @@ def flag_unset_clock(store: Store, now: float) -> None:
     unset = "SELECT id FROM segment WHERE offset_s < ? AND correction_s IS NULL"
     # Asking for the segments first spares a search through years of imported records.
     if now > _YEAR_2020 and store.scalar(unset, _YEAR_2020):
-        _set_flag(store, _PAST, f"{_DURING} AND segment IS NOT NULL", EARLIEST, _YEAR_2020)
+        store.set_flag(_PAST, f"{IN_SCOPE} AND segment IS NOT NULL", None, EARLIEST, _YEAR_2020)
 
 
 def _is_behind_history(store: Store, clock: Segment, now: int) -> bool:
     """Whether records lie over a day ahead; for a clock of unknown state, more than support it."""
 
     def count(start: int, end: int, after_row: int = 0) -> tuple[int, int]:
-        sound = f"{_DURING} AND id > ? AND NOT flags & {_FUTURE | _UNCERTAIN}"
+        sound = f"{IN_SCOPE} AND id > ? AND NOT flags & {_FUTURE | _UNCERTAIN}"
         query = f"SELECT count(*), max(id) FROM record WHERE {sound}"
-        found: tuple[int, int] = store.db.execute(query, (start, end, after_row)).fetchone()
-        return found
+        return tuple(store.db.execute(query, (None, start, end, after_row)).fetchone())
 
     limit = now + TOLERANCE_S
     ahead, last_ahead = count(limit, LATEST)
@@ -105,30 +104,6 @@ def _is_behind_history(store: Store, clock: Segment, now: int) -> bool:
     return support < ahead
 
 
-def _set_flag(store: Store, flag: int, where: str, *values: object) -> int:
-    where = f"NOT flags & {flag} AND {where}"
-    return store.revise_where(
-        lambda record: record._replace(flags=record.flags | flag), where, *values
-    )
-
-
-def _clear_flag(store: Store, flag: int, where: str, *values: object) -> None:
-    where = f"flags & {flag} AND {where}"
-    store.revise_where(lambda record: record._replace(flags=record.flags & ~flag), where, *values)
-
-
-class Stretch(NamedTuple):
-    """The records that one run of the clock dated, between two steps or reboots."""
-
-    number: int
-    clock: str
-    start: int
-    end: int
-    records: int
-    flagged: int
-    """How many of them have a date that is in doubt."""
-
-
 class Move(NamedTuple):
     records: int
     shift_s: int
@@ -136,40 +111,32 @@ class Move(NamedTuple):
     """Where the first of them now starts."""
 
 
-def stretches(store: Store) -> list[Stretch]:
-    """Return the stretches in the order that they were logged."""
-    rows = store.db.execute(
-        'SELECT segment, trust, min(start), max("end"), count(*), '
-        f"sum(flags & {UNSURE_DATE} > 0) FROM record JOIN segment ON segment.id = segment "
-        "GROUP BY segment ORDER BY segment"
+def stretches(store: Store) -> list[dict[str, Any]]:
+    """A row for each run of the clock, between two steps or reboots, in the order of logging."""
+    rows = store.tables.query(
+        'SELECT segment AS number, trust AS clock, min(start) AS start, max("end") AS "end", '
+        f"count(*) AS records, sum(flags & {_DATE_FLAGS} > 0) AS flagged "
+        "FROM record JOIN segment ON segment.id = segment GROUP BY segment ORDER BY segment"
     )
-    return list(map(Stretch._make, rows))
+    return list(rows)
 
 
 def select(store: Store, scope: Scope, stretch: int | None, *, flagged: bool) -> dict[int, Record]:
     """By row id, the records in a scope; only a stretch's, or only the flagged, if so asked."""
-    where, values = condition(scope)
-    if stretch is not None:
-        where, values = f"{where} AND segment = ?", [*values, stretch]
+    where = f"{IN_SCOPE} AND segment IS coalesce(?, segment)"
     if flagged:
-        where += f" AND flags & {UNSURE_DATE}"
-    return {row: stored.record for row, stored in store.select(where, *values)}
+        where += f" AND flags & {_DATE_FLAGS}"
+    return {row: stored.record for row, stored in store.select(where, *scope, stretch)}
 
 
 def redate(
-    store: Store,
-    records: dict[int, Record],
-    error_s: float,
-    now: float,
-    reason: str | None,
-    *,
-    with_samples: bool,
+    store: Store, records: dict[int, Record], error_s: float, reason: str | None, with_samples: bool
 ) -> Move:
     """Move records by the nearest whole number of periods, and all sensors' samples if asked."""
     period_s = max(record.end - record.start for record in records.values())
     shift_s = round(error_s / period_s) * period_s
     start, end = min(r.start for r in records.values()), max(r.end for r in records.values())
-    if end + shift_s > now + TOLERANCE_S or start + shift_s < -(2**31):
+    if end + shift_s > time.time() + TOLERANCE_S or start + shift_s < -(2**31):
         raise InputError(
             "that would move records into the future, or before 1902. Check the sign of --by, and "
             "this machine's own clock."
@@ -177,17 +144,17 @@ def redate(
     _refuse_overlap(store, records, shift_s)
     by_flags = defaultdict(list)
     for row, record in records.items():
-        by_flags[record.flags & UNSURE_DATE].append(row)
+        by_flags[record.flags & _DATE_FLAGS].append(row)
     ids = json.dumps(list(records))
     samples = store.db.execute(
         "SELECT segment, min(sample.id), max(sample.id) FROM sample "
         "JOIN segment ON segment.id = segment "
-        f"WHERE segment IN (SELECT segment FROM record WHERE id {_LISTED}) "
+        f"WHERE segment IN (SELECT segment FROM record WHERE id {IN_JSON}) "
         "AND time + coalesce(correction_s, 0) >= ? AND time + coalesce(correction_s, 0) < ? "
         "GROUP BY segment",
         (ids if with_samples else "[]", start, end),
     ).fetchall()
-    changed = store.revise_where(partial(moved, shift_s=shift_s), f"id {_LISTED}", ids)
+    changed = store.revise_where(partial(_moved, shift_s=shift_s), f"id {IN_JSON}", ids)
     _move_samples(store, samples, shift_s)
     recheck(store)
     detail = {"shift_s": shift_s, "rows": list(by_flags.items()), "samples": samples}
@@ -213,8 +180,8 @@ def undo_redate(store: Store, reason: str | None) -> Move:
     last, changed = moves[-1], 0
     shift_s = -last.detail["shift_s"]
     for flags, rows in last.detail["rows"]:
-        back = partial(moved, shift_s=shift_s, date_flags=flags)
-        changed += store.revise_where(back, f"id {_LISTED}", json.dumps(rows))
+        back = partial(_moved, shift_s=shift_s, date_flags=flags)
+        changed += store.revise_where(back, f"id {IN_JSON}", json.dumps(rows))
     _move_samples(store, last.detail["samples"], shift_s)
     recheck(store)
     log_correction(store, "undo_redate", last.scope, changed, reason=reason, shift_s=shift_s)
@@ -233,14 +200,10 @@ def _refuse_overlap(store: Store, records: dict[int, Record], shift_s: int) -> N
     """Refuse a move onto other records, unless they are parts of a period cut by a clock step."""
     places = {(r.sensor, r.start + shift_s) for r in records.values() if not r.flags & _CUT}
     starts = json.dumps(sorted({start for _, start in places}))
-    others = store.select(f"sensor IN (SELECT id FROM sensor) AND start {_LISTED}", starts)
-    taken = [
-        record
-        for row, (_, _, _, record, _) in others
-        if row not in records
-        and not record.flags & (_CUT | UNSURE_DATE)
-        and (record.sensor, record.start) in places
-    ]
+    sound = f"sensor IN (SELECT id FROM sensor) AND NOT flags & {_CUT | _DATE_FLAGS}"
+    found = store.select(f"{sound} AND start {IN_JSON}", starts)
+    others = (stored.record for row, stored in found if row not in records)
+    taken = [record for record in others if (record.sensor, record.start) in places]
     if taken:
         raise InputError(
             f"{plural(len(taken), 'record')} would land on others, the first of "

@@ -1,12 +1,51 @@
-"""Free space on the store's disk, and a reserve file to delete when the disk is full."""
+"""The store's files on disk: replacing them safely, free space, and a reserve for a full disk."""
 
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+SIDE_FILES = ("-wal", "-shm", "-journal")
 
 _RESERVE_BYTES = 512 << 10
 _NO_ROOM_BYTES = 64 << 10
+
+
+def remove(path: Path) -> None:
+    """Delete a store that is closed, with whichever of its side files there are."""
+    for suffix in ("", *SIDE_FILES):
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+
+
+def install(finished: Path, path: Path) -> None:
+    """Rename a finished file durably, so that a power cut leaves the old file or the new."""
+    _sync(finished)
+    finished.replace(path)
+    _sync(path.absolute().parent)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def replacing(path: Path, *, durably: bool = False) -> Iterator[Path]:
+    """Yield the path of a draft, which replaces `path` if the block succeeds."""
+    draft = path.with_name(f"{path.name}.{os.getpid()}.partial")
+    try:
+        yield draft
+        if durably:
+            install(draft, path)
+        else:
+            draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def free_disk_bytes(path: Path) -> int | None:

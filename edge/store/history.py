@@ -1,13 +1,13 @@
 """A store as the history that records from other stores are merged into."""
 
 import json
+import sqlite3
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from edge.store import reconcile
-from edge.store.identity import Stored
-from edge.store.reader import FIELDS, SET_ASIDE
-from edge.store.reconcile import MISDATED_COPIES_QUERY, Held, MisdatedCopies, Track
+from edge.store.identity import Held, Stored
+from edge.store.reader import AS_LOGGED, FIELDS, IN_JSON, SET_ASIDE
 from edge.store.store import Store
 from edge.wind.records import Record
 
@@ -30,50 +30,36 @@ def merge(store: Store, records: Sequence[Stored], *, recheck: bool = False) -> 
 
 def recheck(store: Store) -> None:
     """Judge a merged history again, after records were imported or corrected in place."""
-    if store.meta("findings"):
+    if store.findings:
         merge(store, [], recheck=True)
 
 
-def set_aside_count(store: Store) -> int:
-    return int(store.scalar("SELECT count(*) FROM record WHERE sensor = ?", SET_ASIDE))
-
-
 class StoreHistory:
+    """A store's `reconcile.History`."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
 
+    @property
+    def findings(self) -> dict[str, Any] | None:
+        return self._store.findings
+
+    def save_findings(self, findings: dict[str, Any]) -> None:
+        self._store.set_meta("findings", findings)
+
     def store_ids(self) -> list[str]:
-        return [store for (store,) in self._store.db.execute("SELECT store FROM origin")]
+        return self._store.column("SELECT store FROM origin")
 
     def numbered(self, store: str, seqs: list[int]) -> Iterator[Held]:
-        where = "store = ? AND seq IN (SELECT value FROM json_each(?))"
-        return self._store.held(where, store, json.dumps(seqs))
+        return self._store.held(f"store = ? AND seq {IN_JSON}", store, json.dumps(seqs))
 
     def starting(self, starts: list[int]) -> Iterator[Held]:
-        return self._store.held(
-            f"record.sensor IN (SELECT id FROM sensor UNION SELECT {SET_ASIDE}) "
-            "AND start IN (SELECT value FROM json_each(?))",
-            json.dumps(starts),
-        )
+        any_sensor = f"record.sensor IN (SELECT id FROM sensor UNION SELECT {SET_ASIDE})"
+        return self._store.held(f"{any_sensor} AND start {IN_JSON}", json.dumps(starts))
 
-    def starts(self) -> list[int]:
-        rows = self._store.db.execute("SELECT DISTINCT start FROM record ORDER BY start")
-        return [start for (start,) in rows]
-
-    def tracks(self) -> list[Track]:
-        rows = self._store.db.execute(
-            "SELECT store, name, height_m, min(start) FROM record "
-            "CROSS JOIN origin ON origin.id = origin LEFT JOIN version ON record = record.id "
-            "JOIN sensor ON sensor.id = coalesce(logged_sensor, record.sensor) GROUP BY 1, 2, 3"
-        )
-        return list(map(Track._make, rows))
-
-    def misdated_copies(self) -> Iterator[MisdatedCopies]:
-        rows = self._store.db.execute(
-            "WITH logged AS (SELECT * FROM record JOIN origin ON origin.id = origin "
-            f"WHERE NOT instr(store, '~old')) {MISDATED_COPIES_QUERY}"
-        )
-        return map(MisdatedCopies._make, rows)
+    def query(self, sql: str) -> sqlite3.Cursor:
+        logged = f"SELECT store, seq, revision, name AS sensor, {FIELDS} FROM {AS_LOGGED}"
+        return self._store.db.execute(f"WITH logged AS ({logged}) {sql}")
 
     def write(self, records: list[Held]) -> None:
         store = self._store
@@ -98,10 +84,3 @@ class StoreHistory:
             )
             store.db.executemany(_WRITE, rows)
             store.db.executemany(f"INSERT INTO version VALUES ({_ROW}, ?3, ?4, ?5)", versions)
-
-    def load_findings(self) -> dict[str, Any] | None:
-        findings: dict[str, Any] | None = self._store.meta("findings")
-        return findings
-
-    def save_findings(self, findings: dict[str, Any]) -> None:
-        self._store.set_meta("findings", findings)

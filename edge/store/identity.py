@@ -9,12 +9,16 @@ that is once for each boot.
 import json
 import os
 import re
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.runtime import boot_id, writable
+from edge.runtime import boot_id, runtime_files, writable
+from edge.store.disk import replacing
 from edge.wind.records import Record
+
+CHECKSUM_MODULUS = 1_000_003
 
 _LOCAL = "local-"
 _BRANCH, _SUPERSEDED = "~", "~old"
@@ -35,6 +39,33 @@ class Stored(NamedTuple):
     def version(self) -> tuple[int, int]:
         """The later version is the greater. A restored store repeats revisions, but not times."""
         return self.corrected, self.revision
+
+
+class Held(NamedTuple):
+    """A record as a site's history holds it."""
+
+    stored: Stored
+    counted_as: str | None = None
+    """The sensor name under which it counts; None if it is set aside."""
+    edited: bool = False
+    """It was corrected at the office, which raises no revision."""
+
+
+class Count(NamedTuple):
+    """What is held of one store id, to compare with a mast's `Holding`."""
+
+    records: int
+    corrections: int
+    checksum: int
+
+
+class Run(NamedTuple):
+    """Consecutive records of one version, from the first seq to the last."""
+
+    first: int
+    last: int
+    revision: int
+    corrected: int = 0
 
 
 def new_id(earlier: str | None = None) -> str:
@@ -73,33 +104,27 @@ def is_superseded(store: str) -> bool:
     return store.startswith(root(store) + _SUPERSEDED)
 
 
-class Witness(NamedTuple):
-    """The last number that the store at some path has given out since this machine booted."""
+class Witness:
+    """Keeps the last number that the store at some path has given out since this machine booted."""
 
-    monotonic: float
-    store: str
-    last_seq: int
+    def __init__(self, path: Path) -> None:
+        self._files = runtime_files(path, "witness")
+        self._own: list[tuple[float, str, int]] = []
+        """This process's last note, which may not have reached a file."""
 
+    def read(self) -> tuple[str, int]:
+        """The newest store id and seq that any process has noted, or else ("", 0)."""
+        notes = list(self._own)
+        for file in self._files:
+            with suppress(OSError, ValueError, TypeError):
+                boot, monotonic, store, last_seq = json.loads(file.read_bytes())
+                if boot == boot_id():
+                    notes.append((float(monotonic), str(store), int(last_seq)))
+        return max(notes)[1:] if notes else ("", 0)
 
-def read_witness(files: list[Path], own: Witness | None) -> Witness | None:
-    """The newest of the witnesses on file and the caller's own, which may not have been written."""
-    found = [own] if own else []
-    for file in files:
-        with suppress(OSError, ValueError, TypeError):
-            boot, monotonic, store, last_seq = json.loads(file.read_bytes())
-            if boot == boot_id():
-                found.append(Witness(float(monotonic), str(store), int(last_seq)))
-    return max(found, default=None)
-
-
-def write_witness(files: list[Path], witness: Witness) -> None:
-    """A failure is harmless: without a witness the store takes a new id."""
-    file = writable(files)
-    partial = Path(f"{file}.{os.getpid()}")
-    with suppress(OSError):
-        try:
-            with partial.open("x") as opened:
-                json.dump([boot_id(), *witness], opened)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
+    def write(self, store: str, last_seq: int) -> None:
+        """A failure is harmless: without a witness the store takes a new id."""
+        note = time.monotonic(), store, last_seq
+        self._own = [note]
+        with suppress(OSError), replacing(writable(self._files)) as draft, draft.open("x") as file:
+            json.dump([boot_id(), *note], file)

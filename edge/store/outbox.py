@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 
 from edge.store.identity import Stored
+from edge.store.reader import OF_ORIGIN
 from edge.store.store import Store
-
-_NUMBERED = "origin = (SELECT id FROM origin WHERE store = ?) AND seq = ?"
 
 
 def unsent(store: Store, limit: int) -> list[Stored]:
@@ -21,7 +20,7 @@ def unsent_count(store: Store) -> int:
 def queue(store: Store, records: Iterable[Stored]) -> None:
     """Put records that the store holds in its outbox."""
     store.db.executemany(
-        f"INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE {_NUMBERED}",
+        f"INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE {OF_ORIGIN} AND seq = ?",
         (stored[:2] for stored in records),
     )
 
@@ -31,7 +30,7 @@ def mark_sent(store: Store, records: Iterable[Stored | tuple[str, int, int]]) ->
     with store.transaction():
         store.db.executemany(
             "DELETE FROM outbox WHERE record = "
-            f"(SELECT id FROM record WHERE {_NUMBERED} AND revision = ?)",
+            f"(SELECT id FROM record WHERE {OF_ORIGIN} AND seq = ? AND revision = ?)",
             (stored[:3] for stored in records),
         )
 
@@ -49,13 +48,11 @@ def queue_again(
 
     With the time of the asker's own version, a later correction is sent whatever its revision.
     """
-    newer = (
-        "revision >= ?4" if corrected is None else "(coalesce(corrected, 0), revision) >= (?5, ?4)"
-    )
     with store.transaction():
         return store.db.execute(
             "INSERT INTO outbox SELECT id FROM record LEFT JOIN version ON record = id "
-            "WHERE origin = (SELECT id FROM origin WHERE store = ?1) AND seq BETWEEN ?2 AND ?3 "
-            f"AND {newer} AND id NOT IN outbox ORDER BY seq LIMIT ?6",
-            (origin, *seqs, min_revision, corrected, limit),
+            f"WHERE {OF_ORIGIN} AND seq BETWEEN ? AND ? AND id NOT IN outbox "
+            "AND (coalesce(corrected, 0), revision) >= (coalesce(?, corrected, 0), ?) "
+            "ORDER BY seq LIMIT ?",
+            (origin, *seqs, corrected, min_revision, limit),
         ).rowcount

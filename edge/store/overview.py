@@ -7,6 +7,7 @@ from pathlib import Path
 from edge.store.errors import StoreError
 from edge.store.holdings import holdings
 from edge.store.identity import family
+from edge.store.reader import OF_SENSOR
 from edge.store.store import Store
 from edge.times import EARLIEST
 from edge.wind.records import Record
@@ -24,12 +25,8 @@ def edition(store: Store) -> str:
 
 def flag_counts(store: Store, sensor: str) -> dict[int, int]:
     """How many of a sensor's records bear each combination of flags."""
-    rows = store.db.execute(
-        "SELECT flags, count(*) FROM record "
-        "WHERE sensor = (SELECT id FROM sensor WHERE name = ?) GROUP BY flags",
-        (sensor,),
-    )
-    return dict(rows)
+    query = f"SELECT flags, count(*) FROM record WHERE {OF_SENSOR} GROUP BY flags"
+    return dict(store.db.execute(query, (sensor,)))
 
 
 def paged_records(path: Path, start: int = EARLIEST) -> Iterator[Record]:

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import chain
@@ -14,29 +14,30 @@ from sqlite_utils import Database
 
 from edge.store.connection import connect
 from edge.store.errors import explain
-from edge.store.identity import Stored
-from edge.store.reconcile import Held
+from edge.store.identity import CHECKSUM_MODULUS, Count, Held, Run, Stored
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import Span
 from edge.wind.records import MISDATED, Record, Series
 
+SET_ASIDE = 0
+"""The `sensor` of a record that does not count. No sensor has this id, so no query finds it."""
+
+# Parts of queries. IN_SCOPE takes a sensor's name, or None for every sensor, a start and an end.
+OF_SENSOR = "sensor = (SELECT id FROM sensor WHERE name = ?)"
+OF_ORIGIN = "origin = (SELECT id FROM origin WHERE store = ?)"
+_DURING = "start >= ? AND start < ?"
+IN_SCOPE = f"sensor IN (SELECT id FROM sensor WHERE name = coalesce(?, name)) AND {_DURING}"
+IN_JSON = "IN (SELECT value FROM json_each(?))"
 FIELDS = ", ".join(f'"{name}"' for name in Record._fields[1:])
 _MEASURED = ", ".join(f'"{name}"' for name in Record._fields[2:])
 _VERSIONED = (
     "record CROSS JOIN origin ON origin.id = origin LEFT JOIN version ON record = record.id"
 )
-_SELECT = f"""SELECT record.id, store, seq, revision, coalesce(corrected, 0), name, {FIELDS}
-    FROM {_VERSIONED} CROSS JOIN sensor ON sensor.id = sensor"""
-_SELECT_HELD = f"""SELECT counted.name, edited, store, seq, revision, coalesce(corrected, 0),
-    logged.name, {FIELDS} FROM {_VERSIONED} LEFT JOIN sensor AS counted ON counted.id = sensor
-    CROSS JOIN sensor AS logged ON logged.id = coalesce(logged_sensor, sensor)"""
-
-SET_ASIDE = 0
-"""The `sensor` of a record that does not count. No sensor has this id, so no query finds it."""
+AS_LOGGED = f"{_VERSIONED} CROSS JOIN sensor ON sensor.id = coalesce(logged_sensor, record.sensor)"
+_STORED = f"store, seq, revision, coalesce(corrected, 0), sensor.name, {FIELDS}"
 
 
-def _stored(row: Sequence[Any]) -> Stored:
-    store, seq, revision, corrected, *fields = row
+def _stored(store: str, seq: int, revision: int, corrected: int, *fields: Any) -> Stored:
     return Stored(store, seq, revision, Record(*fields), corrected)
 
 
@@ -78,6 +79,10 @@ class Reader:
         row = self.db.execute(sql, parameters).fetchone()
         return row[0] if row else None
 
+    def column(self, sql: str, *parameters: object) -> list[Any]:
+        """The first value of each row of a query. For this package's modules."""
+        return [row[0] for row in self.db.execute(sql, parameters)]
+
     @property
     def origin(self) -> int:
         """The row of the table `origin` that holds `id`."""
@@ -101,6 +106,12 @@ class Reader:
         """The site's settings, as `dump_study` wrote them."""
         study: dict[str, Any] | None = self.meta("study")
         return study
+
+    @property
+    def findings(self) -> dict[str, Any] | None:
+        """The `Conflicts` that merging has found, as they were saved; None before any merge."""
+        findings: dict[str, Any] | None = self.meta("findings")
+        return findings
 
     @property
     def references(self) -> tuple[Path, ...]:
@@ -132,69 +143,97 @@ class Reader:
 
     def select(self, where: str, *values: object) -> Iterator[tuple[int, Stored]]:
         """(row id, record) for an SQL condition. For this package's modules."""
-        for row in self.db.execute(f"{_SELECT} WHERE {where}", values):
-            yield row[0], _stored(row[1:])
+        tables = f"{_VERSIONED} CROSS JOIN sensor ON sensor.id = sensor"
+        rows = self.db.execute(f"SELECT record.id, {_STORED} FROM {tables} WHERE {where}", values)
+        return ((row[0], _stored(*row[1:])) for row in rows)
 
     def held(self, where: str, *values: object) -> Iterator[Held]:
         """Like `select`, but as the records were logged, and with those that are set aside."""
-        for counted_as, edited, *row in self.db.execute(f"{_SELECT_HELD} WHERE {where}", values):
-            yield Held(_stored(row), counted_as, bool(edited))
+        tables = f"{AS_LOGGED} LEFT JOIN sensor AS counted ON counted.id = record.sensor"
+        query = f"SELECT counted.name, edited, {_STORED} FROM {tables} WHERE {where}"
+        for counted_as, edited, *row in self.db.execute(query, values):
+            yield Held(_stored(*row), counted_as, bool(edited))
 
     def records(
         self, sensor: str | None = None, start: int = EARLIEST, end: int = LATEST
     ) -> Iterator[Stored]:
         """The records that start in [start, end), in order of time."""
-        where, *values = self._period(sensor, start, end)
-        return (stored for _, stored in self.select(f"{where} ORDER BY start, record.id", *values))
+        where = IN_SCOPE if sensor is None else f"{OF_SENSOR} AND {_DURING}"
+        rows = self.select(f"{where} ORDER BY start, record.id", sensor, start, end)
+        return (stored for _, stored in rows)
 
     def series(self, sensor: str, start: int = EARLIEST, end: int = LATEST) -> Series:
         """One sensor's records that start in [start, end), as columns."""
-        return self._series(sensor, self.height(sensor), *self._period(sensor, start, end))
-
-    def sensors(self) -> list[str]:
-        """The sensors that have records, in the order that they were first stored."""
-        rows = self.db.execute(
-            "SELECT name FROM sensor WHERE EXISTS (SELECT 1 FROM record WHERE sensor = sensor.id) "
-            "ORDER BY id"
-        )
-        return [row[0] for row in rows]
-
-    def height(self, sensor: str) -> float | None:
-        """The height in the sensor's newest record."""
-        where, *values = self._period(sensor, EARLIEST, LATEST)
-        height_m: float | None = self.scalar(
-            f"SELECT height_m FROM record WHERE {where} ORDER BY start DESC LIMIT 1", *values
-        )
-        return height_m
-
-    def last_seq(self, store: str | None = None) -> int:
-        """The highest seq under a store id, which by default is this store's own."""
-        query = "SELECT max(seq) FROM record WHERE origin = (SELECT id FROM origin WHERE store = ?)"
-        return int(self.scalar(query, store or self.id) or 0)
-
-    def spans(self) -> dict[str, Span]:
-        """Each sensor's height and its first and last instants, leaving out misdated records."""
-        spans = {}
-        for sensor in self.sensors():
-            where, *values = self._period(sensor, EARLIEST, LATEST)
-            dated = f"FROM record WHERE {where} AND NOT flags & {MISDATED} ORDER BY start"
-            start = self.scalar(f"SELECT start {dated} LIMIT 1", *values)
-            if start is not None:
-                end = self.scalar(f'SELECT "end" {dated} DESC LIMIT 1', *values)
-                spans[sensor] = Span(self.height(sensor), start, end)
-        return spans
+        return self._series(sensor, self.height(sensor), _DURING, start, end)
 
     def _series(self, sensor: str, height_m: float | None, where: str, *values: object) -> Series:
         rows = self.db.execute(
-            f"SELECT {_MEASURED} FROM record WHERE {where} ORDER BY start, id", values
+            f"SELECT {_MEASURED} FROM record WHERE {OF_SENSOR} AND {where} ORDER BY start, id",
+            (sensor, *values),
         )
         names = Record._fields[2:]
         table = np.fromiter(chain.from_iterable(rows), np.float64).reshape(-1, len(names))
         return Series.of(sensor, height_m, **dict(zip(names, table.T, strict=True)))
 
-    @staticmethod
-    def _period(sensor: str | None, start: int, end: int) -> tuple[str, *tuple[object, ...]]:
-        during = "start >= ? AND start < ?"
-        if sensor is None:
-            return f"sensor IN (SELECT id FROM sensor) AND {during}", start, end
-        return f"sensor = (SELECT id FROM sensor WHERE name = ?) AND {during}", sensor, start, end
+    def sensors(self) -> list[str]:
+        """The sensors that have records, in the order that they were first stored."""
+        has_records = "EXISTS (SELECT 1 FROM record WHERE sensor = sensor.id)"
+        return self.column(f"SELECT name FROM sensor WHERE {has_records} ORDER BY id")
+
+    def height(self, sensor: str) -> float | None:
+        """The height in the sensor's newest record."""
+        query = f"SELECT height_m FROM record WHERE {OF_SENSOR} ORDER BY start DESC LIMIT 1"
+        height_m: float | None = self.scalar(query, sensor)
+        return height_m
+
+    def spans(self) -> dict[str, Span]:
+        """Each sensor's height and its first and last instants, leaving out misdated records."""
+        spans = {}
+        dated = f"FROM record WHERE {OF_SENSOR} AND NOT flags & {MISDATED} ORDER BY start"
+        for sensor in self.sensors():
+            if (start := self.scalar(f"SELECT start {dated} LIMIT 1", sensor)) is not None:
+                end = self.scalar(f'SELECT "end" {dated} DESC LIMIT 1', sensor)
+                spans[sensor] = Span(self.height(sensor), start, end)
+        return spans
+
+    def record_count(self) -> int:
+        """How many records count, which leaves out those that are set aside."""
+        return self.tables["record"].count_where("sensor != ?", [SET_ASIDE])
+
+    def set_aside_count(self) -> int:
+        return self.tables["record"].count_where("sensor = ?", [SET_ASIDE])
+
+    def last_seq(self, store: str | None = None) -> int:
+        """The highest seq under a store id, which by default is this store's own."""
+        return self.scalar(f"SELECT max(seq) FROM record WHERE {OF_ORIGIN}", store or self.id) or 0
+
+    def highest_seqs(self) -> dict[str, int]:
+        """The highest seq of each store id that has records here, the oldest id first."""
+        highest = "SELECT max(seq) FROM record WHERE origin = origin.id"
+        rows = self.db.execute(f"SELECT store, ({highest}) FROM origin ORDER BY id")
+        return {store: seq for store, seq in rows if seq}
+
+    def count(self, store: str, last_seq: int) -> Count:
+        """What is held of one store id, up to a seq."""
+        query = f"SELECT count(*) FROM record WHERE {OF_ORIGIN} AND seq <= ?"
+        return Count(self.scalar(query, store, last_seq), *self._corrections(store, last_seq))
+
+    def _corrections(self, store: str, last_seq: int) -> tuple[int, int]:
+        corrections, checksum = self.db.execute(
+            f"SELECT sum(revision - 1), sum(corrected % {CHECKSUM_MODULUS}) "
+            "FROM record INDEXED BY record_revised LEFT JOIN version ON record = record.id "
+            f"WHERE {OF_ORIGIN} AND seq <= ? AND revision > 1",
+            (store, last_seq),
+        ).fetchone()
+        return corrections or 0, checksum or 0
+
+    def runs(self, store: str, last_seq: int) -> list[Run]:
+        """The runs of one store id up to a seq, in order. Between them lie the gaps."""
+        rows = self.db.execute(
+            "SELECT min(seq), max(seq), revision, coalesce(corrected, 0) FROM (SELECT seq, "
+            "revision, corrected, seq - row_number() OVER (PARTITION BY revision, corrected "
+            f"ORDER BY seq) AS run FROM {_VERSIONED} WHERE store = ? AND seq <= ?) "
+            "GROUP BY revision, corrected, run ORDER BY 1",
+            (store, last_seq),
+        )
+        return list(map(Run._make, rows))

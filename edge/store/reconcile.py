@@ -8,62 +8,29 @@ count is set aside.
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
-from itertools import combinations, count
-from typing import Any, NamedTuple, Protocol
+from dataclasses import asdict
+from itertools import count
+from typing import Any, Protocol
 
 from edge.printable import quoted
-from edge.store.identity import Stored, branch_id, family, is_local, is_superseded, root
+from edge.store.conflicts import CLOCK_FAULTS, Conflicts, alarms, same_wind
+from edge.store.identity import Held as Held
+from edge.store.identity import Stored, branch_id, is_local, is_superseded, root
+from edge.store.store import batched
 from edge.times import iso
-from edge.wind.records import INVALID, MISDATED, Flag, Record
+from edge.wind.records import INVALID, Flag, Record
 
-_UNSURE_DATE = int(Flag.TIME_UNCERTAIN | Flag.CLOCK_STEP) | MISDATED
-_PERIODS_OF_TWO_MASTS = 3
-"""So many shared periods mean two masts. A new card with a slow clock can repeat two."""
 _PARTIAL_SHARE = 0.9
-_ROUNDING_MS = 0.006
-_BLOCK = 2048
-
-
-class Held(NamedTuple):
-    """A record as a site's history holds it."""
-
-    stored: Stored
-    counted_as: str | None = None
-    """The sensor name under which it counts; None if it is set aside."""
-    edited: bool = False
-    """It was corrected at the office, which raises no revision."""
-
-
-class Track(NamedTuple):
-    """The records of one store id, sensor and height."""
-
-    store: str
-    sensor: str
-    height_m: float | None
-    first_start: int
-
-
-class MisdatedCopies(NamedTuple):
-    """A range of imported records whose originals the mast has since moved to other dates."""
-
-    store: str
-    first_seq: int
-    last_seq: int
-
-
-MISDATED_COPIES_QUERY = """SELECT copy.store, min(copy.seq), max(copy.seq)
-    FROM (SELECT * FROM logged WHERE substr(store, 1, 6) = 'local-' AND 0 < min_ms) AS copy
-    JOIN (SELECT * FROM logged WHERE substr(store, 1, 6) != 'local-' AND revision > 1) AS original
-    USING (samples, mean_ms, sd_ms, min_ms, max_ms) WHERE sd_ms > 0 AND copy.start != original.start
-    GROUP BY copy.store, original.start - copy.start
-    HAVING count(*) > 2 AND 10 * count(*) > max(copy.seq) - min(copy.seq) ORDER BY 1, 2, 3"""
-"""Finds them in `logged`, a site's current records. A CSV has no ids, so values are compared: it
-takes a dense run of exact matches, all with one shift. Calms, which are all alike, are no proof."""
 
 
 class History(Protocol):
     """One site's records, within a transaction."""
+
+    @property
+    def findings(self) -> dict[str, Any] | None:
+        """The saved `Conflicts`; None before the first merge."""
+
+    def save_findings(self, findings: dict[str, Any]) -> None: ...
 
     def store_ids(self) -> Iterable[str]: ...
 
@@ -71,56 +38,11 @@ class History(Protocol):
 
     def starting(self, starts: list[int]) -> Iterable[Held]: ...
 
-    def starts(self) -> list[int]:
-        """Every distinct start."""
-
-    def tracks(self) -> Iterable[Track]: ...
-
-    def misdated_copies(self) -> Iterable[MisdatedCopies]: ...
+    def query(self, sql: str) -> Iterable[Any]:
+        """Select from `logged`, which has each record as it was logged, with its identity."""
 
     def write(self, records: list[Held]) -> None:
         """Add these records, in place of any with the same store id and seq."""
-
-    def load_findings(self) -> dict[str, Any] | None: ...
-
-    def save_findings(self, findings: dict[str, Any]) -> None: ...
-
-
-@dataclass
-class Findings:
-    """The conflicts that merging has found in a site's records. They are stored as JSON."""
-
-    heights: dict[str, list[float]] = field(default_factory=dict)
-    """By sensor. The last is the newest, and its records keep the sensor's name."""
-    shared_periods: dict[str, list[int]] = field(default_factory=dict)
-    """By pair of families, the first few starts at which both logged, with different values."""
-    other_masts: list[str] = field(default_factory=list)
-    """The families that logged beside the site's first mast."""
-    misdated: list[list[Any]] = field(default_factory=list)
-    """The `MisdatedCopies`, which are set aside."""
-    alarms: dict[str, str] = field(default_factory=dict)
-    """By kind. Each lasts until it is acknowledged."""
-
-    def name(self, stored: Stored) -> str:
-        """The sensor name that keeps a record apart from other masts and other heights."""
-        sensor, height_m = stored.record.sensor, stored.record.height_m
-        if self.other_masts and (mast := family(stored.store)) in self.other_masts:
-            return f"{sensor}#{mast}"
-        if height_m in self.heights.get(sensor, [])[:-1]:
-            return f"{sensor}@{height_m:g}m"
-        return sensor
-
-    def is_obsolete(self, stored: Stored) -> bool:
-        """Whether a later correction has replaced this record, or its original's date."""
-        return is_superseded(stored.store) or any(
-            stored.store == store and first <= stored.seq <= last
-            for store, first, last in self.misdated
-        )
-
-    def rules(self) -> object:
-        """A value that changes whenever `name` or `is_obsolete` would."""
-        old_heights = {sensor: known[:-1] for sensor, known in self.heights.items() if known[:-1]}
-        return list(self.other_masts), old_heights, self.misdated
 
 
 def merge(history: History, site: str, records: Sequence[Stored], *, recheck: bool = False) -> int:
@@ -128,36 +50,31 @@ def merge(history: History, site: str, records: Sequence[Stored], *, recheck: bo
 
     The first merge into a history, or one with `recheck`, also judges all that was there before.
     """
-    saved = history.load_findings()
-    merger = _Merger(history, site, Findings(**saved or {}))
-    before = asdict(merger.findings)
-    changed = sum(merger.add(records[at : at + _BLOCK]) for at in range(0, len(records), _BLOCK))
+    saved = history.findings
+    conflicts = Conflicts(**saved or {})
+    before, merger = asdict(conflicts), _Merger(history, site, conflicts)
+    changed = sum(map(merger.add, batched(records)))
     merger.settle(recheck=recheck or saved is None)
-    if saved is None or asdict(merger.findings) != before:
-        history.save_findings(asdict(merger.findings))
+    if saved is None or asdict(conflicts) != before:
+        history.save_findings(asdict(conflicts))
     return changed
-
-
-def alarms(history: History) -> list[str]:
-    """The alarms that merging has raised, and that nobody has acknowledged."""
-    return list(Findings(**history.load_findings() or {}).alarms.values())
 
 
 def acknowledge(history: History) -> list[str]:
     """Clear the site's alarms, and return them."""
-    cleared = alarms(history)
-    if findings := history.load_findings():
+    if findings := history.findings:
         history.save_findings(findings | {"alarms": {}})
-    return cleared
+    return alarms(findings)
 
 
 class _Merger:
-    def __init__(self, history: History, site: str, findings: Findings) -> None:
-        self.findings = findings
+    def __init__(self, history: History, site: str, conflicts: Conflicts) -> None:
         self._history = history
         self._site = site
+        self._conflicts = conflicts
         self._has_imports = any(map(is_local, history.store_ids()))
-        self._findings_stale = False
+        self._stale = False
+        """Whether the history may now hold conflicts that have not been found."""
 
     def add(self, records: Sequence[Stored]) -> int:
         versions = self._versions_of(records)
@@ -171,37 +88,24 @@ class _Merger:
             for kept in to_keep:
                 replaced = held[kept.store].stored if kept.store in held else kept
                 starts |= {kept.record.start, replaced.record.start}
-                self._findings_stale |= not all(map(self._has_usual_height, (kept, replaced)))
+                self._stale |= not all(map(self._conflicts.has_usual_height, (kept, replaced)))
                 self._has_imports |= is_local(kept.store)
-                if self._has_imports and (kept.revision > 1 or is_local(kept.store)):
-                    self._findings_stale = True
+                self._stale |= self._has_imports and (kept.revision > 1 or is_local(kept.store))
                 held[kept.store], new[kept.store, kept.seq] = Held(kept), kept
         if new:
             self._choose_counted(sorted(starts), new)
         return changed
 
     def settle(self, *, recheck: bool) -> None:
-        """Update the findings, and judge the whole history again whenever they change its rules."""
-        while recheck or self._findings_stale:
-            rules, self._findings_stale = self.findings.rules(), False
-            tracks = [track for track in self._history.tracks() if not is_superseded(track.store)]
-            self._find_other_masts(tracks)
-            self._find_heights(tracks)
-            if self._has_imports:
-                self._find_misdated_copies()
-            if recheck or rules != self.findings.rules():
-                starts = self._history.starts()
-                for at in range(0, len(starts), _BLOCK):
-                    self._choose_counted(starts[at : at + _BLOCK], {})
+        """Search for conflicts, and judge the whole history again whenever they change."""
+        query = self._history.query
+        while recheck or self._stale:
+            self._stale = False
+            if self._conflicts.update(query, self._site, has_imports=self._has_imports) or recheck:
+                starts = [row[0] for row in query("SELECT DISTINCT start FROM logged ORDER BY 1")]
+                for block in batched(starts):
+                    self._choose_counted(block, {})
             recheck = False
-
-    def _has_usual_height(self, stored: Stored) -> bool:
-        record = stored.record
-        return (
-            record.height_m is None
-            or self.findings.heights.get(record.sensor) == [record.height_m]
-            or family(stored.store) in self.findings.other_masts
-        )
 
     def _versions_of(self, records: Sequence[Stored]) -> dict[tuple[str, int], dict[str, Held]]:
         """What is held under these records' numbers: by root id and seq, then by full id."""
@@ -228,7 +132,7 @@ class _Merger:
         if match is None:
             if new.store not in held:
                 return [new]
-            self.findings.alarms["reuse"] = (
+            self._conflicts.alarms["reuse"] = (
                 f"store {root(new.store)} gave its number {new.seq} to two records, so an old copy "
                 "of it was put back. Both histories are kept, but a lost message may go unnoticed. "
                 "Upgrade the mast, then merge a backup of it with `windmast import`."
@@ -241,7 +145,7 @@ class _Merger:
         if _follows(new, old) or new.record == old.record:
             return [new]
         earlier, later = (old, new) if new.version >= old.version else (new, old)
-        self.findings.alarms["correction"] = (
+        self._conflicts.alarms["correction"] = (
             "records were corrected in two ways, as happens after a restore: "
             f"{_describe_pair(later, earlier)} The later correction counts; the other is kept in "
             "set_aside."
@@ -257,8 +161,8 @@ class _Merger:
             periods[one.stored.record.start].append(one)
         changes = []
         for period in periods.values():
-            current = [one.stored for one in period if not self.findings.is_obsolete(one.stored)]
-            self._note_shared_period(current)
+            current = [one.stored for one in period if not self._conflicts.is_obsolete(one.stored)]
+            self._stale |= len(current) > 1 and self._conflicts.note_period(current)
             for one in period:
                 name = self._counted_name(one, current)
                 if name != one.counted_as or one.stored[:2] in new:
@@ -267,11 +171,11 @@ class _Merger:
             self._history.write(changes)
 
     def _counted_name(self, held: Held, period: list[Stored]) -> str | None:
-        stored, name = held.stored, self.findings.name(held.stored)
-        if self.findings.is_obsolete(stored):
+        stored, name = held.stored, self._conflicts.name(held.stored)
+        if self._conflicts.is_obsolete(stored):
             return None
         rivals = [
-            s for s in period if _are_same_period(s, stored) and self.findings.name(s) == name
+            s for s in period if _are_same_period(s, stored) and self._conflicts.name(s) == name
         ]
         if not rivals:
             return name
@@ -288,75 +192,12 @@ class _Merger:
         outdated_import = is_local(stored.store) and best.revision > 1
         harmless = is_partial(stored) or outdated_import or _is_copy(stored.record, best.record)
         if held.counted_as is not None and not harmless:
-            self.findings.alarms["overlap"] = (
+            self._conflicts.alarms["overlap"] = (
                 f"two stores hold different records of one period: {_describe_pair(best, stored)} "
                 "The first counts, and the other is kept in set_aside. Check that no two masts "
                 f'have the site id "{self._site}", and check the mast\'s clock.'
             )
         return None
-
-    def _note_shared_period(self, period: list[Stored]) -> None:
-        """Record a period that two families logged differently, as evidence of two masts."""
-        if len(period) < 2:
-            return
-        logged = defaultdict(list)
-        for stored in period:
-            record = stored.record
-            if record.samples and not record.flags & _UNSURE_DATE and not is_local(stored.store):
-                logged[family(stored.store)].append(record)
-        for pair in combinations(sorted(logged), 2):
-            if any(_same_wind(a, b) for a in logged[pair[0]] for b in logged[pair[1]]):
-                continue
-            starts = self.findings.shared_periods.setdefault("\n".join(pair), [])
-            if len(starts) < _PERIODS_OF_TWO_MASTS and period[0].record.start not in starts:
-                starts.append(period[0].record.start)
-                self._findings_stale = True
-
-    def _find_other_masts(self, tracks: list[Track]) -> None:
-        first_starts = {}
-        for track in sorted(tracks, key=lambda track: -track.first_start):
-            first_starts[family(track.store)] = track.first_start
-        others = self.findings.other_masts
-        for key, starts in self.findings.shared_periods.items():
-            pair = key.split("\n")
-            if len(starts) >= _PERIODS_OF_TWO_MASTS and not set(pair) & set(others):
-                first, second = sorted(pair, key=lambda mast: (first_starts[mast], mast))
-                others.append(second)
-                self.findings.alarms.pop("overlap", None)
-                self.findings.alarms["masts"] = (
-                    f'two masts have the duplicate site id "{self._site}": stores {first} and '
-                    f"{second} logged at the same times. The second's records are kept apart, as "
-                    f'sensors ending in "#{second}". Give each mast a new [site] id of its own.'
-                )
-
-    def _find_heights(self, tracks: list[Track]) -> None:
-        heights: dict[str, list[float]] = {}
-        for track in sorted(tracks, key=lambda track: (track.first_start, track.height_m or 0)):
-            if track.height_m is not None and family(track.store) not in self.findings.other_masts:
-                known = heights.setdefault(track.sensor, [])
-                if track.height_m not in known:
-                    known.append(track.height_m)
-        for sensor, known in heights.items():
-            if len(known) == 1:
-                self.findings.alarms.pop(f"height {sensor}", None)
-            elif known != self.findings.heights.get(sensor):
-                self.findings.alarms[f"height {sensor}"] = (
-                    f"{quoted([sensor])} has records from {known[-2]:g} m, and later from "
-                    f"{known[-1]:g} m. The earlier are kept apart, as "
-                    f"{quoted([f'{sensor}@{known[-2]:g}m'])}. If a height is wrong, correct it "
-                    "with `windmast recalibrate --height`."
-                )
-        self.findings.heights = heights
-
-    def _find_misdated_copies(self) -> None:
-        misdated = list(map(list, self._history.misdated_copies()))
-        if misdated and misdated != self.findings.misdated:
-            self.findings.alarms["misdated"] = (
-                "the mast has redated records that were also imported from a file. The mast's "
-                "dates count, and the imported copies are kept in set_aside. Look for other "
-                "imported records at the wrong dates, and exclude them with `windmast flag`."
-            )
-        self.findings.misdated = misdated
 
 
 def _is_same_record(held: Held, new: Stored) -> bool:
@@ -368,8 +209,8 @@ def _is_same_record(held: Held, new: Stored) -> bool:
     if old.record.start == new.record.start:
         return revised or new.revision > 1
     may_be_redated = (old.record.flags | new.record.flags) & Flag.TIME_UNCERTAIN
-    same_wind = old.record.mean_ms == new.record.mean_ms
-    return bool(old.corrected or new.corrected or (revised and (may_be_redated or same_wind)))
+    same_mean = old.record.mean_ms == new.record.mean_ms
+    return bool(old.corrected or new.corrected or (revised and (may_be_redated or same_mean)))
 
 
 def _follows(later: Stored, earlier: Stored) -> bool:
@@ -389,24 +230,17 @@ def _are_same_period(a: Stored, b: Stored) -> bool:
     """
     if a.store == b.store:
         return False
-    return not (a.record.flags | b.record.flags) & _UNSURE_DATE or _same_wind(a.record, b.record)
-
-
-def _same_wind(a: Record, b: Record) -> bool:
-    pairs = (a.mean_ms, b.mean_ms), (a.sd_ms, b.sd_ms)
-    return all(x is None or y is None or abs(x - y) < _ROUNDING_MS for x, y in pairs)
+    return not (a.record.flags | b.record.flags) & CLOCK_FAULTS or same_wind(a.record, b.record)
 
 
 def _is_copy(copy: Record, original: Record) -> bool:
     """Whether to count the original in place of the copy loses nothing, not even an exclusion."""
-    return _same_wind(copy, original) and bool(
+    return same_wind(copy, original) and bool(
         original.flags & INVALID or not copy.flags & Flag.EXCLUDED
     )
 
 
 def _describe_pair(first: Stored, second: Stored) -> str:
-    speeds = " and ".join(
-        f"{'no speed' if one.record.mean_ms is None else f'{one.record.mean_ms:.2f} m/s'}"
-        for one in (first, second)
-    )
+    means = first.record.mean_ms, second.record.mean_ms
+    speeds = " and ".join("no speed" if mean is None else f"{mean:.2f} m/s" for mean in means)
     return f"{quoted([first.record.sensor])} at {iso(first.record.start)} has {speeds}."

@@ -11,11 +11,11 @@ from typing import Any
 
 from drivers.errors import InputError
 from edge.store.connection import PAGE_BYTES, connect_read_only
-from edge.store.disk import free_disk_bytes
+from edge.store.disk import SIDE_FILES, free_disk_bytes, install, remove
 from edge.store.errors import damaged
 from edge.store.identity import new_id
 from edge.store.lock import load_recovery_data
-from edge.store.maintenance import SIDE_FILES, backup, install, record_count, remove
+from edge.store.maintenance import backup
 from edge.store.pages import leaf_rows
 from edge.store.reader import SET_ASIDE
 from edge.store.store import Store
@@ -50,7 +50,7 @@ class FileWatch:
     def _save(self, *, put_back: bool) -> str:
         path = self._store.path
         path.parent.mkdir(parents=True, exist_ok=True)
-        aside = unused_name(path, "replaced")
+        aside = _unused_name(path, "replaced")
         backup(self._store, aside)
         self._store.close()
         for suffix in SIDE_FILES:
@@ -71,7 +71,7 @@ def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
     Rescued records keep their old id and numbers. The damaged file stays in place until its
     successor is whole, so after a power cut the rescue starts again.
     """
-    aside = unused_name(path, "damaged")
+    aside = _unused_name(path, "damaged")
     rescue = Path(f"{path}.rescue")
     remove(rescue)
     with Store.open(rescue, create=True) as new, closing(connect_read_only(path, 1)) as old:
@@ -81,9 +81,12 @@ def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
         with new.transaction():
             _copy_records(path, old, new, progress)
         if (free_disk_bytes(path) or 0) > 2 * path.stat().st_size:
-            _copy_samples(old, new, progress)
+            _copy(old, new, "sample", progress)
+            last = new.scalar("SELECT max(id) FROM sample") or 0
+            recorded = new.meta("last_recorded_sample") or last
+            new.set_meta("last_recorded_sample", min(last, recorded))
         alarm = (
-            f"{path} was damaged, and was set aside as {aside.name}; {record_count(new)} records "
+            f"{path} was damaged, and was set aside as {aside.name}; {new.record_count()} records "
             "were rescued into a new store. Replace the card, then run `windmast check`."
         )
         new.set_meta("alarm", alarm)
@@ -94,7 +97,7 @@ def salvage(path: Path, progress: Callable[[], None] = lambda: None) -> str:
     return alarm
 
 
-def unused_name(path: Path, why: str) -> Path:
+def _unused_name(path: Path, why: str) -> Path:
     """Return a free name, such as windmast.db.damaged-1, for a store that is set aside."""
     names = (Path(f"{path}.{why}-{number}") for number in count(1))
     return next(name for name in names if not name.exists())
@@ -111,27 +114,10 @@ def _copy_records(
     recovery = load_recovery_data(path)
     _insert(new, "origin", recovery.origin)
     _insert(new, "sensor", recovery.sensor)
-    new.db.execute(
-        'DELETE FROM record WHERE NOT (start < "end" AND abs(start) < 1e11 AND "end" < 1e11 '
-        "AND flags BETWEEN 0 AND (SELECT sum(bit) FROM flag))"
-    )
-    # A set-aside record that has lost its `version` row has no sensor. It never counted.
-    new.db.execute(
-        "DELETE FROM record WHERE sensor = ? AND id NOT IN "
-        "(SELECT record FROM version WHERE logged_sensor IN (SELECT id FROM sensor))",
-        (SET_ASIDE,),
-    )
-    new.db.execute("DELETE FROM version WHERE record NOT IN (SELECT id FROM record)")
-    for table, column in (("sensor", "name"), ("origin", "store")):
-        new.db.execute(
-            f"INSERT INTO {table} (id, {column}) SELECT DISTINCT {table}, 'lost-' || {table} "
-            f"FROM record WHERE {table} > 0 AND {table} NOT IN (SELECT id FROM {table})"
-        )
+    _repair_records(new)
     if not _copy(old, new, "outbox", progress):
-        new.db.execute(
-            "INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE id >= ?",
-            (recovery.sent_below,),
-        )
+        maybe_unsent = "SELECT id FROM record WHERE id >= ?"
+        new.db.execute(f"INSERT OR IGNORE INTO outbox {maybe_unsent}", (recovery.sent_below,))
     new.db.execute("DELETE FROM outbox WHERE record NOT IN (SELECT id FROM record)")
     with suppress(sqlite3.Error, ValueError, TypeError, KeyError, InputError):
         meta = {key: json.loads(value) for key, value in old.execute("SELECT * FROM meta")}
@@ -144,16 +130,27 @@ def _copy_records(
     new.rebuild()
 
 
-def _copy_samples(old: sqlite3.Connection, new: Store, progress: Callable[[], None]) -> None:
-    _copy(old, new, "sample", progress)
-    last = new.scalar("SELECT max(id) FROM sample") or 0
-    new.set_meta("last_recorded_sample", min(last, new.meta("last_recorded_sample") or last))
+def _repair_records(new: Store) -> None:
+    """Drop the rescued records that make no sense, and name the sensors and ids that were lost."""
+    new.db.execute(
+        'DELETE FROM record WHERE NOT (start < "end" AND abs(start) < 1e11 AND "end" < 1e11 '
+        "AND flags BETWEEN 0 AND (SELECT sum(bit) FROM flag))"
+    )
+    # A set-aside record that has lost its `version` row has no sensor. It never counted.
+    named = "SELECT record FROM version WHERE logged_sensor IN (SELECT id FROM sensor)"
+    new.db.execute(f"DELETE FROM record WHERE sensor = {SET_ASIDE} AND id NOT IN ({named})")
+    new.db.execute("DELETE FROM version WHERE record NOT IN (SELECT id FROM record)")
+    for table, column in (("sensor", "name"), ("origin", "store")):
+        new.db.execute(
+            f"INSERT INTO {table} (id, {column}) SELECT DISTINCT {table}, 'lost-' || {table} "
+            f"FROM record WHERE {table} > 0 AND {table} NOT IN (SELECT id FROM {table})"
+        )
 
 
 def _copy(old: sqlite3.Connection, new: Store, table: str, progress: Callable[[], None]) -> bool:
     """Copy every row that SQLite can reach. Returns whether that was all of them."""
     whole = True
-    for rows in _readable_blocks(old, f"SELECT rowid, * FROM {table}"):
+    for rows in _readable_blocks(old, table):
         whole = whole and bool(rows)
         _insert(new, table, rows)
         progress()
@@ -163,7 +160,7 @@ def _copy(old: sqlite3.Connection, new: Store, table: str, progress: Callable[[]
 def _scan_pages(path: Path, new: Store, progress: Callable[[], None]) -> None:
     """Read records from the raw pages, where a damaged B-tree no longer leads to them."""
     roots = dict(new.db.execute("SELECT name, rootpage FROM sqlite_master"))
-    columns = len(_column_types(new, "record"))
+    columns = len(new.tables["record"].columns)
     with path.open("rb") as file:
         for number, page in enumerate(iter(lambda: file.read(PAGE_BYTES), b""), 1):
             _insert(new, "record", list(leaf_rows(page, columns)))
@@ -176,7 +173,7 @@ def _scan_pages(path: Path, new: Store, progress: Callable[[], None]) -> None:
 
 def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
     """Insert the rows whose values are of the right types, unless they are there already."""
-    kinds = _column_types(new, table) if rows else []
+    kinds = [_TYPES[column.type] for column in new.tables[table].columns] if rows else []
     sound = [
         row
         for row in rows
@@ -189,16 +186,12 @@ def _insert(new: Store, table: str, rows: Sequence[Sequence[Any]]) -> None:
             new.db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({places})", sound)
 
 
-def _column_types(store: Store, table: str) -> list[type | tuple[type, ...]]:
-    return [_TYPES[column.type] for column in store.tables[table].columns]
-
-
-def _readable_blocks(old: sqlite3.Connection, select: str) -> Iterator[list[tuple[Any, ...]]]:
+def _readable_blocks(old: sqlite3.Connection, table: str) -> Iterator[list[tuple[Any, ...]]]:
     """Yield blocks of rows, skipping damaged ones. An empty block marks a failed read."""
+    query = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT ?"
     after, size, failures = 0, 4096, 0
     while after < 2**40:
         try:
-            query = f"{select} WHERE rowid > ? ORDER BY rowid LIMIT ?"
             rows = old.execute(query, (after, size)).fetchall()
         except (sqlite3.Error, UnicodeError):
             if size > 1:

@@ -37,20 +37,16 @@ class Sample(NamedTuple):
 
 
 _VALUES = ", ".join(Sample._fields[2:])
+FIND_SEGMENT = "SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?)"
 
 
 def segment_id(store: Store, segment: Segment) -> int:
     """The segment's row, which is made when there is none."""
-    row: int | None = store.scalar(
-        "SELECT id FROM segment WHERE (boot, offset_s, trust) = (?, ?, ?)", *segment
+    insert = (
+        "INSERT INTO segment (boot, offset_s, trust, first_record) "
+        "VALUES (?, ?, ?, (SELECT coalesce(max(id), 0) FROM record)) RETURNING id"
     )
-    return row or int(
-        store.scalar(
-            "INSERT INTO segment (boot, offset_s, trust, first_record) "
-            "VALUES (?, ?, ?, (SELECT coalesce(max(id), 0) FROM record)) RETURNING id",
-            *segment,
-        )
-    )
+    return int(store.scalar(FIND_SEGMENT, *segment) or store.scalar(insert, *segment))
 
 
 def last_segment(store: Store) -> Segment | None:

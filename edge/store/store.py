@@ -14,19 +14,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from edge.runtime import runtime_files
 from edge.store import summaries
-from edge.store.identity import (
-    Stored,
-    Witness,
-    family,
-    is_local,
-    new_id,
-    new_local_id,
-    read_witness,
-    write_witness,
-)
-from edge.store.reader import FIELDS, Reader
+from edge.store.identity import Stored, Witness, family, is_local, new_id, new_local_id
+from edge.store.reader import FIELDS, IN_JSON, IN_SCOPE, OF_SENSOR, Reader
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import RECENT_S, Campaign
 from edge.wind.records import Record, Series
@@ -50,11 +40,11 @@ class Store(Reader):
         self._data_version = 0
         self._added: Tally = {}
         self._removed: Tally = {}
+        """The open transaction's changes to the summaries, which its commit writes."""
         self._local_id = new_local_id()
         self._claiming = False
         """The open transaction may assign a seq, so its commit must update the witness."""
-        self._witness: Witness | None = None
-        self._witness_files = runtime_files(path, "witness")
+        self._witness = Witness(path)
 
     def wait_for_writers(self, seconds: float) -> None:
         self.scalar(f"PRAGMA busy_timeout = {seconds * 1000:.0f}")
@@ -98,8 +88,7 @@ class Store(Reader):
         finally:
             self._claiming = False
         if last is not None:
-            self._witness = Witness(time.monotonic(), *last)
-            write_witness(self._witness_files, self._witness)
+            self._witness.write(*last)
 
     def add(
         self, records: Iterable[Record], *, send: bool = True, segment: int | None = None
@@ -110,7 +99,7 @@ class Store(Reader):
         """
         added = 0
         with self.transaction():
-            for block in _blocks(records):
+            for block in batched(records):
                 sensors = {name: self.sensor_id(name) for name in {r.sensor for r in block}}
                 with self.tracking(record.start for record in block):
                     rows = ((sensors[record.sensor], *record[1:]) for record in block)
@@ -124,8 +113,8 @@ class Store(Reader):
         starts = np.concatenate([one.start for one in series])
         with self.transaction():
             rows = heapq.merge(*map(self._rows, series), key=itemgetter(2))
-            where, *values = self._period(None, int(starts.min()), int(starts.max()) + 1)
-            if self.scalar(f"SELECT 1 FROM record WHERE {where} LIMIT 1", *values):
+            period = int(starts.min()), int(starts.max()) + 1
+            if self.scalar(f"SELECT 1 FROM record WHERE {IN_SCOPE} LIMIT 1", None, *period):
                 with self.tracking(starts.tolist()):
                     return self._insert(rows, None, send=send)
             self._added = combine(self._added, tally(series, self._zone()))
@@ -156,20 +145,18 @@ class Store(Reader):
         """Take a new id, unless the witness shows that no record was lost. Needs a transaction."""
         if self._claiming:
             return
-        witness = read_witness(self._witness_files, self._witness)
-        intact = witness and witness.store == self.id and witness.last_seq <= self.last_seq()
-        if not intact or self.meta("is_copy"):
+        store, last_seq = self._witness.read()
+        if store != self.id or last_seq > self.last_seq() or self.meta("is_copy"):
             if (alarm := self.loss_alarm()) and not self.meta("alarm"):
                 self.set_meta("alarm", f"{alarm} `windmast check` clears this alarm.")
-            self.take_new_id()
+            self._take_new_id()
         self._claiming = True
 
     def loss_alarm(self) -> str | None:
         """An alarm if records have gone from this store since the machine booted."""
-        witness = read_witness(self._witness_files, self._witness)
-        if witness is None or self.meta("is_copy") or family(witness.store) != family(self.id):
-            return None
-        if self.last_seq(witness.store) >= witness.last_seq:
+        store, last_seq = self._witness.read()
+        is_ours = family(store) == family(self.id) and not self.meta("is_copy")
+        if not is_ours or self.last_seq(store) >= last_seq:
             return None
         return (
             f"{self.path} has lost its latest records: an older copy was put back, or its -wal "
@@ -177,7 +164,7 @@ class Store(Reader):
             "id."
         )
 
-    def take_new_id(self) -> None:
+    def _take_new_id(self) -> None:
         """Number from 1 under a new id. Empty stores from one image become separate families."""
         has_records = self.scalar("SELECT 1 FROM record LIMIT 1")
         store = new_id(self.id if has_records else None)
@@ -203,7 +190,7 @@ class Store(Reader):
 
         Those that it alters get a higher revision and are queued again. Returns how many.
         """
-        return self.revise_where(change, *self._period(sensor, start, end))
+        return self.revise_where(change, IN_SCOPE, sensor, start, end)
 
     def revise_where(self, change: Callable[[Record], Record], where: str, *values: object) -> int:
         """`revise` for the records that an SQL condition picks. For this package's modules."""
@@ -211,9 +198,8 @@ class Store(Reader):
         with self.transaction():
             at_office, now_ms = bool(self.meta("collected")), time.time_ns() // 1_000_000
             rows = self.db.execute(f"SELECT id FROM record WHERE {where}", values)
-            for block in _blocks(np.fromiter((row[0] for row in rows), np.int64)):
-                ids = json.dumps([int(row) for row in block])
-                chosen = self.select("record.id IN (SELECT value FROM json_each(?))", ids)
+            for block in batched(np.fromiter((row[0] for row in rows), np.int64)):
+                chosen = self.select(f"record.id {IN_JSON}", json.dumps(list(map(int, block))))
                 edits = [(row, old, change(old.record)) for row, old in chosen]
                 edits = [(row, old, new) for row, old, new in edits if old.record != new]
                 with self.tracking(r.start for _, old, new in edits for r in (old.record, new)):
@@ -223,6 +209,15 @@ class Store(Reader):
             if changed and at_office:
                 self.set_meta("office_edits", (self.meta("office_edits") or 0) + changed)
         return changed
+
+    def set_flag(self, flag: int, where: str, *values: object) -> int:
+        """Flag the records that an SQL condition picks. Returns how many changed."""
+        unflagged = f"NOT flags & {flag:d} AND {where}"
+        return self.revise_where(lambda r: r._replace(flags=r.flags | flag), unflagged, *values)
+
+    def clear_flag(self, flag: int, where: str, *values: object) -> int:
+        flagged = f"flags & {flag:d} AND {where}"
+        return self.revise_where(lambda r: r._replace(flags=r.flags ^ flag), flagged, *values)
 
     def _correct(self, row: int, old: Stored, new: Record, now_ms: int | None) -> None:
         """Store a correction as a new version; with no time, as the office's edit in place."""
@@ -269,14 +264,12 @@ class Store(Reader):
         """The summaries as the records give them, computed a block at a time."""
         total: Tally = {}
         zone, start, sensors = self._zone(), EARLIEST, self.sensors()
-        while start < LATEST:
-            ends = [LATEST]
-            for sensor in sensors:
-                where, *values = self._period(sensor, start + 1, LATEST)
-                query = f"SELECT start FROM record WHERE {where} ORDER BY start LIMIT 1 OFFSET ?"
-                ends += self.db.execute(query, (*values, _BLOCK)).fetchone() or []
-            block = [self.series(sensor, start, min(ends)) for sensor in sensors]
-            total, start = combine(total, tally(block, zone)), min(ends)
+        later = f"SELECT start FROM record WHERE {OF_SENSOR} AND start > ? ORDER BY start"
+        block_end = f"SELECT coalesce(({later} LIMIT 1 OFFSET {_BLOCK}), {LATEST})"
+        while sensors and start < LATEST:
+            end = min(self.scalar(block_end, sensor, start) for sensor in sensors)
+            block = [self.series(sensor, start, end) for sensor in sensors]
+            total, start = combine(total, tally(block, zone)), end
         return total
 
     def rebuild(self) -> None:
@@ -297,11 +290,9 @@ class Store(Reader):
         self._added = combine(self._added, self._tally_at(listed, zone))
 
     def _tally_at(self, starts: str, zone: tzinfo) -> Tally:
-        where = "sensor = ? AND start IN (SELECT value FROM json_each(?))"
-        found = []
-        for row, name in self.db.execute("SELECT id, name FROM sensor").fetchall():
-            if len(series := self._series(name, None, where, row, starts)):
-                found.append(series)
+        names = self.column("SELECT name FROM sensor ORDER BY id")
+        series = (self._series(name, None, f"start {IN_JSON}", starts) for name in names)
+        found = [one for one in series if len(one)]
         return tally(found, zone) if found else {}
 
     def _write_summaries(self) -> None:
@@ -320,7 +311,8 @@ class Store(Reader):
         return row or int(self.scalar(insert, value))
 
 
-def _blocks(items: Iterable[T]) -> Iterator[list[T]]:
+def batched(items: Iterable[T]) -> Iterator[list[T]]:
+    """The items in lists that are small enough for a Pi's memory, and for a short transaction."""
     remaining = iter(items)
     while block := list(islice(remaining, _BLOCK)):
         yield block

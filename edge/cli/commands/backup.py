@@ -1,6 +1,7 @@
 """`windmast backup`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -15,17 +16,11 @@ from edge.store.store import Store
 @store_options
 @click.argument("target", type=FILE, required=False)
 @click.option("-o", "--output", type=FILE, metavar="FILE", help="As TARGET.")
-def command(
-    store: Path | None,
-    named: Path | None,
-    config: Path | None,
-    target: Path | None,
-    output: Path | None,
-) -> None:
+def command(target: Path | None, output: Path | None, **params: Any) -> None:
     """Copy STORE to the single file TARGET, and verify the copy. The service may be running."""
-    if (named or config) and not (target or output):
-        store, target = None, store
-    path, copy = find_store(store, named, config), output or target
+    if (params["named"] or params["config"]) and not (target or output):
+        target = params.pop("store")
+    path, copy = find_store(params), output or target
     if copy is None or (output and target):
         raise InputError("name one file for the copy: windmast backup STORE -o FILE.")
     if copy.is_dir():

@@ -1,7 +1,7 @@
 """`windmast check`."""
 
-import os
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -13,7 +13,7 @@ from edge.quality.limits import Checks
 from edge.quality.stored import recheck_vanes
 from edge.store.errors import StoreError
 from edge.store.lock import claim
-from edge.store.maintenance import faults, record_count, summaries_agree
+from edge.store.maintenance import faults, summaries_agree
 from edge.store.recovery import salvage
 from edge.store.store import Store
 
@@ -29,22 +29,17 @@ from edge.store.store import Store
 @click.option(
     "--recheck", is_flag=True, help="Also flag the directions of frozen vanes in its records."
 )
-def command(
-    store: Path | None, named: Path | None, config: Path | None, rescue: bool, recheck: bool
-) -> None:
+def command(rescue: bool, recheck: bool, **params: Any) -> None:
     """Verify STORE, rebuild its summaries from its records, and clear its alarm."""
-    path = find_store(store, named, config)
+    path, config = find_store(params), params["config"]
     try:
         _check(path)
     except StoreError as error:
         if not (rescue and error.fault == "corrupt"):
             raise
         try:
-            lock = claim(path)
-            try:
+            with open(claim(path)):
                 click.echo(salvage(path))
-            finally:
-                os.close(lock)
         except OSError as failure:
             raise InputError(
                 f"{path}: cannot be salvaged ({failure.strerror}). Copy it to a folder that you "
@@ -74,7 +69,7 @@ def _check(path: Path) -> None:
             store.set_meta("alarm", None)
         if loss:
             click.echo(f"Warning: {loss}")
-        click.echo(f"{path} is sound: {plural(record_count(store), 'record')}.")
+        click.echo(f"{path} is sound: {plural(store.record_count(), 'record')}.")
         click.echo(f"Its summaries {'were right' if agreed else 'were wrong'}, and are rebuilt.")
         if alarm:
             click.echo(f"Cleared the alarm: {alarm}")

@@ -16,7 +16,6 @@ from edge.collector.alerts import AlertSender, AlertService
 from edge.collector.main_loop import Collector
 from edge.collector.open_target import open_target
 from edge.collector.session import Source
-from edge.collector.target import TargetDown
 from edge.mqtt.settings import read_broker, read_prefix
 
 _NOTIFY_AFTER_S = 3600
@@ -74,17 +73,14 @@ def command(
         raise InputError("--notify-after needs --notify or --notify-file.")
     services = [AlertService(url, number) for number, url in enumerate(dict.fromkeys(urls), 1)]
     after_s = _NOTIFY_AFTER_S if notify_after is None else notify_after
-    try:
-        with open_target(target, writing=True) as opened, ExitStack() as stack:
-            collector = Collector(source, opened, max_sites)
-            if services:
-                notifier = AlertSender(target, services, after_s, collector.link_fault)
-                notifier.start()
-                stack.callback(notifier.stop)
-            stop_on_signals(collector.stop)
-            collector.run()
-    except TargetDown as error:
-        raise InputError(str(error)) from None
+    with open_target(target, writing=True) as opened, ExitStack() as stack:
+        collector = Collector(source, opened, max_sites)
+        if services:
+            sender = AlertSender(target, services, after_s, collector.link_fault)
+            sender.start()
+            stack.callback(sender.stop)
+        stop_on_signals(collector.stop)
+        collector.run()
 
 
 def _read_urls(path: Path) -> tuple[str, ...]:

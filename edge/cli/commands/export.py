@@ -4,7 +4,7 @@ import heapq
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import chain
 from operator import attrgetter
@@ -24,6 +24,7 @@ from edge.config import load_checks, load_study_file
 from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
+from edge.store.disk import replacing
 from edge.store.samples import sample_rows
 from edge.store.signature import is_store
 from edge.store.store import Store
@@ -53,7 +54,7 @@ Params = dict[str, Any]
 def command(sources: Sequence[Path], form: str | None, output: Path | None, **params: Any) -> None:
     """Write the records of a store, or of logger files, for other tools."""
     options = replace(take_file_options(params), height_m=params["height"])
-    sources = sources or [find_store(None, None, params["config"])]
+    sources = sources or [find_store(params)]
     if (params["latitude"] is None) != (params["longitude"] is None):
         raise InputError("give both --latitude and --longitude.")
     if output and output.is_file():
@@ -111,12 +112,9 @@ def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> It
         study = load_study_file(params["config"]) if params["config"] else study
         scope = stored_scope(params, store)
         main = scope.sensor or store.campaign().choose_sensor(study.sensor) or store.sensors()[0]
-        heights = {main: params["height"] or store.height(main)}
-        heights |= {
-            name: store.height(name)
-            for name in store.sensors()
-            if name != main and not scope.sensor
-        }
+        names = [main] if scope.sensor else [main, *store.sensors()]
+        heights = {name: store.height(name) for name in names}
+        heights[main] = params["height"] or heights[main]
         yield Selection(
             heights,
             lambda sensor: store.series(sensor, scope.start, scope.end),
@@ -165,16 +163,10 @@ def _write(lines: Iterable[str], output: Path | None) -> None:
     if output is None or str(output) == "-":
         sys.stdout.buffer.writelines(data)
         return
-    in_place = output.exists() and not output.is_file()
-    final = output if in_place else output.resolve()
-    draft = final if in_place else final.with_name(f".{final.name}.{os.getpid()}")
+    is_device = output.exists() and not output.is_file()
+    destination = nullcontext(output) if is_device else replacing(output.resolve())
     try:
-        with draft.open("wb") as file:
+        with destination as draft, draft.open("wb") as file:
             file.writelines(data)
-        if not in_place:
-            draft.replace(final)
     except OSError as error:
         raise InputError(f"{output}: cannot be written ({error.strerror}); check -o.") from error
-    finally:
-        if not in_place and draft.exists():
-            draft.unlink()

@@ -1,6 +1,5 @@
 """`windmast flag`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
@@ -27,19 +26,12 @@ from edge.store.store import Store
     "--restore/--exclude", help="Take the records back in, or leave them out (the default)."
 )
 @list_option
-def command(
-    store: Path | None,
-    named: Path | None,
-    reason: str | None,
-    restore: bool,
-    show: bool,
-    **params: Any,
-) -> None:
+def command(reason: str | None, restore: bool, show: bool, **params: Any) -> None:
     """Leave a period out of the statistics, or restore it. No value is altered or deleted.
 
     --restore undoes your exclusions. In a period that has none, it overrules the checks.
     """
-    with Store.open(find_store(store, named, params["config"]), readonly=show) as opened:
+    with Store.open(find_store(params), readonly=show) as opened:
         if show:
             show_history(opened)
             return

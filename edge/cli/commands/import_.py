@@ -48,7 +48,7 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
     """
     options = take_file_options(params)
     options = replace(options, height_m=params["height"], elevation_m=params["elevation"])
-    target = params["store"] or str(find_store(None, None, params["config"]))
+    target = params["store"] or str(find_store(params))
     if any(map(is_store, files)):
         if sensor is not None or no_send:
             raise InputError("a store has no use for --sensor or --no-send; leave it out.")
@@ -68,12 +68,12 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
 
 
 def _merge_stores(files: Sequence[Path], target: str, site: str | None) -> None:
-    from edge.collector.carried import describe, merge_carried
+    from edge.collector.carried import merge_carried
 
     if not all(map(is_store, files)):
         raise InputError("import stores and logger files in separate commands.")
     for path in files:
-        click.echo("\n".join(describe(path, merge_carried(path, target, site))))
+        click.echo("\n".join(map(printable, merge_carried(path, target, site))))
 
 
 def _import_files(

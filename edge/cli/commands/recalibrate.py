@@ -1,7 +1,6 @@
 """`windmast recalibrate`."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import click
@@ -17,14 +16,8 @@ from edge.cli.options.scope import (
 from edge.cli.options.store import find_store, store_options
 from edge.cli.options.study import Number
 from edge.printable import plural, quoted
-from edge.store.corrections import (
-    Scope,
-    TransferFunction,
-    history,
-    mean_speed,
-    recalibrate,
-    set_height,
-)
+from edge.store import corrections
+from edge.store.corrections import Scope, TransferFunction, recalibrate
 from edge.store.store import Store
 
 _SLOPE, _OFFSET = Number(1e-4, 1e3), Number(-10, 10)
@@ -47,13 +40,13 @@ _USUAL_CHANGE = 1.25
 @click.option("--height", type=Number(0.1, 1000), metavar="M", help="The sensor's true height.")
 @click.option("--reason", metavar="TEXT", help="Why; it is kept with the store.")
 @list_option
-def command(store: Path | None, named: Path | None, show: bool, **params: Any) -> None:
+def command(show: bool, **params: Any) -> None:
     """Give stored records a new slope and offset, vane offset, or height.
 
     Repeating a correction changes nothing. Correct the sensor in the configuration too, for the
     records still to come.
     """
-    with Store.open(find_store(store, named, params["config"]), readonly=show) as opened:
+    with Store.open(find_store(params), readonly=show) as opened:
         if show:
             show_history(opened)
             return
@@ -62,9 +55,9 @@ def command(store: Path | None, named: Path | None, show: bool, **params: Any) -
             raise InputError(f"say which --sensor: {quoted(sensors)}.")
         scope = scope._replace(sensor=scope.sensor or sensors[0])
         with opened.transaction():
-            before_ms = mean_speed(opened, scope)
+            before_ms = corrections.mean_speed(opened, scope)
             changes = list(_apply(opened, scope, params))
-            after_ms = mean_speed(opened, scope)
+            after_ms = corrections.mean_speed(opened, scope)
     if not changes:
         raise InputError("give --slope and --offset, or --vane-offset, or --height.")
     for what, changed in changes:
@@ -89,7 +82,7 @@ def _pair(params: dict[str, Any], prefix: str = "") -> TransferFunction | None:
 
 def _first_logged(store: Store, scope: Scope) -> TransferFunction | None:
     """The old calibration that the first correction of any of these records gave."""
-    for past in history(store):
+    for past in corrections.history(store):
         overlaps = past.scope.start < scope.end and scope.start < past.scope.end
         if (past.kind, past.scope.sensor) == ("speed", scope.sensor) and overlaps:
             return TransferFunction(*past.detail["old"]) if past.detail["old"] else None
@@ -110,6 +103,4 @@ def _apply(store: Store, scope: Scope, params: dict[str, Any]) -> Iterator[tuple
         turned = TransferFunction(1, params["vane_offset"])
         yield "direction", recalibrate(store, "vane", scope, TransferFunction(1, 0), turned, reason)
     if params["height"] is not None:
-        if scope != Scope(scope.sensor):
-            raise InputError("a sensor has one height, so --height takes no --from or --to.")
-        yield "height", set_height(store, str(scope.sensor), params["height"], reason)
+        yield "height", corrections.set_height(store, scope, params["height"], reason)

@@ -1,7 +1,5 @@
 """`windmast redate`."""
 
-import time
-from pathlib import Path
 from typing import Any
 
 import click
@@ -37,16 +35,16 @@ _SELECTORS = ("start", "end", "stretch", "flagged")
 @click.option("--undo", is_flag=True, help="Take back the last move.")
 @click.option("--reason", metavar="TEXT", help="Why; it is kept with the store.")
 @click.option("--list", "show", is_flag=True, help="Show the clock's stretches, and past changes.")
-def command(store: Path | None, named: Path | None, show: bool, undo: bool, **params: Any) -> None:
+def command(show: bool, undo: bool, **params: Any) -> None:
     """Move records that a wrong clock dated to their right time.
 
     \b
     windmast redate windmast.db --list
     windmast redate windmast.db --stretch 7 --starts 2026-03-01T09:00
     """
-    with Store.open(find_store(store, named, params["config"]), readonly=show) as opened:
+    with Store.open(find_store(params), readonly=show) as opened:
         if show:
-            for line in columns([one._asdict() for one in stretches(opened)], _COLUMNS):
+            for line in columns(stretches(opened), _COLUMNS):
                 click.echo(line)
             show_history(opened)
             return
@@ -75,9 +73,6 @@ def _move(store: Store, params: dict[str, Any]) -> Move:
     if params["by"] is not None:
         error_s = parse_duration(params["by"], "--by")
     else:
-        error_s = parse_time(params["starts"], zone, "--starts") - min(
-            r.start for r in records.values()
-        )
-    return redate(
-        store, records, error_s, time.time(), params["reason"], with_samples=not scope.sensor
-    )
+        first = min(record.start for record in records.values())
+        error_s = parse_time(params["starts"], zone, "--starts") - first
+    return redate(store, records, error_s, params["reason"], with_samples=not scope.sensor)

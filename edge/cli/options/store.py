@@ -44,11 +44,12 @@ def store_options(command: F) -> F:
     return click.argument("store", type=FILE, required=False)(config_option(command))
 
 
-def find_store(store: Path | None, named: Path | None, config: Path | None) -> Path:
+def find_store(params: dict[str, Any]) -> Path:
+    store, named, config = params.get("store"), params.get("named"), params["config"]
     if sum(path is not None for path in (store, named, config)) > 1:
         raise InputError("give only one of STORE, --store and --config.")
     if path := store or named:
-        return path
+        return Path(path)
     from edge.config import load_config
 
     return load_config(find_config(config)).store_path

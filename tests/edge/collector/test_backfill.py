@@ -139,7 +139,8 @@ def test_records_that_a_mast_has_lost_do_not_block_those_before_them(scene, monk
     scene.lose = lambda seq: seq > 600
     scene.log(1100, lose=lambda seq: True)
     scene.run(20)
-    assert scene.target.count("kano", scene.store.id, 1100).records == 600
+    with scene.target.site("kano") as held:
+        assert held.count(scene.store.id, 1100).records == 600
 
 
 def test_lost_corrections_are_sent_again_and_no_others(scene):

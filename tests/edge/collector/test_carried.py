@@ -99,7 +99,7 @@ def test_a_csv_with_dates_that_the_mast_has_mended_is_not_counted_twice(
             run("redate", mast, "--from", "2025-01-01", "--by", "30m")
         run("import", imported if step == "csv" else mast, "--store", to, "--site", "kano")
     assert collected_rows(to, "kano") == stored_rows(mast)
-    assert any("has redated" in alarm for alarm in target.conflicts("kano").alarms)
+    assert any("has redated" in alarm for alarm in read_fleet(to)[0]["alarms"])
     run("redate", mast, "--undo")
     run("import", mast, "--store", to)
     assert collected_rows(to, "kano") == stored_rows(mast)

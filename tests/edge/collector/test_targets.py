@@ -21,6 +21,11 @@ from tests.support.postgres import PASSWORD
 from tests.support.wind import refusal
 
 
+def count(target, site, store, last_seq):
+    with target.site(site) as held:
+        return held.count(store, last_seq)
+
+
 def test_any_order_of_repeats_and_revisions_ends_with_the_highest_of_each(target, to):
     chance = random.Random(1)
     sent = [
@@ -45,7 +50,7 @@ def test_any_order_of_repeats_and_revisions_ends_with_the_highest_of_each(target
     assert {row[:2]: (row[2], row[8]) for row in rows} == {key: (r, r) for key, r in best.items()}
     for last in (0, 17, 60):
         held = [r for (store, seq), r in best.items() if store == "a" and seq <= last]
-        assert target.count("kano", "a", last) == (
+        assert count(target, "kano", "a", last) == (
             len(held),
             sum(held) - len(held),
             sum(held) - len(held),
@@ -60,15 +65,12 @@ def test_any_order_of_repeats_and_revisions_ends_with_the_highest_of_each(target
 def test_runs_show_the_gaps_and_the_revisions(target):
     target.add("kano", numbered([2, 3, 4, 5, 9, 12]) + numbered([4], revision=3), None)
     target.add("kano", numbered([6], "card-b"), None)
-    assert target.runs("kano", "card-a", 10) == [
-        (2, 3, 1, 0),
-        (4, 4, 3, 0),
-        (5, 5, 1, 0),
-        (9, 9, 1, 0),
-    ]
-    assert target.highest_seqs("kano") == {"card-a": 12, "card-b": 6}
-    assert target.count("nowhere", "card-a", 9) == (0, 0, 0)
-    assert target.runs("nowhere", "card-a", 9) == []
+    with target.site("kano") as held:
+        assert held.runs("card-a", 10) == [(2, 3, 1, 0), (4, 4, 3, 0), (5, 5, 1, 0), (9, 9, 1, 0)]
+        assert held.highest_seqs() == {"card-a": 12, "card-b": 6}
+    with target.site("nowhere") as held:
+        assert held.count("card-a", 9) == (0, 0, 0)
+        assert held.runs("card-a", 9) == []
 
 
 def test_text_stays_text(target, to):
@@ -141,7 +143,7 @@ def test_a_correction_at_the_office_stands_until_the_masts_next(tmp_path):
         with Store.open(path) as store:
             store.revise(lambda record: record._replace(mean_ms=6.0))
         target.add("kano", numbered([1, 2], mean_ms=5.0), None)
-        assert (held(), target.count("kano", "card-a", 2).corrections) == ([(1, 6), (1, 6)], 0)
+        assert (held(), count(target, "kano", "card-a", 2).corrections) == ([(1, 6), (1, 6)], 0)
         target.add("kano", numbered([2], revision=2, mean_ms=7.0), None)
     assert held() == [(1, 6), (2, 7)]
     # Put to use at a mast, the same file numbers its corrections again.
@@ -174,7 +176,7 @@ def test_collectors_that_start_and_write_at_once_agree(postgres):
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(write, (1, 2, 3)))
     with open_target(url, writing=False) as target:
-        assert [target.count(site, "card-a", 11) for site in "abc"] == [(11, 22, 0)] * 3
+        assert [count(target, site, "card-a", 11) for site in "abc"] == [(11, 22, 0)] * 3
         assert target.dropped() == {"malformed": 30}
 
 

@@ -232,7 +232,7 @@ def test_a_stale_witness_that_cannot_be_replaced_costs_only_one_id(tmp_path, mon
     with Store.open(path, create=True) as earlier:
         earlier.add(records[:1])
     path.unlink()
-    monkeypatch.setattr("edge.store.store.write_witness", lambda *_: None)
+    monkeypatch.setattr("edge.store.identity.writable", lambda _: tmp_path / "gone" / "witness")
     with Store.open(path, create=True) as store:
         for record in records[1:]:
             store.add([record])
