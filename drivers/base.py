@@ -1,10 +1,12 @@
 """The types that the service and the drivers share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence, Set
 from typing import Any, Literal, NamedTuple, Protocol
 
 from drivers.options import Options
+
+_MAX_NAME = 64
 
 
 class Reading(NamedTuple):
@@ -60,39 +62,34 @@ class Timing(NamedTuple):
     monotonic: Callable[[], float]
 
 
-@dataclass(frozen=True)
-class Attachment:
-    """A driver's parsed settings for one `[[sensor]]` table."""
+class Sensor:
+    """One checked `[[sensor]]` table. Making one touches no hardware.
+
+    A driver is a subclass, which reads its own keys and sets these attributes.
+    """
 
     port: str
     """Sensors with the same port share one line. A driver with no port gives its own name."""
-    streaming: bool
+    line_type: Callable[[Sequence[Any], Timing], Line]
+    """Makes the line for all the sensors on this port."""
+    streaming = False
     """True if the sensor sends continuously, false if it answers polls."""
-    device: Any
-    """The driver's own settings."""
-    connect: Callable[[Sequence["Sensor"], Timing], Line]
-    """Make the line for all the sensors on this port."""
-    claims: frozenset[object] = frozenset()
+    claims: Set[object] = frozenset()
     """The values that it reads. Two sensors with a common claim on one port get a warning."""
-    framing: str = ""
+    framing = ""
     """The serial settings, such as "4800 8N1", if every sensor on the port must share them."""
-    timeout_s: float = 0.0
-    supply_only: bool = False
-    """True if it measures nothing but the supply voltage, and so needs no height."""
+    timeout_s = 0.0
+    supply_only = False
+    """True if it measures nothing but the supply voltage. Its height is then 0 unless given."""
+
+    def __init__(self, options: Options) -> None:
+        self.name: str = options.text("name")
+        if len(self.name) > _MAX_NAME or not self.name.isprintable():
+            options.fail(f"name must be one line of at most {_MAX_NAME} characters.")
+        self.driver: str = options.text("driver")
+        self.height_m = options.number("height_m", 0.0, minimum=0.1, maximum=500)
+        self.full_scale_ms = options.number("full_scale_ms", math.inf, minimum=1)
+        self.warnings: list[str] = []
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sensor(Attachment):
-    """One checked `[[sensor]]` table. Making one touches no hardware."""
-
-    name: str
-    height_m: float
-    """0 for a supply-only device that is given no height."""
-    driver: str
-    full_scale_ms: float
-    """The fastest wind that it can measure; infinite if unknown."""
-    warnings: tuple[str, ...]
-
-
-Driver = Callable[[Options], Attachment]
-"""Reads every key but `name`, `height_m` and `driver`, and leaves `finish` to its caller."""
+Driver = Callable[[Options], Sensor]

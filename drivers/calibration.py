@@ -4,9 +4,16 @@ import bisect
 import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Literal, NamedTuple, TypeGuard
+from typing import TypeGuard
 
 from drivers.options import Options
+
+_RANGES = {
+    "slope": (1e-9, 1e9),
+    "offset": (-1e9, 1e9),
+    "zero": (0, math.inf),
+    "fault_below": (-math.inf, math.inf),
+}
 
 
 class InvalidValueError(Exception):
@@ -23,6 +30,8 @@ class Calibration:
     """The signal at rest."""
     fault_below: float = -math.inf
     table: tuple[tuple[float, float], ...] = ()
+    in_volts: bool = False
+    """True for a preset whose signal is a voltage. The others count whole cycles a second."""
 
     def speed_ms(self, signal: float) -> float:
         """A rotor at rest gives 0, not the offset. Raises InvalidValueError for a dead signal."""
@@ -46,59 +55,34 @@ class Calibration:
         return y0 + (y1 - y0) * (signal - x0) / (x1 - x0)
 
 
-class Preset(NamedTuple):
-    signal: Literal["Hz", "V"]
-    """Hz counts whole cycles, not edges."""
-    calibration: Calibration
-
-
 # docs/sensors.md gives the source of each.
 PRESETS = {
-    "adafruit-1733": Preset("V", Calibration(20.25, zero=0.4, fault_below=0.2)),
-    "davis-6410": Preset("Hz", Calibration(1.00584)),
-    "davis-7911": Preset("Hz", Calibration(1.00584)),
-    "met-one-014a": Preset("Hz", Calibration(0.8, 0.447)),
-    "nrg-40c": Preset("Hz", Calibration(0.765, 0.35)),
-    "sparkfun-weather-meter": Preset("Hz", Calibration(2.4 / 3.6)),
-    "vector-a100lk": Preset("Hz", Calibration(0.0499, 0.24)),
-    "windsensor-p2546a": Preset("Hz", Calibration(0.62, 0.27)),
-    "young-03101": Preset("Hz", Calibration(0.75, 0.2)),
-    "young-05103": Preset("Hz", Calibration(0.098)),
+    "adafruit-1733": Calibration(20.25, zero=0.4, fault_below=0.2, in_volts=True),
+    "davis-6410": Calibration(1.00584),
+    "davis-7911": Calibration(1.00584),
+    "met-one-014a": Calibration(0.8, 0.447),
+    "nrg-40c": Calibration(0.765, 0.35),
+    "sparkfun-weather-meter": Calibration(2.4 / 3.6),
+    "vector-a100lk": Calibration(0.0499, 0.24),
+    "windsensor-p2546a": Calibration(0.62, 0.27),
+    "young-03101": Calibration(0.75, 0.2),
+    "young-05103": Calibration(0.098),
 }
 
 
-def read_preset(options: Options) -> Preset | None:
+def read_preset(options: Options) -> Calibration | None:
     """The preset that `calibration` names, if any."""
     name = options.text("calibration", None, choices=PRESETS)
     return PRESETS[name] if name else None
 
 
-def read_calibration(options: Options, preset: Preset | None = None) -> Calibration:
+def read_calibration(options: Options, preset: Calibration | None = None) -> Calibration:
     """Read `slope`, `offset`, `zero`, `fault_below` and `table`, which override the preset."""
-    base = preset.calibration if preset else Calibration()
-    calibration = Calibration(
-        options.number("slope", base.slope, minimum=1e-9, maximum=1e9),
-        options.number("offset", base.offset, minimum=-1e9, maximum=1e9),
-        options.number("zero", base.zero, minimum=0),
-        options.number("fault_below", base.fault_below),
-    )
+    calibration = replace(preset or Calibration(), **options.in_ranges(_RANGES))
     if "table" not in options:
         return calibration
     if "slope" in options or "offset" in options:
         options.fail("give either a table, or a slope and an offset, not both.")
-    return replace(calibration, table=_read_table(options))
-
-
-def is_pair(value: object) -> TypeGuard[list[float]]:
-    """Whether a TOML value is two ordinary numbers in brackets."""
-    return (
-        isinstance(value, list)
-        and len(value) == 2
-        and all(type(item) in (int, float) and abs(item) <= 1e9 for item in value)
-    )
-
-
-def _read_table(options: Options) -> tuple[tuple[float, float], ...]:
     rows = options.raw("table")
     if not isinstance(rows, list) or len(rows) < 2 or not all(map(is_pair, rows)):
         options.fail(
@@ -108,7 +92,16 @@ def _read_table(options: Options) -> tuple[tuple[float, float], ...]:
     for before, after in pairwise(rows):
         if after[0] <= before[0] or after[1] < before[1]:
             options.fail(f"table goes from {before} to {after}; both columns must rise.")
-    return tuple((float(signal), float(speed)) for signal, speed in rows)
+    return replace(calibration, table=tuple(map(tuple, rows)))
+
+
+def is_pair(value: object) -> TypeGuard[list[float]]:
+    """Whether a TOML value is two ordinary numbers in brackets."""
+    return (
+        isinstance(value, list)
+        and len(value) == 2
+        and all(type(item) in (int, float) and abs(item) <= 1e9 for item in value)
+    )
 
 
 def read_north_offset(options: Options) -> float:

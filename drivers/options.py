@@ -1,7 +1,7 @@
 """Reading a TOML table key by key, with errors that name the key and the cure."""
 
-import codecs
 import difflib
+import json
 import math
 import os
 import re
@@ -201,13 +201,8 @@ def read_toml(path: Path) -> Options:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path.") from error
     if len(data) > _MAX_TOML_BYTES:
         raise InputError(f"{path}: over 1 MiB, so not a settings file; check the path.")
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
     try:
-        text = data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(json.detect_encoding(data)).replace("\r\n", "\n").replace("\r", "\n")
         return Options(tomllib.loads(text), str(path), path.absolute().parent)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1

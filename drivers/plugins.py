@@ -1,38 +1,32 @@
 """Drivers from other packages, found by entry point. docs/drivers.md gives their contract."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any
 
-from drivers.base import Attachment, Driver, Problem, Reading, Sensor, Timing
+from drivers.base import Problem, Reading, Sensor, Timing
 from drivers.errors import InputError
 from drivers.options import Options, suggest
 from drivers.port import DEAF_S
 from drivers.quantities import WindCorrection
 
-GROUP = "windmast.drivers"
+
+class PluginSensor(Sensor):
+    """A sensor that another package reads, through `plugin.read()` and `plugin.close()`."""
+
+    def __init__(self, options: Options, built_in: Collection[str]) -> None:
+        super().__init__(options)
+        self.port, self.line_type = self.driver, _PluginLine
+        self.plugin = _load(self.driver, options, built_in)
+        self.correction = WindCorrection(options)
 
 
-class Plugin(Protocol):
-    """One sensor, as another package drives it."""
-
-    def read(self) -> Reading | None: ...
-
-    def close(self) -> None: ...
-
-
-class _Device(NamedTuple):
-    plugin: Plugin
-    correction: WindCorrection
-
-
-def load_plugin(name: str, options: Options, built_in: Collection[str]) -> Driver:
-    """Import the driver that is registered under this name, and no other."""
+def _load(name: str, options: Options, built_in: Collection[str]) -> Any:
+    """Import the driver that is registered under this name, and no other, and give it its keys."""
     # Imported here, since it costs time and memory that a mast with no plug-in need not spend.
     from importlib.metadata import entry_points
 
-    installed = entry_points(group=GROUP)
+    installed = entry_points(group="windmast.drivers")
     matches = list(installed.select(name=name))
     if not matches:
         options.fail(
@@ -47,12 +41,6 @@ def load_plugin(name: str, options: Options, built_in: Collection[str]) -> Drive
         factory = matches[0].load()
     except Exception as error:
         options.fail(f"{label} cannot be loaded ({error!r}); reinstall it, with its dependencies.")
-    return partial(_attach, name, label, factory)
-
-
-def _attach(
-    name: str, label: str, factory: Callable[[Options], Plugin], options: Options
-) -> Attachment:
     try:
         plugin = factory(options)
     except InputError:
@@ -62,20 +50,19 @@ def _attach(
     for method in ("read", "close"):
         if not callable(getattr(plugin, method, None)):
             options.fail(f"{label} has no {method}() method; tell its author.")
-    return Attachment(name, False, _Device(plugin, WindCorrection(options)), _PluginLine)
+    return plugin
 
 
 class _PluginLine:
     """The sensors of one plug-in, read in turn. No error of theirs goes further than a Problem."""
 
-    def __init__(self, sensors: Sequence[Sensor], timing: Timing) -> None:
+    def __init__(self, sensors: Sequence[PluginSensor], timing: Timing) -> None:
         self._sensors = sensors
         self._monotonic = timing.monotonic
-        self._silent_since = {sensor.name: timing.monotonic() for sensor in sensors}
+        self._silent_since = dict.fromkeys(sensors, timing.monotonic())
 
     def read(self) -> Iterator[tuple[str, Reading | Problem]]:
         for sensor in self._sensors:
-            outcome: Reading | Problem
             try:
                 outcome = self._read(sensor)
             except Exception as error:
@@ -87,20 +74,19 @@ class _PluginLine:
         for sensor in self._sensors:
             self._close(sensor)
 
-    def _read(self, sensor: Sensor) -> Reading | Problem:
-        device: _Device = sensor.device
-        reading = device.plugin.read()
+    def _read(self, sensor: PluginSensor) -> Reading | Problem:
+        reading = sensor.plugin.read()
         if reading is None:
-            if self._monotonic() - self._silent_since[sensor.name] >= DEAF_S:
+            if self._monotonic() - self._silent_since[sensor] >= DEAF_S:
                 self._close(sensor)
             return Problem("timeout", "no reply. Check the sensor's power and wiring.")
         if not isinstance(reading, Reading):
             raise TypeError(f"read() must return a Reading or None, not {type(reading).__name__}")
-        self._silent_since[sensor.name] = self._monotonic()
+        self._silent_since[sensor] = self._monotonic()
         fault = str(reading.fault) if reading.fault else None
-        return device.correction.apply(reading._replace(fault=fault))
+        return sensor.correction.apply(reading._replace(fault=fault))
 
-    def _close(self, sensor: Sensor) -> None:
-        self._silent_since[sensor.name] = self._monotonic()
+    def _close(self, sensor: PluginSensor) -> None:
+        self._silent_since[sensor] = self._monotonic()
         with suppress(Exception):
-            sensor.device.plugin.close()
+            sensor.plugin.close()

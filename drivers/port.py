@@ -7,7 +7,7 @@ import select
 import socket
 import termios
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -180,6 +180,13 @@ class Port:
             raise self._lost(None)
         self._silent_since = self._monotonic()
         return data
+
+    def receive_until(self, deadline: float) -> Iterator[bytes]:
+        """What arrives before a deadline of `time.monotonic`, or is waiting if that has passed."""
+        while data := self.receive(deadline - time.monotonic()):
+            yield data
+            if time.monotonic() >= deadline:
+                return
 
     def use(self, settings: PortSettings) -> None:
         """Change the baud rate and framing without closing the port."""

@@ -1,8 +1,7 @@
 """The quantities that a sensor can measure, and how a raw number becomes one of them."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,10 +16,6 @@ from drivers.calibration import (
 )
 from drivers.options import Options
 
-KNOT_MS = 1852 / 3600
-KMH_MS = 1 / 3.6
-MPH_MS = 0.44704
-FPM_MS = 0.3048 / 60
 _MAX_SUPPLY_V = 100
 """Above any 48 V battery, and below a 12 V one that is read at ten times its scale."""
 
@@ -36,36 +31,37 @@ class Unit(NamedTuple):
         return value * self.factor + self.shift
 
 
-class Quantity(NamedTuple):
-    field: str
-    """Its name in a Reading."""
-    units: dict[str, Unit]
-    """The first is the default."""
-
-
 QUANTITIES = {
-    "speed": Quantity(
-        "speed_ms",
-        {"ms": Unit(1), "knots": Unit(KNOT_MS), "kmh": Unit(KMH_MS), "mph": Unit(MPH_MS)},
-    ),
-    "direction": Quantity("direction_deg", {"deg": Unit(1)}),
-    "temperature": Quantity(
-        "temperature_c", {"C": Unit(1), "F": Unit(5 / 9, -160 / 9), "K": Unit(1, -273.15)}
-    ),
-    "pressure": Quantity(
-        "pressure_pa",
-        {
-            "Pa": Unit(1),
-            "hPa": Unit(100),
-            "kPa": Unit(1000),
-            "bar": Unit(1e5),
-            "mmHg": Unit(133.322),
-            "inHg": Unit(3386.39),
-        },
-    ),
-    "humidity": Quantity("humidity", {"percent": Unit(0.01), "fraction": Unit(1)}),
-    "supply": Quantity("supply_v", {"V": Unit(1), "mV": Unit(0.001)}),
+    "speed": "speed_ms",
+    "direction": "direction_deg",
+    "temperature": "temperature_c",
+    "pressure": "pressure_pa",
+    "humidity": "humidity",
+    "supply": "supply_v",
 }
+"""Each quantity's name in a Reading."""
+
+UNITS = {
+    "speed": {
+        "ms": Unit(1),
+        "knots": Unit(1852 / 3600),
+        "kmh": Unit(1 / 3.6),
+        "mph": Unit(0.44704),
+    },
+    "direction": {"deg": Unit(1)},
+    "temperature": {"C": Unit(1), "F": Unit(5 / 9, -160 / 9), "K": Unit(1, -273.15)},
+    "pressure": {
+        "Pa": Unit(1),
+        "hPa": Unit(100),
+        "kPa": Unit(1000),
+        "bar": Unit(1e5),
+        "mmHg": Unit(133.322),
+        "inHg": Unit(3386.39),
+    },
+    "humidity": {"percent": Unit(0.01), "fraction": Unit(1)},
+    "supply": {"V": Unit(1), "mV": Unit(0.001)},
+}
+"""The first of each is the default."""
 
 
 class Signal(NamedTuple):
@@ -89,57 +85,52 @@ SIGNALS = {
 }
 
 
-@dataclass(frozen=True)
 class Conversion:
-    """The steps from a raw number to one quantity in SI units."""
+    """From a raw number to one quantity in SI units: by scale, signal, calibration, then units."""
 
-    quantity: str
-    error_values: frozenset[float]
-    steps: tuple[Convert, ...]
+    def __init__(
+        self, options: Options, quantity: str, north_offset_deg: float, errors: Iterable[int] = ()
+    ) -> None:
+        """Read the quantity's keys. `errors` is the default of `error_values`."""
+        values = options.raw("error_values", list(errors))
+        if not isinstance(values, list) or not all(type(value) in (int, float) for value in values):
+            options.fail("error_values must be a list of numbers, such as error_values = [65535].")
+        self.error_values: set[float] = set(values)
+        self._steps = list(_read_steps(options, quantity, north_offset_deg))
 
-    def __call__(self, raw: float) -> float:
-        if raw in self.error_values or math.isinf(raw):
-            raise InvalidValueError(f"the sensor sent the error value {raw:.10g}")
-        value = raw
-        for step in self.steps:
+    def __call__(self, value: float) -> float:
+        if value in self.error_values or math.isinf(value):
+            raise InvalidValueError(f"the sensor sent the error value {value:.10g}")
+        for step in self._steps:
             value = step(value)
         return value
 
 
-def read_conversion(
-    options: Options, quantity: str, north_offset_deg: float, error_values: Iterable[float] = ()
-) -> Conversion:
-    """Read one quantity's keys. They apply in this order: scale, signal, calibration, units."""
+def _read_steps(options: Options, quantity: str, north_offset_deg: float) -> Iterator[Convert]:
     scale = options.number("scale", 1.0, minimum=-1e9, maximum=1e9)
     if abs(scale) < 1e-12:
         options.fail(f"scale = {scale:g} would make every reading zero; give one count's value.")
     counts_per_unit = 1 / scale  # 3 / 10 is 0.3, where 3 x 0.1 is not.
-    steps: list[Convert] = [lambda raw: raw / counts_per_unit]
+    yield lambda raw: raw / counts_per_unit
     if options.raw("signal", False) is not False:
-        steps.append(_read_transmitter(options))
+        yield _read_transmitter(options)
         if quantity == "direction":  # A sound transmitter may overshoot the full circle a little.
-            steps.append(lambda angle_deg: angle_deg % 360)
+            yield lambda angle_deg: angle_deg % 360
     elif "range" in options.values and "profile" not in options.values:
         options.fail('range needs the transmitter\'s output too, such as signal = "4-20mA".')
     if quantity == "speed":
-        if (preset := read_preset(options)) and options.values.get("units", "ms") != "ms":
+        if (preset := read_preset(options)) and options.raw("units", "ms") != "ms":
             options.fail("a named calibration gives m/s already; remove units.")
-        steps.append(read_calibration(options, preset).speed_ms)
+        yield read_calibration(options, preset).speed_ms
     else:
         slope = options.number("slope", 1.0, minimum=-1e9, maximum=1e9)
-        steps.append(Unit(slope, options.number("offset", 0.0, minimum=-1e9, maximum=1e9)).to_si)
-    units = QUANTITIES[quantity].units
-    unit = units[options.text("units", next(iter(units)), choices=units)]
-    if unit != Unit(1):
-        steps.append(unit.to_si)
+        yield Unit(slope, options.number("offset", 0.0, minimum=-1e9, maximum=1e9)).to_si
+    units = UNITS[quantity]
+    yield units[options.text("units", next(iter(units)), choices=units)].to_si
     if quantity == "direction":
-        steps.append(partial(bearing, north_offset_deg=north_offset_deg))
+        yield partial(bearing, north_offset_deg=north_offset_deg)
     if quantity == "supply":
-        steps.append(check_supply)
-    errors = options.raw("error_values", list(error_values))
-    if not isinstance(errors, list) or not all(type(value) in (int, float) for value in errors):
-        options.fail("error_values must be a list of numbers, such as error_values = [65535].")
-    return Conversion(quantity, frozenset(errors), tuple(steps))
+        yield check_supply
 
 
 def check_supply(volts: float) -> float:
@@ -177,18 +168,14 @@ def make_reading(values: Iterable[tuple[str, Convert, float]], fault: str | None
     """
     fields: dict[str, Any] = {}
     for quantity, convert, raw in values:
-        if math.isnan(raw):
-            fault = fault or f"{quantity}: the sensor sent no valid number"
-            continue
         try:
-            value = convert(raw)
+            if math.isnan(raw):
+                raise InvalidValueError("the sensor sent no valid number")
+            if not math.isfinite(value := convert(raw)):
+                raise InvalidValueError(f"{raw:g} is too large to be a measurement")
+            fields[QUANTITIES[quantity]] = value
         except InvalidValueError as error:
             fault = fault or f"{quantity}: {error}"
-            continue
-        if math.isfinite(value):
-            fields[QUANTITIES[quantity].field] = value
-        else:
-            fault = fault or f"{quantity}: {raw:g} is too large to be a measurement"
     return Reading(**fields, fault=fault)
 
 
@@ -207,7 +194,7 @@ class WindCorrection:
         values = (
             (quantity, convert, float(value))
             for quantity, convert in self._conversions.items()
-            if (value := getattr(raw, QUANTITIES[quantity].field)) is not None
+            if (value := getattr(raw, QUANTITIES[quantity])) is not None
         )
         reading = make_reading(values, raw.fault)
         return reading._replace(warning=raw.warning) if raw.warning else reading

@@ -1,30 +1,28 @@
 """The table of drivers: from `[[sensor]]` tables to sensors, and from sensors to lines."""
 
-import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-from drivers.base import Attachment, Driver, Line, Sensor, Timing
-from drivers.modbus.driver import attach_modbus
+from drivers.base import Driver, Line, Sensor, Timing
+from drivers.modbus.driver import ModbusSensor
 from drivers.options import Options
-from drivers.plugins import load_plugin
-from drivers.simulated import attach_simulated
-from drivers.text.gill import attach_gill
-from drivers.text.nmea import attach_nmea
-from drivers.text.pattern import attach_text_pattern
-from drivers.text.vaisala import attach_vaisala
+from drivers.plugins import PluginSensor
+from drivers.simulated import SimulatedSensor
+from drivers.text.gill import GillSensor
+from drivers.text.nmea import NmeaSensor
+from drivers.text.pattern import PatternSensor
+from drivers.text.vaisala import VaisalaSensor
 
 DRIVERS: dict[str, Driver] = {
-    "modbus": attach_modbus,
-    "nmea": attach_nmea,
-    "gill": attach_gill,
-    "vaisala": attach_vaisala,
-    "text": attach_text_pattern,
-    "simulated": attach_simulated,
+    "modbus": ModbusSensor,
+    "nmea": NmeaSensor,
+    "gill": GillSensor,
+    "vaisala": VaisalaSensor,
+    "text": PatternSensor,
+    "simulated": SimulatedSensor,
 }
 
 _NUMBERED_PORT = re.compile(r"/dev/tty(USB|ACM)\d+")
-_MAX_NAME = 64
 _PLACEHOLDER = {"name": "cups", "port": "/dev/serial/by-id/usb-adapter", "profile": "renke-rs-fsjt"}
 """The sensor in the file that `windmast init` writes. No real adapter has that name."""
 
@@ -36,24 +34,14 @@ def read_sensors(root: Options, drivers: Mapping[str, Driver] = DRIVERS) -> list
         root.fail("there is no [[sensor]] table; add one. `windmast probe` prints it for you.")
     sensors: list[Sensor] = []
     for options in tables:
-        name = _read_name(options, [sensor.name for sensor in sensors])
-        height_m = options.number("height_m", 0.0, minimum=0.1, maximum=500)
-        driver: str = options.text("driver")
-        attach = drivers.get(driver) or load_plugin(driver, options, drivers)
-        attachment = attach(options)
-        if not (height_m or attachment.supply_only):
-            options.number("height_m")  # Fails, naming a misspelt key if there is one.
-        neighbours = [sensor for sensor in sensors if sensor.port == attachment.port]
-        sensor = Sensor(
-            **vars(attachment),
-            name=name,
-            height_m=height_m,
-            driver=driver,
-            full_scale_ms=options.number("full_scale_ms", math.inf, minimum=1),
-            warnings=tuple(_warnings(attachment, neighbours)),
-        )
+        driver = drivers.get(options.text("driver"))
+        sensor = driver(options) if driver else PluginSensor(options, drivers)
+        if not sensor.supply_only:
+            options.raw("height_m")  # Fails if it is missing, naming any misspelt key.
         options.finish()
-        _check_sharing(options, sensor, neighbours)
+        if any(other.name == sensor.name for other in sensors):
+            options.fail("two sensors have this name; give each its own.")
+        _check_port(options, sensor, [other for other in sensors if other.port == sensor.port])
         sensors.append(sensor)
     return sensors
 
@@ -63,7 +51,7 @@ def open_lines(sensors: Sequence[Sensor], timing: Timing) -> list[tuple[Line, li
     by_port: dict[str, list[Sensor]] = {}
     for sensor in sensors:
         by_port.setdefault(sensor.port, []).append(sensor)
-    return [(group[0].connect(group, timing), group) for group in by_port.values()]
+    return [(group[0].line_type(group, timing), group) for group in by_port.values()]
 
 
 def is_placeholder(table: Options) -> bool:
@@ -78,18 +66,15 @@ def _without_placeholder(tables: list[Options]) -> list[Options]:
     return others if others and _PLACEHOLDER["port"] not in ports else tables
 
 
-def _read_name(options: Options, taken: list[str]) -> str:
-    name: str = options.text("name")
-    if len(name) > _MAX_NAME or not name.isprintable():
-        options.fail(f"name must be one line of at most {_MAX_NAME} characters.")
-    if name in taken:
-        options.fail("two sensors have this name; give each its own.")
-    return name
-
-
-def _check_sharing(options: Options, new: Attachment, neighbours: list[Sensor]) -> None:
+def _check_port(options: Options, new: Sensor, neighbours: list[Sensor]) -> None:
+    """Refuse a sensor that cannot share its port, and give warnings to one that may not work."""
+    if _NUMBERED_PORT.fullmatch(new.port) and not neighbours:
+        new.warnings.append(
+            f"{new.port} may get another number after a restart or a replug. Use its name in "
+            "/dev/serial/by-id, which `windmast probe --list` shows."
+        )
     for other in neighbours:
-        if other.connect is not new.connect:
+        if other.line_type is not new.line_type:
             options.fail(
                 f'cannot share {new.port} with "{other.name}", which uses another protocol; '
                 "give it a port of its own."
@@ -99,17 +84,8 @@ def _check_sharing(options: Options, new: Attachment, neighbours: list[Sensor]) 
                 f'uses {new.framing}, but "{other.name}" uses {other.framing} on the same port; '
                 "make baud, data_bits, parity and stop_bits agree."
             )
-
-
-def _warnings(new: Attachment, neighbours: list[Sensor]) -> Iterator[str]:
-    if _NUMBERED_PORT.fullmatch(new.port) and not neighbours:
-        yield (
-            f"{new.port} may get another number after a restart or a replug. Use its name in "
-            "/dev/serial/by-id, which `windmast probe --list` shows."
-        )
-    for other in neighbours:
         if new.claims & other.claims:
-            yield (
+            new.warnings.append(
                 f'reads the same values as "{other.name}" on {new.port}. Two devices on one port '
                 "each need an address of their own (unit, talker, node or address)."
             )

@@ -12,7 +12,7 @@ from edge.mqtt.settings import MqttSettings, read_mqtt
 from edge.quality.limits import Checks
 from edge.study.settings import read_study
 from edge.study.study import Study
-from firmware_bridge.driver import attach_bridge
+from firmware_bridge.driver import BridgeSensor
 
 _SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt", "reference")
 _CHECK_RANGES = {
@@ -52,7 +52,7 @@ def load_config(path: Path) -> Config:
     config = Config(
         path=path,
         study=read_study(root),
-        sensors=read_sensors(root, DRIVERS | {"bridge": attach_bridge}),
+        sensors=read_sensors(root, DRIVERS | {"bridge": BridgeSensor}),
         sample_s=logging.number("sample_s", 1.0, minimum=0.05, maximum=86400),
         record_s=logging.integer("record_s", 600, minimum=1, maximum=86400),
         commit_s=logging.number("commit_s", 30.0, minimum=0.01, maximum=86400),

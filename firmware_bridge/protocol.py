@@ -4,7 +4,6 @@ import binascii
 import re
 from typing import NamedTuple
 
-BAUD = 9600
 REPORT_START = b"$WMB"
 TICKS_PER_SECOND = 10_000
 CONVERSIONS_PER_SECOND = 100

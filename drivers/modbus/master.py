@@ -22,7 +22,7 @@ _READS = {3: ReadHoldingRegistersRequest, 4: ReadInputRegistersRequest}
 _RTU = FramerRTU(DecodePDU(is_server=False))
 _TCP = FramerSocket(DecodePDU(is_server=False))
 _HEADER = struct.Struct(">HHHB")
-ERROR_BIT = 0x80
+_ERROR_BIT = 0x80
 _SETTLE_S = 0.05
 """A pause this long ends a transmission, even through a USB adapter's buffering."""
 _MAX_BUFFER = 1024
@@ -55,43 +55,35 @@ class Frame(NamedTuple):
     pdu: bytes
 
 
-class RtuFraming:
-    numbered = False
-    overhead = 5
-    """Bytes of a reply beside its registers."""
+def split_rtu(data: bytes) -> tuple[list[Frame], bytes]:
+    """The valid replies, and the bytes after the last.
 
-    def encode(self, request: Request, transaction: int) -> bytes:
-        return _encode(_RTU, request)
-
-    def split(self, data: bytes) -> tuple[Frame | None, bytes]:
-        """The first valid reply and the bytes after it, or None and all the bytes.
-
-        pymodbus's own search drops a reply that follows noise, which an idle RS-485 pair makes.
-        """
-        for start in range(len(data) - 4):
-            function = data[start + 1]
-            end = start + 5 + (0 if function & ERROR_BIT else data[start + 2])
-            if 1 <= function & ~ERROR_BIT <= 4 and end <= len(data):
-                body = data[start : end - 2]
-                if _RTU.check_CRC(body, int.from_bytes(data[end - 2 : end])):
-                    return Frame(body[0], 0, body[1:]), data[end:]
-        return None, data
+    pymodbus's own search drops a reply that follows noise, which an idle RS-485 pair makes.
+    """
+    frames = []
+    start = used = 0
+    while start < len(data) - 4:
+        function = data[start + 1]
+        end = start + 5 + (0 if function & _ERROR_BIT else data[start + 2])
+        is_whole = 1 <= function & ~_ERROR_BIT <= 4 and end <= len(data)
+        if is_whole and _RTU.check_CRC(data[start : end - 2], int.from_bytes(data[end - 2 : end])):
+            frames.append(Frame(data[start], 0, data[start + 1 : end - 2]))
+            start = used = end
+        else:
+            start += 1
+    return frames, data[used:]
 
 
-class TcpFraming:
-    numbered = True
-    overhead = 9
-
-    def encode(self, request: Request, transaction: int) -> bytes:
-        return transaction.to_bytes(2) + _encode(_TCP, request)[2:]
-
-    def split(self, data: bytes) -> tuple[Frame | None, bytes]:
-        if len(data) > _HEADER.size:
-            transaction, protocol, length, unit = _HEADER.unpack_from(data)
-            end = _HEADER.size - 1 + length
-            if protocol == 0 and _HEADER.size < end <= len(data):
-                return Frame(unit, transaction, data[_HEADER.size : end]), data[end:]
-        return None, data
+def split_tcp(data: bytes) -> tuple[list[Frame], bytes]:
+    frames = []
+    while len(data) > _HEADER.size:
+        transaction, protocol, length, unit = _HEADER.unpack_from(data)
+        end = _HEADER.size - 1 + length
+        if protocol != 0 or not _HEADER.size < end <= len(data):
+            break
+        frames.append(Frame(unit, transaction, data[_HEADER.size : end]))
+        data = data[end:]
+    return frames, data
 
 
 @lru_cache
@@ -107,15 +99,15 @@ class Master:
         self.port = port
         self.late_units: set[int] = set()
         """Units whose late replies were discarded, until the caller clears this."""
-        self._framing = TcpFraming() if port.settings.address.startswith("tcp:") else RtuFraming()
+        self._tcp = port.settings.address.startswith("tcp:")
+        self._split = split_tcp if self._tcp else split_rtu
         self._transaction = 0
         self._idle_since = 0.0
         self._overdue: dict[int, float] = {}
         """The units whose requests timed out, and until when a late reply is expected."""
 
-    def quiet_left_s(self, unit: int) -> float:
-        """How long until this unit's late reply is no longer expected."""
-        return max(0.0, self._overdue.get(unit, 0.0) - time.monotonic())
+    def awaits_late_reply(self, unit: int) -> bool:
+        return time.monotonic() < self._overdue.get(unit, 0.0)
 
     def recover(self, unit: int) -> None:
         """When the whole bus is silent: wait for any late reply, then refresh the port."""
@@ -134,14 +126,16 @@ class Master:
         """The registers' bytes. `wait_s` stops waiting early; the reply then counts as late."""
         settings = self.port.settings
         character_s = 0.0 if settings.networked else settings.character_s
-        if gap_s or self._overdue or not self._framing.numbered:
+        if gap_s or self._overdue or not self._tcp:
             self._drain(request.unit, self._idle_since + max(gap_s, 3.5 * character_s))
-        if self._framing.numbered:
+        if self._tcp:
             self._transaction = self._transaction % 0xFFFF + 1
-        sent = self._framing.encode(request, self._transaction)
+            sent = self._transaction.to_bytes(2) + _encode(_TCP, request)[2:]
+        else:
+            sent = _encode(_RTU, request)
         self.port.send(sent)
         sent_at = time.monotonic()
-        size = self._framing.overhead + 2 * request.registers
+        size = (9 if self._tcp else 5) + 2 * request.registers  # Of the reply, with its framing.
         wire_s = (len(sent) + size) * character_s
         deadline = sent_at + (timeout_s + wire_s if wait_s is None else wait_s)
         reply, heard = self._listen(request, sent if echo else b"", size, deadline)
@@ -150,27 +144,24 @@ class Master:
             self._overdue.pop(request.unit, None)
             return _registers(request, reply)
         # No more will follow a damaged reply, and TCP's numbers tell a late one whenever it comes.
-        damaged = len(heard) == size and self._framing.split(heard)[0] is None
-        settled = damaged or self._framing.numbered
+        frames, _ = self._split(heard)
+        settled = self._tcp or (len(heard) == size and not frames)
         self._overdue[request.unit] = 0.0 if settled else sent_at + 2 * timeout_s + wire_s
-        return self._failure(request, sent, heard)
+        return self._failure(request.unit, sent, heard, frames)
 
     def _drain(self, unit: int, until: float) -> None:
         """Discard all that comes before a request."""
         heard = b""
-        until = max(until, self._overdue.get(unit, 0.0))
-        while data := self.port.receive(wait_s := until - time.monotonic()):
-            frames, heard = self._frames((heard + data)[-_MAX_BUFFER:])
+        for data in self.port.receive_until(max(until, self._overdue.get(unit, 0.0))):
+            frames, heard = self._split((heard + data)[-_MAX_BUFFER:])
             self._discard(frames)
-            if wait_s <= 0:
-                break
 
     def _listen(
         self, request: Request, echo: bytes, size: int, deadline: float
     ) -> tuple[Frame | None, bytes]:
         """The reply, if one comes, and all that was heard but the echo."""
         # A unit that stalled answers its old requests first, so only its last reply is ours.
-        may_have_backlog = request.unit in self._overdue and not self._framing.numbered
+        may_have_backlog = request.unit in self._overdue and not self._tcp
         raw = heard = b""
         frames: list[Frame] = []
         reply = None
@@ -178,7 +169,7 @@ class Master:
         while data := self.port.receive(wait_s):
             raw = (raw + data)[:_MAX_BUFFER]
             heard = _after_echo(raw, echo)
-            frames, rest = self._frames(heard)
+            frames, rest = self._split(heard)
             reply = None
             for frame in frames:
                 if frame.unit == request.unit and frame.transaction == self._transaction:
@@ -192,28 +183,18 @@ class Master:
             self._discard(frame for frame in frames if frame is not reply)
         return reply, heard
 
-    def _frames(self, data: bytes) -> tuple[list[Frame], bytes]:
-        frames = []
-        while data:
-            frame, data = self._framing.split(data)
-            if frame is None:
-                break
-            frames.append(frame)
-        return frames, data
-
     def _discard(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             if self._overdue.pop(frame.unit, None) is not None:
                 self.late_units.add(frame.unit)
 
-    def _failure(self, request: Request, sent: bytes, heard: bytes) -> Problem:
-        who = f"unit {request.unit} on {self.port.settings}"
-        frame, _ = self._framing.split(heard)
+    def _failure(self, unit: int, sent: bytes, heard: bytes, frames: list[Frame]) -> Problem:
+        who = f"unit {unit} on {self.port.settings}"
         if heard.startswith(sent):
             cause = "the adapter sends each request back as an echo. Set echo = true."
-        elif frame and frame.unit != request.unit:
-            return Problem("timeout", f"no reply from {who}, though unit {frame.unit} spoke.")
-        elif frame or not heard:
+        elif frames and frames[0].unit != unit:
+            return Problem("timeout", f"no reply from {who}, though unit {frames[0].unit} spoke.")
+        elif frames or not heard:
             return Problem(
                 "timeout",
                 f"no reply from {who}. Check the sensor's power, its wiring (try swapping A and "
@@ -244,7 +225,7 @@ def _registers(request: Request, reply: Frame) -> bytes | Problem:
     if len(reply.pdu) == 2 + 2 * count and (reply.pdu[0], reply.pdu[1]) == (function, 2 * count):
         return reply.pdu[2:]
     asked = f"function {function}, address {address}, count {count}"
-    if reply.pdu[0] == function | ERROR_BIT and len(reply.pdu) == 2:
+    if reply.pdu[0] == function | _ERROR_BIT and len(reply.pdu) == 2:
         code = reply.pdu[1]
         if code in _GATEWAY_EXCEPTIONS:
             return Problem("timeout", f"no reply from unit {unit}: {_GATEWAY_EXCEPTIONS[code]}.")

@@ -2,66 +2,66 @@
 
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from drivers.base import Reading
 from drivers.calibration import read_north_offset
 from drivers.modbus.master import Request
 from drivers.options import Options, read_toml, suggest
-from drivers.quantities import QUANTITIES, Conversion, make_reading, read_conversion
+from drivers.quantities import QUANTITIES, Conversion, make_reading
 
 _PROFILES = Path(__file__).with_name("profiles")
 _MAST_KEYS = ("name", "height_m", "driver", "port", "profile")
-
-
-class _Type(NamedTuple):
-    layout: struct.Struct
-    error_values: tuple[int, ...] = ()
-    """The ends of the type's range, which makers commonly use to mean "no value"."""
-
+_INHERITED_KEYS = ("function", "type", "word_order", "byte_order")
+_ORDERS = ("big", "little")
 
 TYPES = {
-    "uint16": _Type(struct.Struct(">H"), (0xFFFF,)),
-    "int16": _Type(struct.Struct(">h"), (0x7FFF, -0x8000)),
-    "uint32": _Type(struct.Struct(">I"), (0xFFFF_FFFF,)),
-    "int32": _Type(struct.Struct(">i"), (0x7FFF_FFFF, -0x8000_0000)),
-    "float32": _Type(struct.Struct(">f")),
-    "float64": _Type(struct.Struct(">d")),
+    "uint16": (struct.Struct(">H"), [0xFFFF]),
+    "int16": (struct.Struct(">h"), [0x7FFF, -0x8000]),
+    "uint32": (struct.Struct(">I"), [0xFFFF_FFFF]),
+    "int32": (struct.Struct(">i"), [0x7FFF_FFFF, -0x8000_0000]),
+    "float32": (struct.Struct(">f"), []),
+    "float64": (struct.Struct(">d"), []),
 }
+"""Each type's layout, and the ends of its range, which makers commonly use to mean "no value"."""
 
 
-class _Encoding(NamedTuple):
-    """What further quantities inherit from a sensor's first."""
-
-    function: int = 3
-    type: str = "uint16"
-    word_order: str = "big"
-    byte_order: str = "big"
-
-
-@dataclass(frozen=True)
 class Register:
     """One quantity's address, encoding and conversion."""
 
-    address: int
-    encoding: _Encoding
-    conversion: Conversion
-
-    @property
-    def end(self) -> int:
-        return self.address + TYPES[self.encoding.type].layout.size // 2
+    def __init__(self, options: Options, quantity: str, north_offset_deg: float) -> None:
+        self.quantity = quantity
+        self.function = options.integer("function", 3, minimum=3, maximum=4)
+        kind = options.text("type", "uint16", choices=TYPES)
+        self._layout, errors = TYPES[kind]
+        self._word_order = options.text("word_order", "big", choices=_ORDERS)
+        self._byte_order = options.text("byte_order", "big", choices=_ORDERS)
+        words = self._layout.size // 2
+        self.address: int = options.integer("address", minimum=0, maximum=0x10000 - words)
+        self.end = self.address + words
+        self.convert = Conversion(options, quantity, north_offset_deg, errors)
+        try:
+            self.convert.error_values = set(map(self._as_received, self.convert.error_values))
+        except (struct.error, OverflowError):
+            options.fail(f"error_values holds a number that a {kind} cannot; remove it.")
 
     def raw(self, request: Request, data: bytes) -> float:
         """This quantity's number, out of the reply to a request that covers it."""
-        _, kind, word_order, byte_order = self.encoding
-        layout = TYPES[kind].layout
-        start = 2 * (self.address - request.address)
-        data = data[start : start + layout.size]
-        if word_order != byte_order:
-            data = bytes(data[index ^ 1] for index in range(layout.size))
-        value: float = layout.unpack(data if word_order == "big" else data[::-1])[0]
+        data = data[2 * (self.address - request.address) : 2 * (self.end - request.address)]
+        if self._word_order != self._byte_order:
+            data = bytes(data[index ^ 1] for index in range(len(data)))
+        return self._unpack(data if self._word_order == "big" else data[::-1])
+
+    def _as_received(self, value: float) -> float:
+        """An error value as it is decoded: manuals write the same bits as 0xD8F1 or as -9999."""
+        modulus = 256**self._layout.size
+        if self._layout.format[-1] in "fd" or not -modulus // 2 <= value < modulus or value % 1:
+            return self._unpack(self._layout.pack(value))
+        return self._unpack((int(value) % modulus).to_bytes(self._layout.size))
+
+    def _unpack(self, data: bytes) -> float:
+        value: float = self._layout.unpack(data)[0]
         return value
 
 
@@ -113,65 +113,33 @@ def read_blocks(options: Options, unit: int) -> Blocks:
     main = options.text("quantity", "speed", choices=QUANTITIES)
     if main in options:
         options.fail(f"the keys of {main} go in the [[sensor]] table itself; move them up.")
-    registers = [_read_register(options, main, _Encoding(), north_offset_deg)]
+    registers = [Register(options, main, north_offset_deg)]
+    inherited = {key: options.values[key] for key in _INHERITED_KEYS if key in options}
     for quantity in QUANTITIES:
         if quantity in options:
             table = options.table(quantity)
-            inherited = registers[0].encoding
-            registers.append(_read_register(table, quantity, inherited, north_offset_deg))
-            table.finish()
+            table.values = {**inherited, **table.values}
+            registers.append(Register(table, quantity, north_offset_deg))
     groups: list[list[Register]] = []
-    for register in sorted(registers, key=lambda each: (each.encoding.function, each.address)):
+    for register in sorted(registers, key=lambda each: (each.function, each.address)):
         last = groups[-1][-1] if groups else None
-        same_table = last and last.encoding.function == register.encoding.function
-        if last and same_table and register.address <= last.end:
+        if last and last.function == register.function and register.address <= last.end:
             groups[-1].append(register)
         else:
             groups.append([register])
     # A unit that ignores the first request is not sent the others, so the speed's goes first.
-    groups.sort(key=lambda group: all(each.conversion.quantity != "speed" for each in group))
+    groups.sort(key=lambda group: all(each.quantity != "speed" for each in group))
     return {_request(unit, group): group for group in groups}
 
 
 def _request(unit: int, group: list[Register]) -> Request:
-    first = group[0]
-    count = max(register.end for register in group) - first.address
-    return Request(unit, first.encoding.function, first.address, count)
-
-
-def _read_register(
-    options: Options, quantity: str, inherited: _Encoding, north_offset_deg: float
-) -> Register:
-    encoding = _Encoding(
-        options.integer("function", inherited.function, minimum=3, maximum=4),
-        options.text("type", inherited.type, choices=TYPES),
-        options.text("word_order", inherited.word_order, choices=("big", "little")),
-        options.text("byte_order", inherited.byte_order, choices=("big", "little")),
-    )
-    layout, usual_errors = TYPES[encoding.type]
-    address: int = options.integer("address", minimum=0, maximum=0x10000 - layout.size // 2)
-    conversion = read_conversion(options, quantity, north_offset_deg, usual_errors)
-    try:
-        errors = frozenset(_as_received(value, layout) for value in conversion.error_values)
-    except (struct.error, OverflowError):
-        options.fail(f"error_values holds a number that a {encoding.type} cannot; remove it.")
-    return Register(address, encoding, replace(conversion, error_values=errors))
-
-
-def _as_received(value: float, layout: struct.Struct) -> float:
-    """An error value as it will be decoded: manuals write the same bits as 0xD8F1 or as -9999."""
-    bits = 8 * layout.size
-    if layout.format[-1] in "fd" or not -(2 ** (bits - 1)) <= value < 2**bits or value % 1:
-        packed = layout.pack(value)
-    else:
-        packed = (int(value) % 2**bits).to_bytes(layout.size)
-    received: float = layout.unpack(packed)[0]
-    return received
+    first, end = group[0], max(register.end for register in group)
+    return Request(unit, first.function, first.address, end - first.address)
 
 
 def decode(blocks: Blocks, replies: Mapping[Request, bytes]) -> Reading:
     return make_reading(
-        (register.conversion.quantity, register.conversion, register.raw(request, data))
+        (register.quantity, register.convert, register.raw(request, data))
         for request, data in replies.items()
         for register in blocks[request]
     )

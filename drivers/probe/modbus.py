@@ -4,10 +4,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from drivers.base import Reading
-from drivers.modbus.driver import ModbusDevice, attach_modbus
+from drivers.modbus.driver import ModbusSensor
 from drivers.modbus.master import Master, Request
 from drivers.modbus.register_map import decode, profile_names
-from drivers.options import Options
 from drivers.port import PortError, PortSettings
 from drivers.probe.result import BATTERY, Finding, describe
 
@@ -31,10 +30,8 @@ _TRANSMITTER_RANGE = [0, 30]
 class _Fit(NamedTuple):
     keys: dict[str, Any]
     reading: Reading
-    differences: int
-    """How many of baud and unit are not the profile's own."""
-    penalty: int
-    """Negative if the registers support the profile, positive if they contradict it."""
+    rank: tuple[object, ...]
+    """The likeliest profile has the lowest."""
 
 
 class ModbusScan:
@@ -74,9 +71,7 @@ class ModbusScan:
                     self._found[unit] = setting
             while self._master.late_units:
                 unit = self._master.late_units.pop()
-                if unit not in self._found and self._answers(
-                    Request(unit, 3, 0, 1), _LONG_TIMEOUT_S
-                ):
+                if unit not in self._found and self._answers(unit, 3, _LONG_TIMEOUT_S):
                     self._found[unit] = setting
         except PortError:
             if setting.parity == "N":  # Otherwise this may only be an adapter with no parity.
@@ -85,12 +80,10 @@ class ModbusScan:
     def _is_present(self, unit: int) -> bool:
         # Some sensors ignore a function that they lack, where they should refuse it.
         functions = (3, 4) if unit in _FACTORY_UNITS or len(self._units) == 1 else (3,)
-        return any(
-            self._answers(Request(unit, function, 0, 1), _SHORT_TIMEOUT_S) for function in functions
-        )
+        return any(self._answers(unit, function, _SHORT_TIMEOUT_S) for function in functions)
 
-    def _answers(self, request: Request, timeout_s: float) -> bool:
-        reply = self._master.ask(request, timeout_s)
+    def _answers(self, unit: int, function: int, timeout_s: float) -> bool:
+        reply = self._master.ask(Request(unit, function, 0, 1), timeout_s)
         if isinstance(reply, bytes):
             return True
         self.garbled = self.garbled or reply.kind == "bad_frame"
@@ -103,9 +96,8 @@ class ModbusScan:
         fits = [fit for name in profile_names() if (fit := self._fit(name, unit, replies))]
         if not fits:
             note = "No profile fits: take function, address, type and scale from the manual."
-            return Finding("wind", "modbus", setting, {"unit": unit, "address": 0}, (note,))
-        fits.sort(key=_rank)
-        best, *others = fits
+            return Finding("modbus", {"unit": unit, "address": 0}, [note], port=setting)
+        best, *others = sorted(fits, key=lambda fit: fit.rank)
         notes = [f"The profile is a guess, and reads {describe(best.reading)}. Check the label."]
         if "range" in best.keys:
             notes.append("Correct the range to the one on the transmitter.")
@@ -116,39 +108,46 @@ class ModbusScan:
         notes += [f"As {' or '.join(names)}: {reading}." for reading, names in alike.items()]
         if best.reading.speed_ms == 0:
             notes.append("A vane at north reads the same: turn the sensor, and probe again.")
-        return Finding(
-            _name(best.reading), "modbus", setting, best.keys | {"unit": unit}, tuple(notes)
-        )
+        return Finding("modbus", best.keys | {"unit": unit}, notes, _name(best.reading), setting)
 
     def _fit(self, profile: str, unit: int, replies: dict[Request, bytes | None]) -> _Fit | None:
         setting = self._master.port.settings
-        options = Options(
-            {"port": setting.address, "profile": profile, "range": _TRANSMITTER_RANGE}, profile
-        )
-        device: ModbusDevice = attach_modbus(options).device
+        keys = {"profile": profile, "range": _TRANSMITTER_RANGE}
+        options = Finding("modbus", keys, port=setting).options()
+        sensor = ModbusSensor(options)
 
         def registers(request: Request) -> bytes | None:
             if request not in replies:
-                reply = self._master.ask(request, device.timeout_s)
+                reply = self._master.ask(request, sensor.timeout_s)
                 replies[request] = reply if isinstance(reply, bytes) else None
             return replies[request]
 
         data = {}
-        for usual in device.blocks:
+        for usual in sensor.blocks:
             if (found := registers(usual._replace(unit=unit))) is None:
                 return None
             data[usual] = found
-        reading = decode(device.blocks, data)
+        reading = decode(sensor.blocks, data)
         if reading.fault or (reading.speed_ms or 0) > _MAX_SPEED_MS:
             return None
         if reading.supply_v is not None and reading.supply_v < _MIN_SUPPLY_V:
             return None
-        keys = {"profile": profile} | ({"range": _TRANSMITTER_RANGE} if "signal" in options else {})
-        other_baud = not setting.networked and device.port.baud != setting.baud
         penalty = int((reading.speed_ms or 0) > _GALE_MS)
         if profile == _SECTOR_VANE and (sector := registers(Request(unit, 3, 0, 1))):
             penalty = _sector_penalty(int.from_bytes(sector), reading.direction_deg or 0)
-        return _Fit(keys, reading, other_baud + (device.unit != unit), penalty)
+        if "signal" not in options:
+            del keys["range"]
+        other_baud = not setting.networked and sensor.settings.baud != setting.baud
+        rank = (
+            penalty,  # Negative if the registers support the profile, positive if they do not.
+            "range" in keys,
+            other_baud + (sensor.unit != unit),  # Departures from the factory's settings.
+            reading.supply_v is not None,  # Cups, then stations, vanes and batteries.
+            reading.speed_ms is None,
+            reading.direction_deg is not None,
+            not profile.startswith("renke"),
+        )
+        return _Fit(keys, reading, rank)
 
 
 def _name(reading: Reading) -> str:
@@ -163,12 +162,3 @@ def _sector_penalty(sector: int, direction_deg: float) -> int:
     if sector > 7 or apart_deg >= 45:
         return 1
     return -1 if direction_deg else 0
-
-
-def _rank(fit: _Fit) -> tuple[object, ...]:
-    """By the registers, then factory settings, kind (cups, station, vane, battery) and make."""
-    renke = fit.keys["profile"].startswith("renke")
-    transmitter = "range" in fit.keys
-    reading = fit.reading
-    kind = reading.supply_v is not None, reading.speed_ms is None, reading.direction_deg is not None
-    return fit.penalty, transmitter, fit.differences, kind, not renke

@@ -1,10 +1,11 @@
 """A sensor that a probe found, and its `[[sensor]]` table."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from drivers.base import Reading
+from drivers.options import Options
 from drivers.port import PortSettings, stable_name
 
 BATTERY = "battery"
@@ -22,12 +23,17 @@ _READING_FORMATS: dict[str, Callable[[Any], str]] = {
 
 
 class Finding(NamedTuple):
-    name: str
     driver: str
-    port: PortSettings
-    keys: Mapping[str, Any]
-    notes: tuple[str, ...] = ()
+    keys: Mapping[str, Any] = {}
+    notes: Sequence[str] = ()
     """What was assumed, for the user to check."""
+    name: str = "wind"
+    port: PortSettings = PortSettings("unknown")
+
+    def options(self) -> Options:
+        """The keys, for a trial of the driver with its own serial settings."""
+        table = {"name": self.name, "driver": self.driver, "port": self.port.address}
+        return Options({**table, **self.keys}, "probe")
 
     def table(self) -> dict[str, Any]:
         port = self.port

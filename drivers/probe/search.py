@@ -3,26 +3,25 @@
 import socket
 import struct
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from serial.tools.list_ports import comports
-
-from drivers.base import Reading, Timing
 from drivers.errors import InputError
 from drivers.modbus.master import Master
 from drivers.options import Options
-from drivers.port import IN_USE, RS485_ADVICE, Port, PortError, PortSettings, endpoint, stable_name
+from drivers.port import IN_USE, RS485_ADVICE, Port, PortError, PortSettings, endpoint
 from drivers.probe.modbus import ModbusScan
 from drivers.probe.result import BATTERY, Finding
-from drivers.registry import DRIVERS
-from drivers.text.stream import LineBuffer, TextDevice, is_garbled, quoted
+from drivers.text.gill import GillSensor
+from drivers.text.nmea import NmeaSensor
+from drivers.text.pattern import PatternSensor
+from drivers.text.stream import LineBuffer, TextSensor, is_garbled, quoted
+from drivers.text.vaisala import VaisalaSensor
 
 _CONNECTIONS = {socket.AF_INET: Path("/proc/net/tcp"), socket.AF_INET6: Path("/proc/net/tcp6")}
 _ESTABLISHED = "01"
-BAUDS = (4800, 9600, 19200, 38400, 115200, 57600, 2400, 1200)
+_BAUDS = (4800, 9600, 19200, 38400, 115200, 57600, 2400, 1200)
 _EVEN_PARITY_BAUDS = (19200, 9600)
 _LISTEN_S = 2.5
 """Two lines of a sensor that sends one a second, or an Arduino's restart."""
@@ -33,122 +32,70 @@ _ANSWER_S = 0.3
 _VE_DIRECT = r"^V\t(?P<supply>\d{4,5})$"
 _VAISALA_REQUEST = b"0R1\r\n"
 
+Signature = tuple[Callable[[Options], TextSensor], Finding]
+"""A driver, and what has been found if it recognises a line when it is given those keys."""
 
-class SerialPort(NamedTuple):
-    name: str
-    """The stable name, where there is one."""
-    description: str
-    usb: bool
-
-
-def list_ports() -> list[SerialPort]:
-    return [
-        SerialPort(
-            stable_name(port.device),
-            f"{port.device}, {port.description}" if port.vid is not None else "built in",
-            port.vid is not None,
-        )
-        for port in sorted(comports())
-    ]
-
-
-def is_connected(address: str) -> bool:
-    """Whether a program on this machine is connected there. A gateway has no lock to test."""
-    try:
-        targets = socket.getaddrinfo(*endpoint(address), type=socket.SOCK_STREAM)
-    except OSError:
-        return False  # Connecting will name the cause.
-    return any(
-        _kernel_form(family, str(target[0]), int(target[1])) in _peers(family)
-        for family, *_, target in targets
-    )
-
-
-def _kernel_form(family: socket.AddressFamily, host: str, port: int) -> str:
-    """An address as proc(5) prints it: 32-bit words in the machine's own byte order."""
-    words = struct.iter_unpack("=I", socket.inet_pton(family, host.partition("%")[0]))
-    return "".join(f"{word:08X}" for (word,) in words) + f":{port:04X}"
-
-
-def _peers(family: socket.AddressFamily) -> set[str]:
-    try:
-        rows = [line.split() for line in _CONNECTIONS[family].read_text().splitlines()]
-    except OSError:
-        return set()
-    return {row[2] for row in rows if row[3] == _ESTABLISHED}
-
-
-class Signature(NamedTuple):
-    """How to recognise a protocol from one line, and the keys of its `[[sensor]]` table."""
-
-    driver: str
-    recognises: Callable[[bytes], bool]
-    keys: Mapping[str, Any] = {}
-    notes: tuple[str, ...] = ()
-    name: str = "wind"
-
-
-def _decoded_by(driver: str, **keys: Any) -> Signature:
-    device: TextDevice = DRIVERS[driver](Options({"port": "any", **keys}, driver)).device
-
-    def recognises(line: bytes) -> bool:
-        return isinstance(device.make_decoder(Timing(1, time.monotonic))(line), Reading)
-
-    return Signature(driver, recognises, keys)
-
-
-SIGNATURES = (
-    _decoded_by("nmea"),
-    _decoded_by("nmea", checksum=False),
-    _decoded_by("gill"),
-    _decoded_by("vaisala"),
-    _decoded_by("text", pattern=_VE_DIRECT, units="mV")._replace(name=BATTERY),
+SIGNATURES: tuple[Signature, ...] = (
+    (NmeaSensor, Finding("nmea")),
+    (NmeaSensor, Finding("nmea", {"checksum": False})),
+    (GillSensor, Finding("gill")),
+    (VaisalaSensor, Finding("vaisala")),
+    (PatternSensor, Finding("text", {"pattern": _VE_DIRECT, "units": "mV"}, name=BATTERY)),
 )
-_FALLBACKS = (_decoded_by("nmea", sentence="MWV-T"),)
+_FALLBACK = (NmeaSensor, Finding("nmea", {"sentence": "MWV-T"}))
 """Tried only when the wait has ended with no other match."""
 
 
-@dataclass(frozen=True)
-class Search:
-    """The settings to try. Empty `bauds` or `units` mean the common ones."""
-
-    progress: Callable[[str], None]
-    signatures: Sequence[Signature] = SIGNATURES
-    bauds: Sequence[int] = ()
-    units: Sequence[int] = ()
-
-
-def probe(address: str, search: Search) -> list[Finding]:
-    """The sensors on a port. Raises InputError, with the cause, if there are none."""
-    if "://" in address:
-        if is_connected(address):
-            raise InputError(IN_USE.format(port=address))
-        settings = [PortSettings(address)]
-    else:
-        settings = [PortSettings(address, baud) for baud in search.bauds or BAUDS]
-    master = Master(Port(settings[0]))
+def refuse_if_connected(address: str) -> None:
+    """Raise InputError if a program on this machine is connected there: a gateway has no lock."""
     try:
-        return _Probe(master, settings, search).run()
-    except PortError as error:
-        raise InputError(str(error)) from error
-    finally:
-        master.port.close()
+        targets = socket.getaddrinfo(*endpoint(address), type=socket.SOCK_STREAM)
+    except OSError:
+        return  # Connecting will name the cause.
+    for family, *_, (host, port, *_) in targets:
+        # proc(5) prints an address as 32-bit words in the machine's own byte order.
+        words = struct.iter_unpack("=I", socket.inet_pton(family, str(host).partition("%")[0]))
+        peer = "".join(f"{word:08X}" for (word,) in words) + f":{int(port):04X}"
+        with suppress(OSError):
+            rows = _CONNECTIONS[family].read_text().splitlines()
+            if any(row.split()[2:4] == [peer, _ESTABLISHED] for row in rows):
+                raise InputError(IN_USE.format(port=address))
 
 
-class _Probe:
-    def __init__(self, master: Master, settings: list[PortSettings], search: Search) -> None:
-        self._master = master
-        self._port: Port = master.port
-        self._settings = settings
-        self._search = search
+class PortSearch:
+    """A search of one port. Empty `bauds` or `units` mean the common ones."""
+
+    def __init__(
+        self,
+        address: str,
+        bauds: Sequence[int],
+        units: Sequence[int],
+        signatures: Sequence[Signature],
+        progress: Callable[[str], None],
+    ) -> None:
+        self._settings = [PortSettings(address, baud) for baud in bauds or _BAUDS]
+        if self._settings[0].networked:
+            refuse_if_connected(address)
+            self._settings = [PortSettings(address)]
+        self._port = Port(self._settings[0])
+        self._units, self._signatures, self._progress = units, signatures, progress
         self._heard = b""
 
     def run(self) -> list[Finding]:
+        """The sensors on the port. Raises InputError, with the cause, if there are none."""
+        try:
+            return self._search()
+        except PortError as error:
+            raise InputError(str(error)) from error
+        finally:
+            self._port.close()
+
+    def _search(self) -> list[Finding]:
         # A sensor that talks by itself is heard at any baud rate, if only as garbage.
         found = self._listen(self._settings[0])
         if found or len(self._heard) > _NOISE_BYTES:
             return [found or self._find_stream(self._settings[1:])]
-        scan = ModbusScan(self._master, self._search.units, self._search.progress)
+        scan = ModbusScan(Master(self._port), self._units, self._progress)
         even = [
             setting._replace(parity="E")
             for setting in self._settings
@@ -156,7 +103,7 @@ class _Probe:
         ]
         if findings := scan.run(self._settings + even):
             return findings
-        self._search.progress("Asking for a Vaisala WXT")
+        self._progress("Asking for a Vaisala WXT")
         for setting in self._settings:
             if found := self._listen(setting, _VAISALA_REQUEST):
                 return [found]
@@ -191,21 +138,19 @@ class _Probe:
         self._port.use(setting)
         self._port.receive(0)  # What waits there came at the previous baud rate.
         if not request:
-            self._search.progress(f"Listening to {setting}")
+            self._progress(f"Listening to {setting}")
         lines: list[bytes] = []
         for line in self._lines(request):
-            if found := _recognise(self._search.signatures, [line], setting):
+            if found := _recognise(self._signatures, [line], setting):
                 return found
             if not is_garbled(line) and line != request.strip():
                 lines = [*lines[-99:], line]
         if len(lines) < 2 or is_garbled(self._heard):
             return None
-        notes = (
-            "The protocol is not known. Write a pattern for lines such as these:",
-            *(quoted(line) for line in lines[-3:]),
-        )
-        unknown = Finding("wind", "text", setting, {"pattern": "^(?P<speed>[0-9.]+)$"}, notes)
-        return _recognise(_FALLBACKS, lines, setting) or unknown
+        notes = ["The protocol is not known. Write a pattern for lines such as these:"]
+        notes += map(quoted, lines[-3:])
+        unknown = Finding("text", {"pattern": "^(?P<speed>[0-9.]+)$"}, notes, port=setting)
+        return _recognise([_FALLBACK], lines, setting) or unknown
 
     def _lines(self, request: bytes) -> Iterator[bytes]:
         if request:
@@ -224,9 +169,9 @@ class _Probe:
 def _recognise(
     signatures: Sequence[Signature], lines: list[bytes], setting: PortSettings
 ) -> Finding | None:
-    for signature in signatures:
-        if any(map(signature.recognises, lines)):
+    for driver, finding in signatures:
+        if any(driver(finding.options()).recognises(line) for line in lines):
             # Only Modbus tells the two kinds of TCP apart.
             port = setting._replace(address=setting.address.removeprefix("rtu+"))
-            return Finding(signature.name, signature.driver, port, signature.keys, signature.notes)
+            return finding._replace(port=port)
     return None

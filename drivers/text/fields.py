@@ -2,23 +2,23 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from drivers.base import Reading
-from drivers.quantities import FPM_MS, KMH_MS, KNOT_MS, MPH_MS, QUANTITIES, Unit
+from drivers.quantities import UNITS, Unit
 
+_SPEED, _PRESSURE = UNITS["speed"], UNITS["pressure"]
 SPEED_UNITS = {
-    "M": Unit(1),
-    "N": Unit(KNOT_MS),
-    "K": Unit(KMH_MS),
-    "S": Unit(MPH_MS),
-    "P": Unit(MPH_MS),
-    "F": Unit(FPM_MS),
+    "M": _SPEED["ms"],
+    "N": _SPEED["knots"],
+    "K": _SPEED["kmh"],
+    "S": _SPEED["mph"],
+    "P": _SPEED["mph"],
+    "F": Unit(0.3048 / 60),
 }
-"""By letter. Miles an hour are S for Vaisala and Lufft, and P for Gill."""
+"""By letter. Miles an hour are S for Vaisala and Lufft, and P for Gill; F is feet a minute."""
 DEGREES = {"T": Unit(1), "D": Unit(1)}
-_PRESSURE = QUANTITIES["pressure"].units
 PRESSURE_UNITS = {
     "B": _PRESSURE["bar"],
     "P": _PRESSURE["Pa"],
@@ -27,13 +27,16 @@ PRESSURE_UNITS = {
     "M": _PRESSURE["mmHg"],
 }
 AIR_UNITS = {
-    "temperature_c": QUANTITIES["temperature"].units,
+    "temperature_c": UNITS["temperature"],
     "pressure_pa": PRESSURE_UNITS,
     "humidity": {"P": Unit(0.01)},
     "supply_v": {"V": Unit(1)},
 }
 _NUMBER = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)", re.ASCII)
 _FRESH_S = 120.0
+
+Air = Mapping[str, float | None]
+"""Air values and the supply voltage, by their names in a Reading."""
 
 
 def number(text: str) -> float | None:
@@ -69,19 +72,17 @@ def angle(text: str) -> float | None:
 
 
 class AirMemory:
-    """The latest air values and supply voltage, by their names in a Reading."""
+    """The latest air values and supply voltage, each with its time."""
 
-    def __init__(self, monotonic: Callable[[], float]) -> None:
-        self._monotonic = monotonic
+    def __init__(self) -> None:
         self._values: dict[str, tuple[float, float]] = {}
         self._has_wind = False
 
-    def join(self, wind: Reading | None, air: Mapping[str, float | None]) -> Reading | None:
+    def join(self, wind: Reading | None, air: Air, now: float) -> Reading | None:
         """The wind with the fresh air values.
 
         Air alone is a reading only from a sensor that never gave wind, so it hides no failure.
         """
-        now = self._monotonic()
         news = {field: (value, now) for field, value in air.items() if value is not None}
         self._values.update(news)
         if wind is not None:

@@ -1,13 +1,12 @@
 """The `gill` driver: the polar format of Gill's WindSonic and WindObserver."""
 
 import re
-from functools import partial
 
-from drivers.base import Attachment, Problem, Reading
+from drivers.base import Reading
 from drivers.options import Options
 from drivers.quantities import WindCorrection
 from drivers.text.fields import SPEED_UNITS, angle, measure
-from drivers.text.stream import attach_text, has_noise, quoted, xor_checksum
+from drivers.text.stream import TextSensor, has_noise, xor_checksum
 
 _FRAME = re.compile(rb"\x02(?P<body>[^\x02\x03]*)(\x03(?P<checksum>..))?[^\x02]*$")
 # The UV format has two signed numbers in place of the angle and speed, and the tunnel format a
@@ -34,33 +33,30 @@ _FAULTS = {
 }
 
 
-def attach_gill(options: Options) -> Attachment:
-    node = options.text("node", None)
-    if node and not re.fullmatch("[A-Z]", node):
-        options.fail('node must be the capital letter that opens each line, such as node = "Q".')
-    decode = partial(_decode, WindCorrection(options), node.encode() if node else None)
-    expects = "Gill polar line" + (f" of node {node}" if node else "")
-    return attach_text(options, lambda _: decode, baud=9600, expects=expects, identity=node)
+class GillSensor(TextSensor):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options, baud=9600)
+        self._node = node = options.text("node", None)
+        if node and not re.fullmatch("[A-Z]", node):
+            options.fail('node must be the capital letter that opens each line, as in node = "Q".')
+        self.claims = {node}
+        self.expects = "Gill polar line" + (f" of node {node}" if node else "")
+        self._correction = WindCorrection(options)
 
-
-def _decode(
-    correction: WindCorrection, node: bytes | None, line: bytes
-) -> Reading | Problem | None:
-    frame = _FRAME.search(line)
-    if not frame or node not in (None, frame["body"][:1]):
-        return None
-    checksum = (frame["checksum"] or b"").upper()
-    if checksum != b"%02X" % xor_checksum(frame["body"]) or has_noise(frame["body"]):
-        cause = "its checksum is wrong; check the cable and the baud rate"
-        return Problem("bad_frame", f"{quoted(frame[0])} was dropped: {cause}.")
-    polar = _POLAR.fullmatch(frame["body"].decode("latin-1"))
-    if not polar:
-        cause = "set the sensor to its polar, continuous format"
-        return Problem("bad_frame", f"{quoted(frame[0])} is not polar wind; {cause}.")
-    speed_ms = measure(SPEED_UNITS, [polar["speed"] or "", polar["unit"]])
-    # In a near calm the direction is empty and the speed is valid.
-    wind = Reading(speed_ms, angle(polar["angle"]))
-    return correction.apply(apply_status(wind, polar["status"]))
+    def parse(self, line: bytes, now: float) -> Reading | None:
+        frame = _FRAME.search(line)
+        if not frame or self._node not in (None, frame["body"][:1].decode("latin-1")):
+            return None
+        checksum = (frame["checksum"] or b"").upper()
+        if checksum != b"%02X" % xor_checksum(frame["body"]) or has_noise(frame["body"]):
+            raise ValueError("its checksum is wrong; check the cable and the baud rate")
+        polar = _POLAR.fullmatch(frame["body"].decode("latin-1"))
+        if not polar:
+            raise ValueError("it is not polar wind; set the sensor to its polar, continuous format")
+        speed_ms = measure(SPEED_UNITS, [polar["speed"] or "", polar["unit"]])
+        # In a near calm the direction is empty and the speed is valid.
+        wind = Reading(speed_ms, angle(polar["angle"]))
+        return self._correction.apply(apply_status(wind, polar["status"]))
 
 
 def apply_status(wind: Reading, status: str) -> Reading:

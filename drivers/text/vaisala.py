@@ -1,13 +1,12 @@
 """The `vaisala` driver: the ASCII protocol of the WXT weather transmitters."""
 
 import re
-from functools import partial
 
-from drivers.base import Attachment, Problem, Reading, Timing
+from drivers.base import Reading
 from drivers.options import Options
 from drivers.quantities import WindCorrection
 from drivers.text.fields import AIR_UNITS, DEGREES, SPEED_UNITS, AirMemory, measure, side_value
-from drivers.text.stream import attach_text, has_noise, quoted
+from drivers.text.stream import TextSensor, has_noise
 
 _MESSAGE = re.compile(rb"(?:^|\s)(?P<all>(?P<address>[0-9A-Za-z])(?P<kind>[Rr][0125]),.*?)\s*$")
 # Without a checksum, a field's exact shape is all that tells damage from data.
@@ -19,22 +18,46 @@ _INVALID = "#"
 _MISSING = ["", ""]
 
 
-def attach_vaisala(options: Options) -> Attachment:
-    address = options.raw("address", None)
-    if address is not None and not re.fullmatch("[0-9A-Za-z]", address := str(address)):
-        options.fail('address must be the character that opens each line, such as address = "0".')
-    polled = options.boolean("poll", False)
-    asks = polled or "poll" not in options
-    message = options.text("message", "R1", choices=("R0", "R1"))
-    return attach_text(
-        options,
-        partial(_Decoder, WindCorrection(options), address),
-        baud=19200,
-        expects="Vaisala wind message" + (f" of address {address}" if address else ""),
-        request=f"{address or 0}{message}\r\n".encode() if asks else b"",
-        polled=polled,
-        identity=address,
-    )
+class VaisalaSensor(TextSensor):
+    def __init__(self, options: Options) -> None:
+        super().__init__(options, baud=19200, polled=options.boolean("poll", False))
+        self._address = address = str(options.raw("address")) if "address" in options else None
+        if address is not None and not re.fullmatch("[0-9A-Za-z]", address):
+            options.fail('address must be the character that opens each line, as in address = "0".')
+        self.claims = {address}
+        self.expects = "Vaisala wind message" + (f" of address {address}" if address else "")
+        message = options.text("message", "R1", choices=("R0", "R1"))
+        if options.boolean("poll", True):  # Without the key, it is asked when nothing comes.
+            self.request = f"{address or 0}{message}\r\n".encode()
+        self._correction = WindCorrection(options)
+        self._air = AirMemory()
+        self._wind_kind: bytes | None = None
+
+    def parse(self, line: bytes, now: float) -> Reading | None:
+        match = _MESSAGE.search(line)
+        if not match or self._address not in (None, match["address"].decode()):
+            return None
+        fields = _split(match["all"])
+        air = {
+            name: side_value(AIR_UNITS[name], fields.get(key, _MISSING))
+            for key, name in _AIR_FIELDS.items()
+        }
+        joined = self._air.join(self._wind(match["kind"].upper(), fields), air, now)
+        return joined and self._correction.apply(joined)
+
+    def _wind(self, kind: bytes, fields: dict[str, list[str]]) -> Reading | None:
+        if "Sm" not in fields:
+            if kind == b"R1":
+                raise ValueError("it lacks the mean speed, Sm; enable that field in the sensor")
+            return None
+        speed_ms = measure(SPEED_UNITS, fields["Sm"])
+        angle_deg = side_value(DEGREES, fields.get("Dm", _MISSING))
+        if self._wind_kind not in (None, kind):  # The composite message, R0, may repeat R1.
+            self._wind_kind = None
+            return None
+        self._wind_kind = kind
+        fault = "the sensor marks its wind invalid (#)" if speed_ms is None else None
+        return Reading(speed_ms, angle_deg, fault=fault)
 
 
 def crc_characters(data: bytes) -> bytes:
@@ -68,41 +91,3 @@ def _split(message: bytes) -> dict[str, list[str]]:
         else:
             fields[field[1]] = [value[1], value[2]]
     return fields
-
-
-class _Decoder:
-    def __init__(self, correction: WindCorrection, address: str | None, timing: Timing) -> None:
-        self._correction = correction
-        self._address = address.encode() if address else None
-        self._air = AirMemory(timing.monotonic)
-        self._wind_kind: bytes | None = None
-
-    def __call__(self, line: bytes) -> Reading | Problem | None:
-        match = _MESSAGE.search(line)
-        if not match or self._address not in (None, match["address"]):
-            return None
-        try:
-            fields = _split(match["all"])
-            air = {
-                name: side_value(AIR_UNITS[name], fields.get(key, _MISSING))
-                for key, name in _AIR_FIELDS.items()
-            }
-            wind = self._wind(match["kind"].upper(), fields)
-        except ValueError as error:
-            return Problem("bad_frame", f"{quoted(match['all'])} was dropped: {error}.")
-        joined = self._air.join(wind, air)
-        return joined and self._correction.apply(joined)
-
-    def _wind(self, kind: bytes, fields: dict[str, list[str]]) -> Reading | None:
-        if "Sm" not in fields:
-            if kind == b"R1":
-                raise ValueError("it lacks the mean speed, Sm; enable that field in the sensor")
-            return None
-        speed_ms = measure(SPEED_UNITS, fields["Sm"])
-        angle_deg = side_value(DEGREES, fields.get("Dm", _MISSING))
-        if self._wind_kind not in (None, kind):  # The composite message, R0, may repeat R1.
-            self._wind_kind = None
-            return None
-        self._wind_kind = kind
-        fault = "the sensor marks its wind invalid (#)" if speed_ms is None else None
-        return Reading(speed_ms, angle_deg, fault=fault)

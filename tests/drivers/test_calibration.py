@@ -33,7 +33,7 @@ AT_TEN_HERTZ = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in PRESETS if PRESETS[name].signal == "Hz"])
+@pytest.mark.parametrize("name", [name for name in PRESETS if not PRESETS[name].in_volts])
 def test_a_pulse_preset_follows_its_maker_and_gives_zero_at_rest(name):
     speed = calibrated(calibration=name)
     assert speed(10) == pytest.approx(AT_TEN_HERTZ[name])

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from drivers.base import Reading
-from drivers.modbus.master import RtuFraming, TcpFraming
+from drivers.modbus.master import split_rtu, split_tcp
 from drivers.text.stream import LineBuffer
 from drivers.text.vaisala import crc_characters
 from tests.support.sensors import decoder_for, gill, line_for, nmea, rtu_reply
@@ -78,9 +78,9 @@ def test_nonsense_behind_a_sound_checksum_never_raises_or_gives_a_non_number(key
 def test_a_damaged_modbus_frame_is_found_whole_or_not_at_all():
     source, reply = random.Random(3), rtu_reply(1, 3, 523, 270)
     for _ in range(5000):
-        frame, _ = RtuFraming().split(damaged(reply, source))
-        assert frame in (None, (1, 0, reply[1:-2]))
-        TcpFraming().split(damaged(b"\0\1\0\0\0\7" + reply[:-2], source))
+        frames, _ = split_rtu(damaged(reply, source))
+        assert frames in ([], [(1, 0, reply[1:-2])])
+        split_tcp(damaged(b"\0\1\0\0\0\7" + reply[:-2], source))
 
 
 def test_a_noisy_bus_costs_samples_but_invents_none(tmp_path):

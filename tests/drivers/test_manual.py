@@ -10,7 +10,7 @@ from drivers.base import Reading
 from drivers.calibration import PRESETS
 from drivers.modbus.register_map import TYPES, profile_names
 from drivers.options import Options
-from drivers.quantities import QUANTITIES, SIGNALS
+from drivers.quantities import SIGNALS, UNITS
 from drivers.registry import DRIVERS, read_sensors
 from tests.support.sensors import play
 
@@ -24,9 +24,9 @@ NEEDED = {
 
 def test_every_driver_key_profile_and_preset_is_described():
     names = {*DRIVERS, *PRESETS, *TYPES, *SIGNALS, *profile_names()}
-    names |= {unit for quantity in QUANTITIES.values() for unit in quantity.units}
+    names |= {unit for units in UNITS.values() for unit in units}
     for name, driver in DRIVERS.items():
-        options = Options({"port": "any"} | NEEDED.get(name, {}), name)
+        options = Options({"name": "a", "driver": name, "port": "any"} | NEEDED.get(name, {}), name)
         driver(options)
         names |= options._known
     assert {name for name in names if f"`{name}`" not in MANUAL} == set()

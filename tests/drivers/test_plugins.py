@@ -101,7 +101,7 @@ def test_a_plugin_is_closed_after_an_error_or_a_silence_and_its_values_are_check
     now = 0
     script = [OSError("gone"), 5, Reading("fast"), None, None, Reading(5, float("nan"))]
     with line_for({"driver": "acme", "script": script}, monotonic=lambda: now) as line:
-        plugin = line._sensors[0].device.plugin
+        plugin = line._sensors[0].plugin
         assert [poll(line).kind for _ in range(4)] == ["port", "port", "port", "timeout"]
         assert plugin.closed == 3
         now = 40

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.decoder import Snapshot, WrappingCounter
+from firmware_bridge.counter import Snapshot, WrappingCounter
 
 
 def gains(*marks):

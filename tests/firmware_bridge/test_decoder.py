@@ -6,8 +6,8 @@ import pytest
 from drivers.base import Problem, Reading
 from drivers.errors import InputError
 from drivers.options import Options
-from firmware_bridge.decoder import Decoder
-from firmware_bridge.wiring import read_wiring
+from firmware_bridge.wiring import Wiring
+from tests.support.sensors import decoder_for
 
 NRG = {"calibration": "nrg-40c", "debounce_ms": 0.1}
 ANALOG = {"reference_v": 4.096}
@@ -23,7 +23,7 @@ def line(second, edges=0, age=65535, period=65535, *, total=0, vane=0, supply=0,
 
 
 def decode(lines, **keys):
-    return list(map(Decoder(read_wiring(Options(keys, "test"))), lines))
+    return list(map(decoder_for(driver="bridge", **keys), lines))
 
 
 def test_ten_hertz_on_an_nrg_is_8_ms_over_the_time_that_really_passed():
@@ -116,7 +116,7 @@ def test_random_damage_never_invents_a_speed_or_loses_wind_run():
     ],
 )
 def test_the_debounce_suits_the_sensor(keys, ticks):
-    assert read_wiring(Options(keys, "test")).pulse.debounce == ticks
+    assert Wiring(Options(keys, "test")).debounce == ticks
 
 
 @pytest.mark.parametrize(
@@ -135,4 +135,4 @@ def test_the_debounce_suits_the_sensor(keys, ticks):
 )
 def test_wiring_that_cannot_work_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
-        read_wiring(Options(keys, "test"))
+        Wiring(Options(keys, "test"))

@@ -7,7 +7,7 @@ import pytest
 
 from drivers.options import Options
 from drivers.registry import read_sensors
-from firmware_bridge.driver import attach_bridge
+from firmware_bridge.driver import BridgeSensor
 from tests.support.bridge_board import ROOT
 from tests.support.logger_process import LoggerProcess
 from tests.support.terminal import Terminal
@@ -100,5 +100,5 @@ def test_pulses_and_voltages_reach_the_store(board, tmp_path):
 
 def test_the_manuals_configuration_is_valid():
     toml = re.search(r"```toml\n(.*?)```", (ROOT / "docs/bridge.md").read_text(), re.DOTALL)[1]
-    sensors = read_sensors(Options(tomllib.loads(toml), "bridge.md"), {"bridge": attach_bridge})
-    assert [(s.name, s.warnings) for s in sensors] == [("cups", ()), ("generator", ())]
+    sensors = read_sensors(Options(tomllib.loads(toml), "bridge.md"), {"bridge": BridgeSensor})
+    assert [(s.name, s.warnings) for s in sensors] == [("cups", []), ("generator", [])]

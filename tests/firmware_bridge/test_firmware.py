@@ -2,22 +2,25 @@
 
 import random
 import re
+from functools import partial
 
 import pytest
 
 from drivers.base import Reading
-from drivers.options import Options
-from firmware_bridge.decoder import Decoder
 from firmware_bridge.protocol import debounce_command, parse_report
-from firmware_bridge.wiring import read_wiring
 from tests.support.bridge_board import ROOT
+from tests.support.sensors import configure
 
 HERTZ = {"slope": 1, "debounce_ms": 0.1}
 REGISTERS = {"TIMSK2": 0x70, "UCSR0B": 0xC1}
 
 
 def decoder(**keys):
-    return Decoder(read_wiring(Options(keys, "test")))
+    """A function from a line to its outcome, with the sensor's `answer`."""
+    [sensor] = configure({"driver": "bridge", **keys})
+    decode = partial(sensor.decode, now=0)
+    decode.answer = sensor.answer
+    return decode
 
 
 def listen(board, decode, seconds):

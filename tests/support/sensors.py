@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 
 from drivers.base import Problem, Reading, Timing
 from drivers.options import Options
-from drivers.registry import open_lines, read_sensors
+from drivers.registry import DRIVERS, open_lines, read_sensors
+from firmware_bridge.driver import BridgeSensor
 from tests.support.terminal import Terminal
 
 
@@ -17,7 +18,8 @@ def configure(*tables, folder=None):
         {"name": f"s{index}", "height_m": 10, "port": "/absent/port"} | table
         for index, table in enumerate(tables)
     ]
-    return read_sensors(Options({"sensor": filled}, "mast.toml", folder))
+    root = Options({"sensor": filled}, "mast.toml", folder)
+    return read_sensors(root, DRIVERS | {"bridge": BridgeSensor})
 
 
 def line_for(*tables, sample_s=1.0, monotonic=time.monotonic):
@@ -28,7 +30,7 @@ def line_for(*tables, sample_s=1.0, monotonic=time.monotonic):
 
 def decoder_for(monotonic=time.monotonic, **keys):
     [sensor] = configure(keys)
-    return sensor.device.make_decoder(Timing(1.0, monotonic))
+    return lambda line: sensor.decode(line, monotonic())
 
 
 def poll(line):

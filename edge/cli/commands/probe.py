@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import chain, count
@@ -12,36 +12,25 @@ from pathlib import Path
 from threading import Event
 
 import click
+from serial.tools.list_ports import comports
 
 from drivers.base import Line, Reading, Sensor, Timing
 from drivers.errors import InputError
 from drivers.modbus.driver import SCHEMES
 from drivers.options import Options, read_toml
-from drivers.port import IN_USE, is_network_address
+from drivers.port import is_network_address, stable_name
 from drivers.probe.result import Finding, describe
-from drivers.probe.search import SIGNATURES, Search, Signature, is_connected, list_ports, probe
+from drivers.probe.search import SIGNATURES, PortSearch, refuse_if_connected
 from drivers.registry import DRIVERS, is_placeholder, open_lines, read_sensors
-from firmware_bridge.driver import attach_bridge
-from firmware_bridge.protocol import parse_report
+from firmware_bridge.driver import BridgeSensor
 
 _POLL_S = 1.0
 _SHOW_EVERY_S = 0.5
 _progress = partial(click.echo, err=True)
-
-
-def _is_bridge_report(line: bytes) -> bool:
-    try:
-        parse_report(line)
-    except ValueError:
-        return False
-    return True
-
-
-_BRIDGE_SIGNATURE = Signature(
+_BRIDGE = Finding(
     "bridge",
-    _is_bridge_report,
     {"input": "D2", "calibration": "nrg-40c"},
-    ("The bridge cannot tell what is wired to it: correct input and calibration.",),
+    ["The bridge cannot tell what is wired to it: correct input and calibration."],
 )
 
 
@@ -112,15 +101,17 @@ def command(
     elif config:
         _show_configured(config, max(seconds, 1))
     else:
-        search = Search(_progress, (*SIGNATURES, _BRIDGE_SIGNATURE), bauds, units)
-        findings = _with_unique_names(
-            probe(_address(port), search) if port else _probe_adapters(search)
-        )
+
+        def search(address: str) -> list[Finding]:
+            signatures = (*SIGNATURES, (BridgeSensor, _BRIDGE))
+            return PortSearch(address, bauds, units, signatures, _progress).run()
+
+        findings = _with_unique_names(search(_address(port)) if port else _search_adapters(search))
         for finding in findings:
             click.echo(f"\n{finding.toml()}")
         tables = Options({"sensor": [finding.table() for finding in findings]}, "probe")
         if seconds:
-            _show(read_sensors(tables, DRIVERS | {"bridge": attach_bridge}), seconds)
+            _show(read_sensors(tables, DRIVERS | {"bridge": BridgeSensor}), seconds)
 
 
 def _address(port: str) -> str:
@@ -132,19 +123,23 @@ def _address(port: str) -> str:
 
 
 def _port_list() -> str:
-    return "\n".join(f"{port.name}  ({port.description})" for port in list_ports()) or "No ports."
+    lines = []
+    for port in sorted(comports()):
+        what = "built in" if port.vid is None else f"{port.device}, {port.description}"
+        lines.append(f"{stable_name(port.device)}  ({what})")
+    return "\n".join(lines) or "No ports."
 
 
-def _probe_adapters(search: Search) -> list[Finding]:
+def _search_adapters(search: Callable[[str], list[Finding]]) -> list[Finding]:
     """A built-in port may be the console or Bluetooth, so it is searched only when named."""
     _progress(_port_list())
-    adapters = [port.name for port in list_ports() if port.usb]
+    adapters = [stable_name(port.device) for port in sorted(comports()) if port.vid is not None]
     if not adapters:
         raise InputError("no USB serial adapter was found. Plug one in, or name a PORT.")
     findings: list[Finding] = []
     for adapter in adapters:
         try:
-            findings += probe(adapter, search)
+            findings += search(adapter)
         except InputError as error:
             _progress(str(error))
     if not findings:
@@ -178,8 +173,8 @@ def _show_configured(path: Path, seconds: int) -> None:
 
     sensors = load_config(path).sensors
     for sensor in sensors:
-        if "://" in sensor.port and is_connected(sensor.port):
-            raise InputError(IN_USE.format(port=sensor.port))
+        if "://" in sensor.port:
+            refuse_if_connected(sensor.port)
         for warning in sensor.warnings:
             _progress(f'Warning: sensor "{sensor.name}": {warning}')
     read = _show(sensors, seconds)

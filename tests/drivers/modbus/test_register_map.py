@@ -55,8 +55,8 @@ def test_each_profile_on_the_wire(tmp_path, profile):
 
 def decoded(registers, folder=None, **keys):
     [sensor] = configure({"driver": "modbus", "address": 0} | keys, folder=folder)
-    [request] = sensor.device.blocks
-    return decode(sensor.device.blocks, {request: struct.pack(f">{len(registers)}H", *registers)})
+    [request] = sensor.blocks
+    return decode(sensor.blocks, {request: struct.pack(f">{len(registers)}H", *registers)})
 
 
 @pytest.mark.parametrize("word_order", ["big", "little"])

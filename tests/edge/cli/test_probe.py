@@ -24,7 +24,7 @@ REPORT = b"WMB1,1,5,1,10,5,1000,1,0,65535,0,0,0,0,225"
 def adapters(monkeypatch):
     """The machine's own ports are never seen, and the waits are short."""
     plugged = []
-    monkeypatch.setattr("drivers.probe.search.comports", lambda: plugged)
+    monkeypatch.setattr("edge.cli.commands.probe.comports", lambda: plugged)
     monkeypatch.setattr("drivers.probe.search._LISTEN_S", 0.4)
     monkeypatch.setattr("drivers.probe.modbus._LIKELY_UNITS", range(1, 3))
     return plugged
