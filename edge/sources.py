@@ -11,7 +11,7 @@ import numpy as np
 from drivers.errors import InputError
 from drivers.options import Options, suggest
 from edge.assessment.assess import Findings
-from edge.assessment.published import assess_frequencies, assess_mean_and_sd, assess_weibull
+from edge.assessment.published import MeanAndSd, assess_frequencies, assess_published
 from edge.doubts import Remark
 from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
@@ -124,7 +124,7 @@ def from_statistics(request: Request) -> Findings:
         if has_method:
             raise InputError("--k and --c are already a fit; leave out --method.")
         wind = Weibull(given["k"], given["c_ms"] * unit_ms)
-        assessment = assess_weibull(wind, request.height_m, study, remarks)
+        assessment = assess_published(wind, request.height_m, study, remarks)
     else:
         if has_method and study.method not in FROM_MEAN_AND_SD:
             raise InputError(
@@ -134,7 +134,7 @@ def from_statistics(request: Request) -> Findings:
         mean_ms, sd_ms = given["mean_ms"] * unit_ms, given["sd_ms"] * unit_ms
         if sd_ms > 3 * mean_ms:
             raise InputError("no wind has --sd over three times --mean; give both in one unit.")
-        assessment = assess_mean_and_sd(mean_ms, sd_ms, request.height_m, study, remarks)
+        assessment = assess_published(MeanAndSd(mean_ms, sd_ms), request.height_m, study, remarks)
     return _checked(Findings(assessment, study), request)
 
 

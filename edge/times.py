@@ -1,21 +1,21 @@
 """Times as users and payloads write them."""
 
 import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 
 from drivers.errors import InputError
+from edge.wind.calendar import moment
 
 EARLIEST, LATEST = -(2**62), 2**62
 """The ends of a period that is left open."""
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _UNITS_S = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 
 def iso(unix_s: float, *, milliseconds: bool = False) -> str:
     """ISO 8601 in UTC, ending in Z."""
-    moment = _EPOCH + timedelta(seconds=unix_s)
-    return moment.isoformat(timespec="milliseconds" if milliseconds else "seconds")[:-6] + "Z"
+    text = moment(unix_s).isoformat(timespec="milliseconds" if milliseconds else "seconds")
+    return text.replace("+00:00", "Z")
 
 
 def parse_period(start: str | None, end: str | None, zone: tzinfo) -> tuple[int, int]:
@@ -30,8 +30,8 @@ def parse_period(start: str | None, end: str | None, zone: tzinfo) -> tuple[int,
 def parse_time(text: str, zone: tzinfo, what: str) -> int:
     """Unix seconds of an ISO date or time, which is in `zone` unless it gives an offset."""
     try:
-        moment = datetime.fromisoformat(text.strip())
-        return int(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
+        given = datetime.fromisoformat(text.strip())
+        return int(given.replace(tzinfo=given.tzinfo or zone).timestamp())
     except (ValueError, OverflowError) as error:
         raise InputError(
             f'{what}: "{text}" is not a time; write 2026-03-01 or 2026-03-01T14:30Z.'

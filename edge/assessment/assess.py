@@ -5,40 +5,36 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
-import numpy as np
-
 from edge.assessment import result, tables
-from edge.assessment.distribution import Distribution, power_densities
+from edge.assessment.distribution import Distribution
 from edge.assessment.energy import Yields
 from edge.assessment.extremes import extreme_wind, yearly_gusts
-from edge.assessment.long_term import long_term_figures, long_term_resource
-from edge.assessment.resource import Resource
-from edge.assessment.result import Assessment, brief
-from edge.assessment.sensor_doubts import campaign_density, check_sensors
+from edge.assessment.resource import Resource, long_term_figures
+from edge.assessment.result import Assessment
+from edge.assessment.sensor_doubts import campaign_density, check_sensors, choice_remarks
 from edge.assessment.site import Site, describe_site
 from edge.assessment.uncertainty import campaign_uncertainty
-from edge.assessment.verdict import MIN_YIELD_DAYS, duration, has_too_few_records, year_wm2
+from edge.assessment.verdict import MIN_YIELD_DAYS, has_too_few_records, year_wm2
 from edge.doubts import Remark
+from edge.printable import duration
 from edge.study.study import Study
 from edge.wind.averaging import COARSE_STEP_S, hidden_variation
-from edge.wind.calendar import DAY_S, MONTH_NAMES, iso
+from edge.wind.calendar import DAY_S, MONTH_NAMES
 from edge.wind.campaign import RECENT_S, Campaign
-from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate, fit_months
+from edge.wind.climate import COVERED_DAYS, Calendar, FittedClimate
 from edge.wind.extremes import YearOfGusts
+from edge.wind.fits import fit
 from edge.wind.records import Series
-from edge.wind.shear import known_height, measure_shear, wind_class
+from edge.wind.shear import measure_shear, wind_class
 from edge.wind.summary import Summary
-from edge.wind.sums import RECORDS, SECONDS, counted
+from edge.wind.sums import counted
 
 if TYPE_CHECKING:
     from edge.wind.long_term import Correction
     from edge.wind.off_grid import Balance
 
-__all__ = ["Findings", "assemble", "assess", "brief", "no_tables", "unknown_wind"]
-
 _RECENT = {"24h": DAY_S, "30d": RECENT_S}
 _MAX_MEAN_MS = 16
-_MAX_CALM = 0.3
 
 
 class Findings(NamedTuple):
@@ -70,20 +66,15 @@ def assess(
     `remarks` are those made while reading its records and its reference.
     """
     sensor = campaign.choose_sensor(study.sensor) or ""
-    span, period = campaign.spans.get(sensor), _period(campaign, sensor)
+    span, period = campaign.spans.get(sensor), tables.period(campaign, sensor)
     density, air_remarks = campaign_density(campaign, sensor, study)
     shear = measure_shear(campaign, sensor, study.anemometer_uncertainty)
     site = describe_site(study, span.height_m if span else None, density, shear)
     if span is None or (sensor, "speeds") not in campaign.tally:
         text = "There are no usable records, so there is no fit and no yield."
-        unapplied = long_term_figures(correction, None, site.density_kgm3)
+        long_term = long_term_figures(correction, None, site.density_kgm3)
         return assemble(
-            {
-                **unknown_wind(site),
-                "sensor": sensor or None,
-                "period": period,
-                "long_term": unapplied,
-            },
+            {**unknown_wind(), "sensor": sensor or None, "period": period, "long_term": long_term},
             {**no_tables(), "sensors": tables.sensors(campaign)},
             Yields(study, site, None),
             [*remarks, Remark(text, major=True)],
@@ -92,7 +83,7 @@ def assess(
     whole = Distribution(Summary(campaign.tally[sensor, "speeds"]), study.method or "mlm", site)
     method, weibull = whole.chosen
     calendar = Calendar.of(campaign.tally[sensor, "months"])
-    fits = fit_months(calendar, method)
+    fits = {month: fit(summary, method) for month, summary in calendar.months.items()}
     year = Distribution(calendar.year(), method, site)
     recent = counted(campaign.recent.get(sensor) or Series.of(sensor, span.height_m, [], []))
     period["provisional"], period["missing_months"] = bool(calendar.missing()), calendar.missing()
@@ -108,8 +99,8 @@ def assess(
         resource = resource.with_records(study, year, variation)
         if resource.steadier:
             annual = year.outline(best_wm2=resource.climate.power_density_wm2(density))
-        if correction:
-            resource = long_term_resource(study, resource, whole, correction, variation)
+        if correction and correction.applied:
+            resource = resource.for_long_term(study, whole, correction, variation)
     long_term = long_term_figures(correction, resource, density)
     # A site has one class: that of the long term, or else of its year.
     if long_term and (long_term_wm2 := long_term["power_density_wm2"]):
@@ -146,7 +137,7 @@ def assess(
         *site.remarks,
         *air_remarks,
         *sensor_remarks,
-        *_sensor_remarks(campaign, sensor, wind, yields),
+        *choice_remarks(campaign, sensor, whole.summary.all.calm_fraction, yields),
         *_period_remarks(period, is_corrected=bool(resource and resource.uncorrected)),
         *_averaging_remarks(period, resource),
         *whole.remarks(),
@@ -224,16 +215,15 @@ def with_remarks(assessment: Assessment, remarks: Iterable[Remark]) -> Assessmen
     return extended
 
 
-def unknown_wind(site: Site) -> result.Wind:
-    period = dict.fromkeys(result.Period.__annotations__)
+def unknown_wind() -> result.Wind:
     return {
         "sensor": None,
-        "period": cast(result.Period, period),
-        **_unknown_outline(site),
+        "period": result.blank(result.Period),
+        **_unknown_outline(),
         "gumbel": None,
-        "annual": _unknown_outline(site),
+        "annual": _unknown_outline(),
         "long_term": None,
-        "recent": {name: _unknown_outline(site) for name in _RECENT},
+        "recent": {name: _unknown_outline() for name in _RECENT},
         "monthly_power_law": None,
     }
 
@@ -242,18 +232,15 @@ def no_tables() -> result.WindTables:
     return cast(result.WindTables, {name: [] for name in result.WindTables.__annotations__})
 
 
-def _unknown_outline(site: Site) -> result.Outline:
-    return {
-        "speed": tables.speed_figures(None),
-        "weibull": None,
-        "power_density": power_densities(site, None, None, None),
-    }
+def _unknown_outline() -> result.Outline:
+    speed, power_density = result.blank(result.Speed), result.blank(result.PowerDensity)
+    return {"speed": speed, "weibull": None, "power_density": power_density}
 
 
 def _since(records: Series, start: int, method: str, site: Site) -> result.Outline:
     rows = records.start >= start
     if not rows.any():
-        return _unknown_outline(site)
+        return _unknown_outline()
     summary = Summary.of(records.mean_ms[rows], (records.end - records.start)[rows])
     return Distribution(summary, method, site).outline()
 
@@ -267,61 +254,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, list):
         return [plain(item) for item in value]
     return value
-
-
-def _period(campaign: Campaign, sensor: str) -> result.Period:
-    span, seconds = campaign.spans.get(sensor), campaign.seconds(sensor)
-    steps, dates = campaign.tally.get((sensor, "steps")), campaign.tally.get((sensor, "dates"))
-    coverage = None
-    if span:
-        is_typical = dates and tables.is_typical_year(dates, span)
-        coverage = min(
-            seconds / (365 * DAY_S if is_typical else max(span.end - span.start, 1)), 1.0
-        )
-    return {
-        "start": iso(span.start) if span else None,
-        "end": iso(span.end) if span else None,
-        "step_s": int(steps.keys[np.argmax(steps.sums[:, SECONDS])]) if steps else None,
-        "records": int(steps.sums[:, RECORDS].sum()) if steps else 0,
-        "days": seconds / DAY_S,
-        "coverage": coverage,
-        "provisional": True,
-        "missing_months": list(range(1, 13)),
-    }
-
-
-def _sensor_remarks(
-    campaign: Campaign, sensor: str, wind: result.Wind, yields: Yields
-) -> Iterator[Remark]:
-    """Gather what a campaign's sums show about its sensors. Add any new check of them here."""
-    wanted, calm = yields.study.sensor, wind["speed"]["calm_fraction"] or 0
-    if wanted and sensor != wanted:
-        yield Remark(f'"{wanted}" has no records, so "{sensor}" is assessed.', "sensor")
-    if campaign.seconds(sensor) >= 7 * DAY_S and calm > _MAX_CALM:
-        yield Remark(
-            f"{100 * calm:.0f} % of the time is calm, which lowers every figure. If the anemometer "
-            "was seized or iced, leave those days out with `windmast flag`.",
-            "sensor",
-        )
-    yield from _nearer_sensor(campaign, sensor, yields)
-
-
-def _nearer_sensor(campaign: Campaign, sensor: str, yields: Yields) -> Iterator[Remark]:
-    """Point to an anemometer that is nearer to the first hub than the one in use."""
-    heights = {
-        name: height_m
-        for name, span in campaign.spans.items()
-        if (height_m := known_height(span.height_m))
-        and 2 * campaign.seconds(name) >= campaign.seconds(sensor)
-    }
-    if sensor not in heights or not yields.study.candidates:
-        return
-    hub_m = yields.hub_m(yields.study.candidates[0])
-    distance = {name: abs(math.log(height_m / hub_m)) for name, height_m in heights.items()}
-    nearest = min(distance, key=lambda name: distance[name])
-    if distance[nearest] < distance[sensor] - 0.1:
-        text = f'"{nearest}" is nearer to the {hub_m:g} m hub; --sensor chooses it.'
-        yield Remark(text, major=True)
 
 
 def _wind_remarks(wind: result.Wind) -> Iterator[Remark]:

@@ -16,21 +16,12 @@ from edge.wind.summary import MIN_RECORDS, Summary
 from edge.wind.weibull import Gumbel, Weibull
 
 
-def power_densities(
-    site: Site,
-    mean_ms: float | None,
-    measured_wm2: float | None,
-    weibull_wm2: float | None,
-    best_wm2: float | None = None,
-) -> result.PowerDensity:
-    """Energy and class follow `best_wm2`, or else the measured power density, or else the fit's."""
-    best = next((wm2 for wm2 in (best_wm2, measured_wm2, weibull_wm2) if wm2 is not None), None)
-    return {
-        "measured_wm2": measured_wm2,
-        "weibull_wm2": weibull_wm2,
-        "mean_speed_wm2": None if mean_ms is None else 0.5 * site.density_kgm3 * mean_ms**3,
-        "energy_kwh_m2_yr": None if best is None else best * YEAR_H / 1000,
-        "wind_class": None if best is None else wind_class(best, site.height_m),
+def power_densities(site: Site, mean_ms: float, best_wm2: float) -> result.PowerDensity:
+    """What follows from the mean speed, and from the best estimate of the power density."""
+    return result.blank(result.PowerDensity) | {
+        "mean_speed_wm2": 0.5 * site.density_kgm3 * mean_ms**3,
+        "energy_kwh_m2_yr": best_wm2 * YEAR_H / 1000,
+        "wind_class": wind_class(best_wm2, site.height_m),
     }
 
 
@@ -85,18 +76,14 @@ class Distribution:
         return non_calm * fitted.power_density_wm2(self.site.density_kgm3)
 
     def outline(self, *, every_fit: bool = False, best_wm2: float | None = None) -> result.Outline:
-        method, weibull = self.chosen
-        wind, weibull_wm2 = self.summary.all, self.fitted_wm2(weibull) if weibull else None
+        (method, weibull), wind = self.chosen, self.summary.all
+        power_density = power_densities(self.site, wind.mean_ms, best_wm2 or self.measured_wm2)
+        power_density["measured_wm2"] = self.measured_wm2
+        power_density["weibull_wm2"] = self.fitted_wm2(weibull) if weibull else None
         figures = weibull_figures(method, weibull) if weibull else None
         if figures and every_fit:
             figures["fits"] = self._ranked_fits()
-        return {
-            "speed": speed_figures(wind),
-            "weibull": figures,
-            "power_density": power_densities(
-                self.site, wind.mean_ms, self.measured_wm2, weibull_wm2, best_wm2
-            ),
-        }
+        return {"speed": speed_figures(wind), "weibull": figures, "power_density": power_density}
 
     def gumbel(self) -> result.GumbelFit | None:
         gumbel = fit_gumbel(self.summary)

@@ -1,22 +1,16 @@
 """Each turbine on each tower: energy, its uncertainty, and its cost."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from edge.assessment import result
 from edge.assessment.resource import Resource
 from edge.assessment.site import Site, shear_assumption
-from edge.assessment.uncertainty import (
-    SpeedUncertainty,
-    one_year_uncertainty,
-    p90,
-    p90_gain,
-    yield_uncertainty,
-)
+from edge.assessment.uncertainty import SpeedUncertainty, YieldUncertainty, one_year_sd
 from edge.doubts import Remark
 from edge.study.study import Candidate, Study
 from edge.wind.calendar import YEAR_H
@@ -54,7 +48,7 @@ class Yields:
     def hub_m(self, candidate: Candidate) -> float:
         return candidate.hub_height_m or self.site.height_m
 
-    def ranked(self) -> list[result.Turbine]:
+    def ranked(self) -> list[result.TurbineYield]:
         """Cheapest energy first; those without a price follow, by capacity factor."""
         rows = [self._row(candidate) for candidate in self.candidates]
         rows.sort(
@@ -70,71 +64,55 @@ class Yields:
                 row["rank"], row["cheapest_hub_height_m"] = rank, cheapest[row["model"]]
         return rows
 
-    def _row(self, candidate: Candidate) -> result.Turbine:
-        turbine, hub_m, resource = candidate.turbine, self.hub_m(candidate), self.resource
-        row: result.Turbine = {
-            "rank": None,
+    def _row(self, candidate: Candidate) -> result.TurbineYield:
+        study, resource = self.study, self.resource
+        turbine, hub_m = candidate.turbine, self.hub_m(candidate)
+        row = result.blank(result.TurbineYield) | {
             "model": turbine.name,
             "hub_height_m": hub_m,
             "rated_kw": turbine.rated_kw,
             "shear": self.site.shear.rule,
-            "curve": self.study.curve_of(candidate),
-            "k": None,
-            "c_ms": None,
-            "mean_ms": None,
-            "above_cut_in": None,
-            "mean_power_kw": None,
-            "capacity_factor": None,
-            "annual_energy_kwh": None,
-            "weibull_energy_kwh": None,
-            "p50_kwh": None,
-            "p90_kwh": None,
-            "p90_one_year_kwh": None,
-            "campaign_p50_kwh": None,
-            "p90_gain_3_months_kwh": None,
-            "p90_gain_full_year_kwh": None,
-            "uncertainty": None,
-            "cost_per_kwh": None,
-            "real_cost_per_kwh": None,
-            "co2_avoided_kg": None,
-            "cheapest_hub_height_m": None,
-            "off_grid": None,
+            "curve": study.curve_of(candidate),
         }
         if resource is None:
             return row
+        campaign = resource.uncorrected or resource
         at_hub = self._at_hub(candidate, resource.climate)
+        fitted = FittedClimate.steady(campaign.fit, campaign.calm_fraction)
         mean_kw = self.mean_kw(candidate, resource.climate)
         tower = self._tower(candidate, mean_kw)
         row["k"], row["c_ms"] = self.site.at(hub_m, resource.fit)
         row["mean_ms"], row["above_cut_in"] = at_hub.mean_ms, at_hub.exceedance(turbine.cut_in_ms)
         row["mean_power_kw"], row["annual_energy_kwh"] = mean_kw, tower["annual_energy_kwh"]
-        campaign = resource.uncorrected or resource
-        fitted = FittedClimate.steady(campaign.fit, campaign.calm_fraction)
         row["weibull_energy_kwh"] = self.mean_kw(candidate, fitted) * YEAR_H
-        if (p50_kwh := tower["p50_kwh"]) is not None:
-            of_yield, sensitivity = self._uncertainty(candidate, resource, mean_kw)
-            parts = of_yield(resource.uncertainty.now)
-            one_year = one_year_uncertainty(self.study, parts["total"], sensitivity)
-            row["capacity_factor"] = mean_kw / turbine.rated_kw
-            row["p50_kwh"], row["p90_kwh"] = p50_kwh, p90(p50_kwh, parts["total"])
-            row["uncertainty"] = {part: round(value, 4) for part, value in parts.items()}
-            row["p90_one_year_kwh"] = p90(p50_kwh, one_year)
-            own_kw = mean_kw if campaign is resource else self.mean_kw(candidate, campaign.climate)
-            row["campaign_p50_kwh"] = self._tower(candidate, own_kw)["p50_kwh"]
-            row["p90_gain_3_months_kwh"], row["p90_gain_full_year_kwh"] = (
-                p90_gain(p50_kwh, parts["total"], of_yield(later)["total"]) if later else None
-                for later in resource.uncertainty[1:]
-            )
-            row["cost_per_kwh"] = tower["cost_per_kwh"]
-            row["real_cost_per_kwh"] = tower["real_cost_per_kwh"]
-            row["co2_avoided_kg"] = p50_kwh * self.study.finance.co2_kg_per_kwh
-        return row
+        if (p50_kwh := tower["p50_kwh"]) is None:
+            return row
+        uncertainty, speed = self._uncertainty(candidate, resource, mean_kw), resource.uncertainty
+        p90_kwh = p50_kwh * uncertainty.p90_share(speed.now)
+        own_kw = mean_kw if campaign is resource else self.mean_kw(candidate, campaign.climate)
+        parts = uncertainty.parts(speed.now)
+
+        def gain_kwh(later: SpeedUncertainty | None) -> float | None:
+            """What a smaller uncertainty adds to P90, if P50 stays."""
+            return later and round(max(p50_kwh * uncertainty.p90_share(later) - p90_kwh, 0), 1)
+
+        return row | {
+            "capacity_factor": mean_kw / turbine.rated_kw,
+            "p50_kwh": p50_kwh,
+            "p90_kwh": p90_kwh,
+            "p90_one_year_kwh": p50_kwh * uncertainty.p90_share(speed.now, one_year_sd(study)),
+            "campaign_p50_kwh": self._tower(candidate, own_kw)["p50_kwh"],
+            "p90_gain_3_months_kwh": gain_kwh(speed.in_3_months),
+            "p90_gain_full_year_kwh": gain_kwh(speed.at_full_year),
+            "uncertainty": {part: round(sd, 4) for part, sd in parts.items()},
+            "cost_per_kwh": tower["cost_per_kwh"],
+            "real_cost_per_kwh": tower["real_cost_per_kwh"],
+            "co2_avoided_kg": p50_kwh * study.finance.co2_kg_per_kwh,
+        }
 
     def _uncertainty(
         self, candidate: Candidate, resource: Resource, mean_kw: float
-    ) -> tuple[Callable[[SpeedUncertainty], dict[str, float]], float]:
-        """Return the yield's uncertainty as a function of the speed's, and its sensitivity."""
-
+    ) -> YieldUncertainty:
         def log_change(climate: Climate, rule: str | None = None) -> float:
             changed_kw = self.mean_kw(candidate, climate, rule)
             return math.log(max(changed_kw, _NEGLIGIBLE_KW) / max(mean_kw, _NEGLIGIBLE_KW))
@@ -148,14 +126,12 @@ class Yields:
         if resource.steadier:
             sensitivity = max(sensitivity, sensitivity_of(resource.steadier))
             averaging = max(abs(log_change(resource.steadier)), _MIN_AVERAGING_SD)
-        of_yield = partial(
-            yield_uncertainty,
+        return YieldUncertainty(
             sensitivity=sensitivity,
             height_sd=shear.speed_sd(self.site.height_m, self.hub_m(candidate)),
             rule_bias=0 if shear.rule == shear.best_rule else log_change(climate, shear.best_rule),
             averaging=averaging,
         )
-        return of_yield, sensitivity
 
     @cached_property
     def towers(self) -> list[result.Towers]:
@@ -290,15 +266,8 @@ class Yields:
         hub_m, gross_kwh = self.hub_m(candidate), mean_kw * YEAR_H
         is_bound = self.study.curve_of(candidate) == "betz"
         p50_kwh = None if is_bound else gross_kwh * (1 - self.study.losses)
-        row: result.Tower = {
-            "hub_height_m": hub_m,
-            "annual_energy_kwh": gross_kwh,
-            "p50_kwh": p50_kwh,
-            "cost_per_kwh": None,
-            "real_cost_per_kwh": None,
-            "investment": None,
-            "costs": None,
-        }
+        row = result.blank(result.Tower)
+        row |= {"hub_height_m": hub_m, "annual_energy_kwh": gross_kwh, "p50_kwh": p50_kwh}
         if price is not None and p50_kwh is not None and p50_kwh >= 1e-6:
             costs = {name: model(finance, price, hub_m) for name, model in COST_MODELS.items()}
             row["cost_per_kwh"] = costs[finance.model].yearly / p50_kwh

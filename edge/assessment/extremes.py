@@ -29,27 +29,19 @@ def extreme_wind(
     """The class is for the highest of the user's hubs, or else for the anemometer's height."""
     site, resource = yields.site, yields.resource
     height_m = max(map(yields.hub_m, yields.study.candidates), default=site.height_m)
-    extremes: result.Extremes = {
+    extremes = result.blank(result.Extremes) | {
         "highest_gust_ms": max((year.highest_ms for year in gusts), default=None),
-        "gust_50yr_ms": None,
-        "gust_50yr_low_ms": None,
-        "gust_50yr_high_ms": None,
-        "basis": None,
-        "years": None,
         "iec_height_m": height_m,
-        "iec_class": None,
-        "iec_class_high": None,
     }
     if resource is None or not estimate:
         return extremes
     gust = gust_50yr(gusts, resource.climate.mean_ms)
     mean_ms = resource.climate.transformed(lambda wind: site.at(height_m, wind)).mean_ms
-    return {
-        **extremes,
+    return extremes | {
         "gust_50yr_ms": gust.estimate_ms,
         "gust_50yr_low_ms": gust.low_ms,
         "gust_50yr_high_ms": gust.high_ms,
-        "basis": gust.basis.value,
+        "basis": gust.basis,
         "years": gust.years,
         "iec_class": iec_class(gust_at_height(gust.estimate_ms, site.height_m, height_m), mean_ms),
         "iec_class_high": iec_class(gust_at_height(gust.high_ms, site.height_m, height_m), mean_ms),

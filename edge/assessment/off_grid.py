@@ -10,13 +10,14 @@ import numpy as np
 from edge.assessment import result
 from edge.assessment.assess import Findings, plain, with_remarks
 from edge.assessment.tables import is_typical_year
-from edge.assessment.verdict import corrected, duration
+from edge.assessment.verdict import corrected
 from edge.doubts import Remark
+from edge.printable import duration
 from edge.wind import off_grid
 from edge.wind.calendar import DAY_S, MONTH_NAMES, local_seconds, month_number, month_start
 from edge.wind.long_term import Reference
-from edge.wind.off_grid import LONGEST_STEP_S, Balance, Gain, Irradiance, Steps, Year
-from edge.wind.records import Floats, Series
+from edge.wind.off_grid import LONGEST_STEP_S, Balance, Gain, Steps, Year
+from edge.wind.records import Floats, Irradiance, Series
 from edge.wind.sums import counted
 from edge.wind.system import PROFILES, System
 from edge.wind.turbine import power_kw
@@ -114,7 +115,7 @@ def _in_order(findings: Findings, series: Series, ghi_wm2: Floats | None) -> tup
     return Steps.of(start[rows], end[rows], zone, ghi_wm2), series.mean_ms[rows]
 
 
-def _balance(findings: Findings, basis: _Basis, row: result.Turbine) -> Balance:
+def _balance(findings: Findings, basis: _Basis, row: result.TurbineYield) -> Balance:
     """Move the speeds to the shape and the mean that the assessment found at this hub.
 
     Its height rule and its correction for the mast's shadow thus hold here too.
@@ -131,7 +132,7 @@ def _balance(findings: Findings, basis: _Basis, row: result.Turbine) -> Balance:
     return Balance(basis.system, basis.steps, gross_kw * (1 - study.losses))
 
 
-def _with_figures(row: result.Turbine, balance: Balance, without: Year) -> result.Turbine:
+def _with_figures(row: result.TurbineYield, balance: Balance, without: Year) -> result.TurbineYield:
     row, year = row.copy(), balance.year
     if pump := balance.system.pump:
         row["water_m3_per_day"] = balance.water_m3_per_day(pump).tolist()
@@ -179,7 +180,7 @@ def _diesel_cost(system: System, without: Year) -> float | None:
     return system.fuel_price * without.fuel_l / without.generator_kwh
 
 
-def _merit(row: result.Turbine) -> tuple[float, ...]:
+def _merit(row: result.TurbineYield) -> tuple[float, ...]:
     """The cheapest useful kWh first, then the most useful kWh per rated kW. A pump alone ties."""
     if (figures := row["off_grid"]) is None:
         return ()
@@ -206,7 +207,7 @@ def _system_figures(basis: _Basis, without: Balance) -> result.OffGridSystem:
 
 
 def _remarks(
-    findings: Findings, wanted: System, basis: _Basis, best: Balance, row: result.Turbine
+    findings: Findings, wanted: System, basis: _Basis, best: Balance, row: result.TurbineYield
 ) -> Iterator[Remark]:
     if wanted.solar_kwp != basis.system.solar_kwp:
         yield Remark(_NO_IRRADIANCE, "column")

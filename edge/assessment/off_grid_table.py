@@ -1,11 +1,21 @@
 """The off-grid figures as people read them, in the terminal and on a page alike."""
 
+from typing import NamedTuple
+
 from edge.assessment.result import Brief, OffGrid, OffGridSystem, Supply
-from edge.assessment.verdict import duration, figure, kwh, share
+from edge.printable import duration, kwh, rounded, share
 from edge.wind.calendar import MONTH_NAMES
 
-Cells = dict[str, str | None]
+TextRow = dict[str, str | None]
 """One row of a table: its text by heading, with None for unknown."""
+
+
+class YearText(NamedTuple):
+    """How the load is supplied with a turbine, and what that turbine adds."""
+
+    name: str
+    supply: TextRow
+    gain: TextRow
 
 
 def describe_system(system: OffGridSystem) -> str:
@@ -25,22 +35,21 @@ def describe_system(system: OffGridSystem) -> str:
     return f"For {parts}, from {duration(system['days'])} of {series}, in {months}."
 
 
-def off_grid_rows(assessment: Brief) -> list[tuple[str, Cells]]:
+def off_grid_years(assessment: Brief) -> list[YearText]:
     """A year with each turbine, and then with none."""
     system = assessment["assumptions"].get("off_grid")
     if system is None or system["without_turbine"] is None:
         return []
-    rows = [
-        (f"{row['model']}, {row['hub_height_m']:.4g} m", _supply(one, system) | _gain(one, system))
-        for row in assessment["turbines"]
-        if (one := row["off_grid"])
-    ]
-    without = dict.fromkeys(rows[0][1]) | _supply(system["without_turbine"], system)
-    return [*rows, ("No turbine", without)]
+    years = []
+    for row in assessment["turbines"]:
+        if year := row["off_grid"]:
+            name = f"{row['model']}, {row['hub_height_m']:.4g} m"
+            years.append(YearText(name, _supply(year, system), _gain(year, system)))
+    return [*years, YearText("No turbine", _supply(system["without_turbine"], system), {})]
 
 
-def _supply(year: Supply, system: OffGridSystem) -> Cells:
-    cells: Cells = {"Served": share(year["served_share"])}
+def _supply(year: Supply, system: OffGridSystem) -> TextRow:
+    cells: TextRow = {"Served": share(year["served_share"])}
     if system["generator_kw"]:
         cells["Without diesel"] = share(year["renewable_share"])
         cells["Diesel hours"] = kwh(year["generator_h"])
@@ -49,11 +58,11 @@ def _supply(year: Supply, system: OffGridSystem) -> Cells:
     return cells | {"Spilled kWh": kwh(year["spilled_kwh"])}
 
 
-def _gain(year: OffGrid, system: OffGridSystem) -> Cells:
-    cells: Cells = {"Wind used kWh": kwh(year["wind_used_kwh"])}
+def _gain(year: OffGrid, system: OffGridSystem) -> TextRow:
+    cells: TextRow = {"Wind used kWh": kwh(year["wind_used_kwh"])}
     if system["generator_kw"]:
         cells["Litres saved"] = kwh(year["fuel_saved_l"])
         cells["CO2 saved kg"] = kwh(year["co2_saved_kg"])
     cost = year["cost_per_useful_kwh"]
     cells["Lull hours"] = f"{year['longest_lull_h']:.0f}"
-    return cells | {"Cost/useful kWh": None if cost is None else figure(cost)}
+    return cells | {"Cost/useful kWh": None if cost is None else rounded(cost)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,8 @@ from edge.assessment.resource import Resource
 from edge.assessment.result import Assessment
 from edge.assessment.site import describe_site
 from edge.assessment.uncertainty import statistics_uncertainty
-from edge.assessment.verdict import kwh
 from edge.doubts import Remark
+from edge.printable import kwh
 from edge.study.study import Study
 from edge.wind.climate import FittedClimate, MeasuredClimate
 from edge.wind.fits import FROM_MEAN_AND_SD
@@ -36,56 +37,42 @@ _NO_RECORDS = Remark(
 )
 
 
-def assess_mean_and_sd(
-    mean_ms: float,
-    sd_ms: float,
-    height_m: float | None,
-    study: Study,
-    remarks: Iterable[Remark] = (),
+class MeanAndSd(NamedTuple):
+    mean_ms: float
+    sd_ms: float
+
+
+def assess_published(
+    given: Weibull | MeanAndSd, height_m: float | None, study: Study, remarks: Iterable[Remark] = ()
 ) -> Assessment:
-    """Fit by the study's method if that needs only a mean and sd, and otherwise by `stdm`."""
-    fits = {name: method(mean_ms, sd_ms) for name, method in FROM_MEAN_AND_SD.items()}
-    method = study.method if study.method and study.method in fits else "stdm"
-    return _assess_fits((mean_ms, sd_ms), fits, method, height_m, study, remarks)
-
-
-def assess_weibull(
-    wind: Weibull, height_m: float | None, study: Study, remarks: Iterable[Remark] = ()
-) -> Assessment:
-    speed = wind.mean_ms, wind.sd_ms
-    return _assess_fits(speed, {"given": wind}, "given", height_m, study, remarks)
-
-
-def _assess_fits(
-    speed: tuple[float, float],
-    fits: dict[str, Weibull],
-    method: str,
-    height_m: float | None,
-    study: Study,
-    remarks: Iterable[Remark],
-) -> Assessment:
-    site, weibull, (mean_ms, sd_ms) = describe_site(study, height_m), fits[method], speed
+    """A mean and sd are fitted by the study's method if they suffice for it, or else by `stdm`."""
+    if isinstance(given, Weibull):
+        fits, method = {"given": given}, "given"
+    else:
+        fits = {name: fit(*given) for name, fit in FROM_MEAN_AND_SD.items()}
+        method = study.method if study.method and study.method in fits else "stdm"
+    site, weibull = describe_site(study, height_m), fits[method]
     density, figures = site.density_kgm3, weibull_figures(method, weibull)
+    fitted_wm2 = weibull.power_density_wm2(density)
     outline: result.Outline = {
-        "speed": {"mean_ms": mean_ms, "sd_ms": sd_ms, "calm_fraction": None},
+        "speed": {"mean_ms": given.mean_ms, "sd_ms": given.sd_ms, "calm_fraction": None},
         "weibull": figures,
-        "power_density": power_densities(site, mean_ms, None, weibull.power_density_wm2(density)),
+        "power_density": power_densities(site, given.mean_ms, fitted_wm2),
     }
-    rows = {name: _unranked(one, density) for name, one in fits.items()}
+    outline["power_density"]["weibull_wm2"] = fitted_wm2
+    rows = {
+        name: result.blank(result.RankedFit)
+        | {"k": one.k, "c_ms": one.c_ms, "power_density_wm2": one.power_density_wm2(density)}
+        for name, one in fits.items()
+    }
     resource = Resource(weibull, 0, FittedClimate.steady(weibull), statistics_uncertainty(study))
     yields = Yields(study, site, resource)
-    remarks = [
-        *remarks,
-        *site.remarks,
-        *_steadiness_doubts(weibull, yields),
-        _ONE_YEAR,
-        _NO_RECORDS,
-    ]
+    remarks = [*remarks, *site.remarks, *_steadiness_doubts(weibull, yields)]
     return assemble(
-        {**unknown_wind(site), **outline, "weibull": {**figures, "fits": rows}, "annual": outline},
+        {**unknown_wind(), **outline, "weibull": {**figures, "fits": rows}, "annual": outline},
         no_tables(),
         yields,
-        [*remarks, *stdm_remarks(fits.get("stdm"))],
+        [*remarks, _ONE_YEAR, _NO_RECORDS, *stdm_remarks(fits.get("stdm"))],
     )
 
 
@@ -112,21 +99,6 @@ def _steadiness_doubts(weibull: Weibull, yields: Yields) -> Iterator[Remark]:
     yield Remark(text, "averaging")
 
 
-def _unranked(weibull: Weibull, density: float) -> result.RankedFit:
-    return {
-        "k": weibull.k,
-        "c_ms": weibull.c_ms,
-        "power_density_wm2": weibull.power_density_wm2(density),
-        "power_density_error": None,
-        "rmse": None,
-        "r2": None,
-        "chi2": None,
-        "r": None,
-        "rank": None,
-        "power_density_rank": None,
-    }
-
-
 def assess_frequencies(
     table: tuple[ArrayLike, ArrayLike, ArrayLike],
     height_m: float | None,
@@ -149,13 +121,9 @@ def assess_frequencies(
         climate = FittedClimate.steady(weibull, calm)
         resource = Resource(weibull, calm, climate, statistics_uncertainty(study))
         resource = resource.with_histogram(study, MeasuredClimate.of(summary, weibull))
+    outline, annual = whole.outline(every_fit=True), whole.outline()
     return assemble(
-        {
-            **unknown_wind(site),
-            **whole.outline(every_fit=True),
-            "gumbel": whole.gumbel(),
-            "annual": whole.outline(),
-        },
+        {**unknown_wind(), **outline, "gumbel": whole.gumbel(), "annual": annual},
         {**no_tables(), "histogram": whole.histogram(), "sectors": sectors},
         Yields(study, site, resource),
         [*remarks, *site.remarks, _ONE_YEAR, *whole.remarks()],

@@ -1,12 +1,17 @@
-"""The speeds that give the energy: as measured, with their spread restored, or as fitted."""
+"""The speeds that give the energy: measured, restored or fitted, and corrected to the long term."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+from edge.assessment import result
 from edge.assessment.distribution import Distribution
-from edge.assessment.uncertainty import Uncertainties
+from edge.assessment.uncertainty import Uncertainties, corrected_uncertainty
 from edge.study.study import Study
 from edge.wind.climate import Climate, FittedClimate, MeasuredClimate
 from edge.wind.weibull import Weibull
+
+if TYPE_CHECKING:  # A logger with no reference does not load the mathematics.
+    from edge.wind.long_term import Correction
 
 _MIN_MEASURED_RECORDS = 500
 """With fewer non-calm records the energy comes from the fit, which smooths their histogram."""
@@ -64,3 +69,32 @@ class Resource:
         if not hidden_variation and year.summary.non_calm.records >= _MIN_MEASURED_RECORDS:
             return self.with_histogram(study, measured)
         return self
+
+    def for_long_term(
+        self, study: Study, whole: Distribution, correction: "Correction", hidden_variation: float
+    ) -> "Resource":
+        """Move all the campaign's speeds, `whole`, to the long term."""
+        speeds = replace(whole, summary=whole.summary.mapped(correction.rescale))
+        fit, calm = speeds.chosen[1] or self.fit, self.calm_fraction
+        uncertainty = corrected_uncertainty(study, correction)
+        fitted = Resource(fit, calm, FittedClimate.steady(fit, calm), uncertainty, uncorrected=self)
+        return fitted.with_records(study, speeds, hidden_variation)
+
+
+def long_term_figures(
+    correction: "Correction | None", resource: Resource | None, density_kgm3: float
+) -> result.LongTerm | None:
+    if correction is None:
+        return None
+    wind = resource if resource and resource.uncorrected else None
+    return {
+        "applied": wind is not None,
+        "concurrent_days": correction.concurrent_days,
+        "years": correction.years,
+        "correlation": correction.correlation,
+        "mean_ms": correction.mean_ms if wind else None,
+        "sd_ms": correction.sd_ms if wind else None,
+        "k": wind.fit.k if wind else None,
+        "c_ms": wind.fit.c_ms if wind else None,
+        "power_density_wm2": wind.climate.power_density_wm2(density_kgm3) if wind else None,
+    }

@@ -3,9 +3,12 @@
 docs/assessment.md describes each key. Units are in the keys, and None is unknown.
 """
 
-from typing import Any, NotRequired, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, TypeVar, cast
 
 from edge.doubts import Doubt
+from edge.wind.fits import Goodness
+
+T = TypeVar("T")
 
 
 class Period(TypedDict):
@@ -27,13 +30,9 @@ class Speed(TypedDict):
     calm_fraction: float | None
 
 
-class FitQuality(TypedDict):
+class FitQuality(Goodness):
     power_density_wm2: float
     power_density_error: float | None
-    rmse: float | None
-    r2: float | None
-    chi2: float | None
-    r: float | None
 
 
 class RankedFit(FitQuality):
@@ -166,7 +165,7 @@ class OffGridSystem(TypedDict):
     """With a pump and panels: by month, without the turbine."""
 
 
-class Turbine(TypedDict):
+class TurbineYield(TypedDict):
     """One turbine on one tower. The figures are None until there is a fit."""
 
     rank: int | None
@@ -258,7 +257,7 @@ class Brief(Wind):
     site: str | None
     height_m: float | None
     air_density_kgm3: float
-    turbines: list[Turbine]
+    turbines: list[TurbineYield]
     extremes: Extremes
     atlas: AtlasComparison | None
     assumptions: Assumptions
@@ -299,7 +298,7 @@ class Season(WindRow):
     months: list[int]
 
 
-class Year(WindRow):
+class CalendarYear(WindRow):
     year: int
     days: float
 
@@ -324,7 +323,7 @@ class Sector(Speed):
     power_density_wm2: float | None
 
 
-class Sensor(Speed):
+class SensorWind(Speed):
     sensor: str
     height_m: float | None
     records: int
@@ -348,11 +347,11 @@ class Coverage(TypedDict):
 class WindTables(TypedDict):
     histogram: list[Bin]
     months: list[Month]
-    years: list[Year]
+    years: list[CalendarYear]
     seasons: list[Season]
     hours: list[Hour]
     sectors: list[Sector]
-    sensors: list[Sensor]
+    sensors: list[SensorWind]
     turbulence: list[Turbulence]
     coverage: list[Coverage]
 
@@ -424,6 +423,12 @@ class Live(TypedDict):
     power_density_wm2: float | None
     turbines: list[LiveTurbine]
     flags: list[str]
+
+
+def blank(kind: type[T]) -> T:
+    """Return one of these dictionaries with every figure unknown."""
+    required = vars(kind)["__required_keys__"]
+    return cast(T, {key: None for key in kind.__annotations__ if key in required})
 
 
 def brief(assessment: Assessment) -> Brief:

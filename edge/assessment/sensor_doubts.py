@@ -1,22 +1,27 @@
 """What a campaign's sums show about its sensors, however the records reached them."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from edge.assessment.energy import Yields
 from edge.doubts import Remark, Subject
 from edge.quality.frozen_vane import frozen_rows
 from edge.quality.limits import Checks
 from edge.quality.pairs import Shadow, find_drifts, find_shadow
 from edge.quality.records import UNKNOWN_ELEVATION_WARNING, reduced_pressure_warning
 from edge.study.study import Study
+from edge.times import iso
 from edge.wind.air import is_reduced, may_be_reduced, measured_densities
-from edge.wind.calendar import DAY_S, iso
+from edge.wind.calendar import DAY_S
 from edge.wind.campaign import Campaign
 from edge.wind.records import Floats, Integers, Series
+from edge.wind.shear import known_height
 from edge.wind.sums import PRESSURE_STEP_PA, SECONDS, STEADY_MS
 
 _DOUBTFUL_SHARE = 0.03
+_MAX_CALM = 0.3
 _MAX_DRIFTS = 3
 _MIN_AIR_SHARE = 0.1
 
@@ -31,6 +36,34 @@ def check_sensors(campaign: Campaign, sensor: str, study: Study) -> tuple[float,
     if study.sensor or study.method or not (shadow := find_shadow(campaign, sensor)):
         return 1.0, remarks
     return shadow.gain, [*remarks, _shadow_remark(sensor, shadow)]
+
+
+def choice_remarks(
+    campaign: Campaign, sensor: str, calm: float, yields: Yields
+) -> Iterator[Remark]:
+    """Question the choice of this sensor, of whose time the share `calm` is calm."""
+    if (wanted := yields.study.sensor) and sensor != wanted:
+        yield Remark(f'"{wanted}" has no records, so "{sensor}" is assessed.', "sensor")
+    if campaign.seconds(sensor) >= 7 * DAY_S and calm > _MAX_CALM:
+        yield Remark(
+            f"{100 * calm:.0f} % of the time is calm, which lowers every figure. If the anemometer "
+            "was seized or iced, leave those days out with `windmast flag`.",
+            "sensor",
+        )
+    heights = {
+        name: height_m
+        for name, span in campaign.spans.items()
+        if (height_m := known_height(span.height_m))
+        and 2 * campaign.seconds(name) >= campaign.seconds(sensor)
+    }
+    if sensor not in heights or not yields.study.candidates:
+        return
+    hub_m = yields.hub_m(yields.study.candidates[0])
+    distance = {name: abs(math.log(height_m / hub_m)) for name, height_m in heights.items()}
+    nearest = min(distance, key=lambda name: distance[name])
+    if distance[nearest] < distance[sensor] - 0.1:
+        text = f'"{nearest}" is nearer to the {hub_m:g} m hub; --sensor chooses it.'
+        yield Remark(text, major=True)
 
 
 def campaign_density(

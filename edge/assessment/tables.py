@@ -1,4 +1,4 @@
-"""The long tables of an assessment: the wind by month, year, season, hour, sector and height."""
+"""The tables of an assessment: its period, and the wind by month, hour, sector and height."""
 
 import math
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from edge.assessment import result
 from edge.assessment.site import Site
 from edge.assessment.uncertainty import Z_90
 from edge.study.study import Atlas, Seasons
+from edge.times import iso
 from edge.wind.calendar import (
     DAY_S,
     MONTH_DAYS,
@@ -23,7 +24,7 @@ from edge.wind.climate import Calendar
 from edge.wind.fits import fit, fit_without_histogram, straight_line
 from edge.wind.shear import wind_class
 from edge.wind.summary import Moments, Summary
-from edge.wind.sums import BANDS_MS, SECONDS, SECTORS, Cells
+from edge.wind.sums import BANDS_MS, RECORDS, SECONDS, SECTORS, Cells
 from edge.wind.weibull import Weibull
 
 _QUARTERS: Seasons = (
@@ -38,7 +39,7 @@ _MAX_MONTHS = 1200
 
 def speed_figures(wind: Moments | None) -> result.Speed:
     if wind is None or not wind.records:
-        return {"mean_ms": None, "sd_ms": None, "calm_fraction": None}
+        return result.blank(result.Speed)
     return {"mean_ms": wind.mean_ms, "sd_ms": wind.sd_ms, "calm_fraction": wind.calm_fraction}
 
 
@@ -51,6 +52,25 @@ def _row(wind: Moments, weibull: Weibull | None, density: float) -> result.WindR
         "k": weibull.k if weibull else None,
         "c_ms": weibull.c_ms if weibull else None,
         "power_density_wm2": 0.5 * density * wind.mean_cube,
+    }
+
+
+def period(campaign: Campaign, sensor: str) -> result.Period:
+    span, seconds = campaign.spans.get(sensor), campaign.seconds(sensor)
+    steps, dates = campaign.tally.get((sensor, "steps")), campaign.tally.get((sensor, "dates"))
+    coverage = None
+    if span:
+        span_s = 365 * DAY_S if dates and is_typical_year(dates, span) else span.end - span.start
+        coverage = min(seconds / max(span_s, 1), 1.0)
+    return {
+        "start": iso(span.start) if span else None,
+        "end": iso(span.end) if span else None,
+        "step_s": int(steps.keys[np.argmax(steps.sums[:, SECONDS])]) if steps else None,
+        "records": int(steps.sums[:, RECORDS].sum()) if steps else 0,
+        "days": seconds / DAY_S,
+        "coverage": coverage,
+        "provisional": True,
+        "missing_months": list(range(1, 13)),
     }
 
 
@@ -89,8 +109,8 @@ def seasons(calendar: Calendar, named: Seasons, method: str, density: float) -> 
     return rows
 
 
-def years(dates: Cells, density: float) -> list[result.Year]:
-    rows: list[result.Year] = []
+def years(dates: Cells, density: float) -> list[result.CalendarYear]:
+    rows: list[result.CalendarYear] = []
     for year in sorted(set((dates.keys // 12).tolist())):
         wind = Moments.of(dates.sums[dates.keys // 12 == year])
         row = _row(wind, fit_without_histogram(wind), density)
@@ -132,10 +152,12 @@ def hours(cells: Cells | None, density: float) -> list[result.Hour]:
     ]
 
 
+def _by_key(cells: Cells | None) -> dict[int, list[float]]:
+    return dict(zip(cells.keys.tolist(), cells.sums.tolist(), strict=True)) if cells else {}
+
+
 def _moments_by_key(cells: Cells | None) -> dict[int, Moments]:
-    if cells is None:
-        return {}
-    return dict(zip(cells.keys.tolist(), map(Moments._make, cells.sums.tolist()), strict=True))
+    return {key: Moments(*sums) for key, sums in _by_key(cells).items()}
 
 
 def sectors(cells: Cells | None, density: float) -> list[result.Sector]:
@@ -170,12 +192,8 @@ def sectors(cells: Cells | None, density: float) -> list[result.Sector]:
 
 def turbulence(cells: Cells | None) -> list[result.Turbulence]:
     """Intensity, sd over mean, by speed; beside it the limit of IEC 61400-1 category A."""
-    if cells is None:
-        return []
     rows: list[result.Turbulence] = []
-    for speed, (records, seconds, first, second) in zip(
-        cells.keys.tolist(), cells.sums.tolist(), strict=True
-    ):
+    for speed, (records, seconds, first, second) in _by_key(cells).items():
         mean = first / seconds
         sd = math.sqrt(max(second / seconds - mean**2, 0)) if records > 1 else 0.0
         rows.append(
@@ -190,9 +208,9 @@ def turbulence(cells: Cells | None) -> list[result.Turbulence]:
     return rows
 
 
-def sensors(campaign: Campaign) -> list[result.Sensor]:
+def sensors(campaign: Campaign) -> list[result.SensorWind]:
     """Every anemometer, over its own records."""
-    rows: list[result.Sensor] = []
+    rows: list[result.SensorWind] = []
     for name, span in sorted(campaign.spans.items()):
         dates = campaign.tally.get((name, "dates"))
         wind = Moments.of(dates.sums) if dates else None

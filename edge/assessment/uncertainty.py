@@ -114,36 +114,33 @@ def _daily_share(recent: Series) -> float:
     return max(float(daily[day].var() / speeds.var()), _MIN_DAILY_SHARE)
 
 
-def yield_uncertainty(
-    speed: SpeedUncertainty,
-    sensitivity: float,
-    height_sd: float,
-    rule_bias: float,
-    averaging: float,
-) -> dict[str, float]:
-    """Return each part as it bears on the yield, and their total as independent errors.
-
-    `sensitivity` is d ln(yield) / d ln(speed), and `height_sd` what extrapolation adds to the
-    speed's uncertainty. `rule_bias` and `averaging` are already in ln(yield).
-    """
-    slope = max(abs(sensitivity), _MIN_SENSITIVITY)
-    parts = {name: slope * value for name, value in speed._asdict().items()}
-    parts |= {"height_rule": math.hypot(slope * height_sd, rule_bias), "averaging": averaging}
-    return parts | {"total": math.hypot(*parts.values())}
+def one_year_sd(study: Study) -> float:
+    """How much the mean speed of any one year differs from that of the turbine's life."""
+    return study.year_to_year * math.sqrt(1 - 1 / study.finance.lifetime_years)
 
 
-def one_year_uncertainty(study: Study, total: float, sensitivity: float) -> float:
-    """Widen the uncertainty of the lifetime's mean yield to that of any single year's."""
-    slope = max(abs(sensitivity), _MIN_SENSITIVITY)
-    share = 1 - 1 / study.finance.lifetime_years
-    return math.hypot(total, slope * study.year_to_year * math.sqrt(share))
+class YieldUncertainty(NamedTuple):
+    """How one turbine's yield follows the speed, and what else makes it uncertain."""
 
+    sensitivity: float
+    """d ln(yield) / d ln(speed)."""
+    height_sd: float
+    """What extrapolation to the hub adds to the speed's uncertainty."""
+    rule_bias: float
+    averaging: float
+    """These two are already in ln(yield)."""
 
-def p90(p50: float, total: float) -> float:
-    """Errors multiply, so the yield is log-normal and its P90 is never negative."""
-    return p50 * math.exp(-Z_90 * total)
+    def parts(self, speed: SpeedUncertainty, other_sd: float = 0) -> dict[str, float]:
+        """Each cause as it bears on the yield, and their total as independent errors.
 
+        `other_sd` is a further uncertainty of the speed, which counts in the total alone.
+        """
+        slope = max(abs(self.sensitivity), _MIN_SENSITIVITY)
+        parts = {name: slope * value for name, value in speed._asdict().items()}
+        parts["height_rule"] = math.hypot(slope * self.height_sd, self.rule_bias)
+        parts["averaging"] = self.averaging
+        return parts | {"total": math.hypot(*parts.values(), slope * other_sd)}
 
-def p90_gain(p50: float, total: float, later_total: float) -> float:
-    """What a smaller uncertainty adds to P90, if P50 stays."""
-    return round(max(p90(p50, later_total) - p90(p50, total), 0), 1)
+    def p90_share(self, speed: SpeedUncertainty, other_sd: float = 0) -> float:
+        """P90 over P50. Errors multiply, so the yield is log-normal and P90 is never negative."""
+        return math.exp(-Z_90 * self.parts(speed, other_sd)["total"])

@@ -1,10 +1,9 @@
 """The answer in plain words. It needs only the brief assessment, so any receiver can word it."""
 
-import math
 from collections.abc import Iterator
 
-from edge.assessment.result import Brief, LongTerm, OffGrid, OffGridSystem, Turbine, Wind
-from edge.printable import plural
+from edge.assessment.result import Brief, LongTerm, OffGrid, OffGridSystem, TurbineYield, Wind
+from edge.printable import duration, kwh, plural, rounded, share
 from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
 CLASS_WORDS = ("poor", "marginal", "fair", "good", "excellent", "outstanding", "superb")
@@ -13,40 +12,11 @@ MIN_YIELD_DAYS = 7
 """With fewer days of records, no yearly figure is shown to people."""
 
 
-def figure(value: float | None, digits: int = 3) -> str:
-    """A number to so many significant digits, with thousands marked; a dash for None."""
-    if value is None:
-        return "-"
-    if abs(value) < 1e-6:
-        return "0"
-    decimals = digits - 1 - math.floor(math.log10(abs(value)))
-    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
-
-
-def kwh(value: float | None) -> str:
-    """An energy to three significant digits, but with no fraction of a kWh."""
-    return figure(value) if value is None or value >= 100 else f"{value:.0f}"
-
-
-def share(fraction: float) -> str:
-    """A whole percentage, but with a decimal where that would round to all."""
-    return f"{round(100 * fraction, 1 if fraction > 0.99 else 0) + 0:g} %"
-
-
-def duration(days: float) -> str:
-    """A length of time in its natural unit."""
-    units = (("year", 365), ("day", 1), ("hour", 1 / 24), ("minute", 1 / 1440))
-    fitting = ((name, size) for name, size in units if days >= 2 * size or math.isclose(days, size))
-    name, size = next(fitting, ("second", 1 / 86400))
-    amount = f"{round(days / size, 1 if name == 'year' else 0):g}"
-    return f"1 {name}" if amount == "1" else f"{amount} {name}s"
-
-
 def money(amount: float | None, assessment: Brief) -> str:
     """An amount, with the currency if the user named one."""
     cost = assessment["assumptions"]["cost"]
     currency = cost["currency"] if cost else None
-    return f"{figure(amount)} {currency}" if currency and amount is not None else figure(amount)
+    return f"{rounded(amount)} {currency}" if currency and amount is not None else rounded(amount)
 
 
 def corrected(assessment: Wind) -> LongTerm | None:
@@ -71,7 +41,7 @@ def is_too_poor(assessment: Brief) -> bool:
     return assessment["power_density"]["wind_class"] == 1
 
 
-def recommended(assessment: Brief) -> Turbine | None:
+def recommended(assessment: Brief) -> TurbineYield | None:
     """Return the turbine that the verdict leads with, if the data and the wind warrant one."""
     only_examples = assessment["assumptions"]["example_turbines"]
     if has_too_few_records(assessment) or (is_too_poor(assessment) and only_examples):
@@ -170,7 +140,7 @@ def _turbine(assessment: Brief) -> Iterator[str]:
     yield from _when_to_stop(best)
 
 
-def _off_grid(best: Turbine, system: OffGridSystem) -> Iterator[str]:
+def _off_grid(best: TurbineYield, system: OffGridSystem) -> Iterator[str]:
     if (year := best["off_grid"]) and (without := system["without_turbine"]):
         yield (
             f"Of its yield, {kwh(year['useful_kwh'])} kWh a year is useful to your load of "
@@ -200,7 +170,7 @@ def _off_grid(best: Turbine, system: OffGridSystem) -> Iterator[str]:
 
 def _monthly_range(values: list[float | None]) -> str:
     known = [value for value in values if value is not None]
-    return " to ".join(dict.fromkeys([figure(min(known)), figure(max(known))]))
+    return " to ".join(dict.fromkeys([rounded(min(known)), rounded(max(known))]))
 
 
 def _useful_cost(year: OffGrid, assessment: Brief) -> Iterator[str]:
@@ -222,12 +192,10 @@ def _unpriced_works(assessment: Brief) -> str:
     return "" if has_civil else "foundations, transport and erection, and "
 
 
-def _when_to_stop(best: Turbine) -> Iterator[str]:
-    p90_kwh, full_year_kwh = best["p90_kwh"] or 0, best["p90_gain_full_year_kwh"]
+def _when_to_stop(best: TurbineYield) -> Iterator[str]:
+    p90_kwh, year_kwh = best["p90_kwh"] or 0, best["p90_gain_full_year_kwh"]
     if p90_kwh >= 1 and (months_kwh := best["p90_gain_3_months_kwh"]) is not None:
-        year = (
-            "" if full_year_kwh is None else f", and a full year by {_gain(full_year_kwh, p90_kwh)}"
-        )
+        year = "" if year_kwh is None else f", and a full year by {_gain(year_kwh, p90_kwh)}"
         yield f"Measuring three more months would raise P90 by {_gain(months_kwh, p90_kwh)}{year}."
 
 
@@ -235,7 +203,7 @@ def _gain(gain_kwh: float, p90_kwh: float) -> str:
     return f"{kwh(gain_kwh)} kWh ({100 * gain_kwh / p90_kwh:.1f} %)"
 
 
-def _cost(best: Turbine, assessment: Brief) -> Iterator[str]:
+def _cost(best: TurbineYield, assessment: Brief) -> Iterator[str]:
     cost = assessment["assumptions"]["cost"]
     if cost is None or best["cost_per_kwh"] is None:
         if (best["p50_kwh"] or 0) >= 1:
@@ -265,9 +233,7 @@ def _coverage(assessment: Brief) -> str:
     if not period["provisional"]:
         return f"This rests on {length} of records that cover all twelve months."
     missing = [MONTH_NAMES[month - 1] for month in period["missing_months"] or []]
-    gap = (
-        "no month has enough of them yet"
-        if len(missing) == 12
-        else f"{', '.join(missing)} still to cover"
-    )
+    gap = f"{', '.join(missing)} still to cover"
+    if len(missing) == 12:
+        gap = "no month has enough of them yet"
     return f"These figures are provisional: {length} of records, and {gap}."

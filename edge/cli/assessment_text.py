@@ -5,20 +5,18 @@ import textwrap
 from collections.abc import Iterable, Iterator
 
 from edge.assessment import result
-from edge.assessment.off_grid_table import Cells, describe_system, off_grid_rows
+from edge.assessment.off_grid_table import TextRow, describe_system, off_grid_years
 from edge.assessment.result import Assessment
 from edge.assessment.verdict import (
     corrected,
-    duration,
     extremes,
-    figure,
     has_too_few_records,
     money,
     recommended,
     verdict,
 )
 from edge.cli.output import Column, columns
-from edge.printable import plural, printable
+from edge.printable import duration, plural, printable, rounded
 from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
 WIDTH = 100
@@ -78,26 +76,25 @@ def _bullets(title: str, sentences: list[str]) -> str:
     return "\n  - ".join([title, *map(printable, sentences)])
 
 
-def _table(title: str, rows: Iterable[Cells]) -> Section:
+def _table(title: str, rows: Iterable[TextRow]) -> Section:
     if rows := list(rows):
         yield title
-        yield from columns(
-            rows, [Column(h, h, "s" if h in _LEFT_ALIGNED else str) for h in rows[0]]
-        )
+        styles = [Column(name, name, "s" if name in _LEFT_ALIGNED else str) for name in rows[0]]
+        yield from columns(rows, styles)
 
 
 def _cell(value: float | None, form: str = "") -> str | None:
     """Format a number, by default to three significant digits."""
     if value is None:
         return None
-    return format(value, form) if form else figure(value)
+    return format(value, form) if form else rounded(value)
 
 
 def _whole(value: float | None) -> str | None:
-    return figure(value, 4) if value and value >= 1000 else _cell(value, ".0f")
+    return rounded(value, 4) if value and value >= 1000 else _cell(value, ".0f")
 
 
-def _fit(row: result.WindRow | result.Sector | result.Projected | result.LongTerm) -> Cells:
+def _fit(row: result.WindRow | result.Sector | result.Projected | result.LongTerm) -> TextRow:
     return {
         "k": _cell(row["k"], ".2f"),
         "c m/s": _cell(row["c_ms"], ".2f"),
@@ -105,19 +102,15 @@ def _fit(row: result.WindRow | result.Sector | result.Projected | result.LongTer
     }
 
 
-def _speed(row: result.WindRow | result.Sector | result.Sensor) -> Cells:
-    return {
-        "Records": _cell(row["records"], ","),
-        "Mean m/s": _cell(row["mean_ms"], ".2f"),
-        "SD m/s": _cell(row["sd_ms"], ".2f"),
-    }
+def _speed(row: result.WindRow | result.Speed | result.LongTerm) -> TextRow:
+    return {"Mean m/s": _cell(row["mean_ms"], ".2f"), "SD m/s": _cell(row["sd_ms"], ".2f")}
 
 
-def _wind(row: result.WindRow | result.Sector) -> Cells:
-    return _speed(row) | _fit(row)
+def _wind(row: result.WindRow | result.Sector) -> TextRow:
+    return {"Records": _cell(row["records"], ","), **_speed(row), **_fit(row)}
 
 
-def _pair(model: str, hub_height_m: float) -> Cells:
+def _pair(model: str, hub_height_m: float) -> TextRow:
     return {"Model": model, "Hub m": f"{hub_height_m:.4g}"}
 
 
@@ -126,11 +119,9 @@ def _off_grid(a: Assessment) -> Section:
         return
     yield "Off the grid"
     yield from textwrap.wrap(describe_system(system), WIDTH - 2)
-    if rows := [[("", name), *cells.items()] for name, cells in off_grid_rows(a)]:
-        yield from _table("A year", (dict(row[:7]) for row in rows))
-        yield from _table(
-            "What the turbine adds", (dict(r[:1] + r[7:]) for r in rows[:-1] if r[7:])
-        )
+    years = off_grid_years(a)
+    yield from _table("A year", ({"": year.name, **year.supply} for year in years))
+    yield from _table("What the turbine adds", ({"": y.name, **y.gain} for y in years if y.gain))
     yield from _table(
         "Water, cubic metres a day",
         (
@@ -176,33 +167,23 @@ def _measured(a: Assessment) -> Section:
     )
     facts["Energy"] = f"{power['energy_kwh_m2_yr']:,.0f} kWh/m2 a year"
     year_ms, year_power = a["annual"]["speed"]["mean_ms"] or 0, a["annual"]["power_density"]
-    year_kwh, is_restored = (
-        year_power["energy_kwh_m2_yr"] or 0,
-        a["assumptions"]["energy"] == "restored",
-    )
+    year_kwh = year_power["energy_kwh_m2_yr"] or 0
+    is_restored = a["assumptions"]["energy"] == "restored"
     if is_restored or not math.isclose(year_kwh, power["energy_kwh_m2_yr"] or 0, rel_tol=0.005):
         how = "with the spread restored" if is_restored else "each month weighing its days"
-        facts["Typical year"] = (
-            f"mean {year_ms:.2f} m/s, {1000 * year_kwh / YEAR_H:,.1f} W/m2, {how}"
-        )
+        year_wm2 = 1000 * year_kwh / YEAR_H
+        facts["Typical year"] = f"mean {year_ms:.2f} m/s, {year_wm2:,.1f} W/m2, {how}"
     yield "Wind"
     yield from (f"{name:15}{text}" for name, text in facts.items())
 
 
 def _long_term(a: Assessment) -> Section:
-    if (wind := corrected(a)) is None:
-        return iter(())
-    return _table(
-        f"Long term ({wind['years']:.3g} years of reference, {wind['concurrent_days']:,} shared "
-        f"days, correlation {wind['correlation']:.2f})",
-        [
-            {
-                "Mean m/s": _cell(wind["mean_ms"], ".2f"),
-                "SD m/s": _cell(wind["sd_ms"], ".2f"),
-                **_fit(wind),
-            }
-        ],
-    )
+    if wind := corrected(a):
+        yield from _table(
+            f"Long term ({wind['years']:.3g} years of reference, {wind['concurrent_days']:,} "
+            f"shared days, correlation {wind['correlation']:.2f})",
+            [_speed(wind) | _fit(wind)],
+        )
 
 
 def _extremes(a: Assessment) -> Section:
@@ -212,10 +193,8 @@ def _extremes(a: Assessment) -> Section:
 
 
 def _yields(a: Assessment) -> Section:
-    shear = a["assumptions"]["shear"]
-    rule = shear["rule"] + (
-        "" if shear["exponent"] is None else f", exponent {shear['exponent']:.3f}"
-    )
+    rule, exponent = a["assumptions"]["shear"]["rule"], a["assumptions"]["shear"]["exponent"]
+    rule += "" if exponent is None else f", exponent {exponent:.3f}"
     order = ", best first" if recommended(a) else ""
     return _table(
         f"Turbines{order} (height rule {rule}; P50 and P90 after "
@@ -258,7 +237,7 @@ def _uncertainty(a: Assessment) -> Section:
 
 def _costs(a: Assessment) -> Section:
     finance = a["assumptions"]["cost"]
-    if finance is None or off_grid_rows(a):
+    if finance is None or off_grid_years(a):
         return iter(())
     return _table(
         f"Cost by hub height ({finance['lifetime_years']} years, discount {finance['discount']:.1%}"
@@ -297,7 +276,7 @@ def _atlas(a: Assessment) -> Section:
 
 
 def _fits(a: Assessment) -> Section:
-    def cells(name: str, k: float | None, c_ms: float | None, row: result.FitQuality) -> Cells:
+    def cells(name: str, k: float | None, c_ms: float | None, row: result.FitQuality) -> TextRow:
         return {
             "Method": name,
             "k": _cell(k, ".3f"),
@@ -382,7 +361,8 @@ def _long_tables(a: Assessment) -> Iterator[Section]:
     yield _table(
         "Sensors",
         (
-            {"": row["sensor"], "Height m": _cell(row["height_m"], "g"), **_speed(row)}
+            {"": row["sensor"], "Height m": _cell(row["height_m"], "g")}
+            | {"Records": f"{row['records']:,}", **_speed(row)}
             for row in a["sensors"]
         ),
     )

@@ -7,26 +7,25 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flask import Blueprint, Flask, Response, abort, g, request
 
 from drivers.errors import InputError
+from edge.dashboard.fleet_view import FleetView
 from edge.dashboard.site_view import Part, SiteView
 from edge.files.csv_export import csv_lines
 from edge.report.rendering import TEMPLATES
 from edge.store.overview import paged_records
 from edge.times import EARLIEST
 
-if TYPE_CHECKING:
-    from edge.dashboard.fleet_view import FleetView
-
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'"
 _STATIC = [TEMPLATES / "page.css", *Path(__file__).parent.glob("static/dashboard.*")]
 _MIME_TYPES = {".css": "text/css", ".js": "text/javascript"}
 _MIN_GZIP_BYTES = 600
-_CHUNK = 1 << 16
+_CHUNK_LINES = 500
 
 
 def site_app(view: SiteView) -> Flask:
@@ -36,7 +35,7 @@ def site_app(view: SiteView) -> Flask:
     return app
 
 
-def fleet_app(fleet: "FleetView") -> Flask:
+def fleet_app(fleet: FleetView) -> Flask:
     app = _app()
     app.add_url_rule("/", "page", fleet.page)
     app.add_url_rule("/live.json", "poll", lambda: _json(fleet.poll()))
@@ -136,14 +135,9 @@ def _accepts_gzip() -> bool:
     return request.accept_encodings["gzip"] > 0
 
 
-def _joined(lines: Iterable[str]) -> Iterator[bytes]:
-    chunk = bytearray()
-    for line in lines:
-        chunk += line.encode(errors="replace")
-        if len(chunk) >= _CHUNK:
-            yield bytes(chunk)
-            chunk.clear()
-    yield bytes(chunk)
+def _joined(lines: Iterator[str]) -> Iterator[bytes]:
+    while chunk := "".join(islice(lines, _CHUNK_LINES)):
+        yield chunk.encode(errors="replace")
 
 
 def _gzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:

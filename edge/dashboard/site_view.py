@@ -17,9 +17,9 @@ from edge.reference.read import assess_against
 from edge.reference.version import version as file_version
 from edge.report.charts.canvas import draw
 from edge.report.charts.registry import charts, reference_charts
-from edge.report.charts.supply_chart import supply
+from edge.report.charts.time_charts import supply
 from edge.report.page import report_page
-from edge.report.rendering import Templates
+from edge.report.rendering import renderer
 from edge.snapshot import read_snapshot
 from edge.store.overview import edition, flag_counts
 from edge.store.store import Store
@@ -30,7 +30,7 @@ from edge.wind.campaign import RECENT_S
 from edge.wind.records import Record
 from edge.wind.sums import counted
 
-render = Templates(Path(__file__).with_name("templates")).render
+render = renderer(Path(__file__).with_name("templates"))
 
 _WAIT_S = 2
 _IDLE_FACTOR = 10

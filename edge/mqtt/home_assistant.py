@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from edge import __version__
-from edge.assessment.result import Brief, Live, Turbine
+from edge.assessment.result import Brief, Live, TurbineYield
 from edge.mqtt.payloads import encode
 from edge.study.study import Study
 
@@ -126,7 +126,7 @@ class HomeAssistant:
             }
         )
 
-    def _is_configured(self, row: Turbine) -> bool:
+    def _is_configured(self, row: TurbineYield) -> bool:
         if self._turbine is None:
             return True
         same_height = self._turbine.hub_height_m in (None, row["hub_height_m"])

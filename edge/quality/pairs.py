@@ -9,19 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.quality.frozen_vane import angle_deg
-from edge.wind.calendar import DAY_S, iso
+from edge.times import iso
+from edge.wind.calendar import DAY_S
 from edge.wind.campaign import Campaign
 from edge.wind.records import Floats, Integers
 from edge.wind.shear import known_height
-from edge.wind.sums import (
-    FINE_SECTORS,
-    MONDAY_S,
-    SECONDS,
-    SECTORS,
-    WEEK_S,
-    Cells,
-    pair_table,
-)
+from edge.wind.sums import FINE_SECTORS, MONDAY_S, SECONDS, SECTORS, WEEK_S, Cells
 
 _DRIFT = 0.05
 """At one height, a lasting change of this size in the logarithm of the ratio is a fault."""
@@ -103,7 +96,7 @@ def find_shadow(campaign: Campaign, sensor: str) -> Shadow | None:
 
 def _shadow(campaign: Campaign, sensor: str, other: str) -> Shadow | None:
     log_height = _log_height(campaign, sensor, other)
-    is_level, cells = log_height <= _SAME_LOG_HEIGHT, _table(campaign, sensor, other, "sectors")
+    is_level, cells = log_height <= _SAME_LOG_HEIGHT, campaign.pair(sensor, other, "sectors")
     if cells is None or not (is_level or log_height == _UNKNOWN_LOG_HEIGHT):
         return None
     directions = np.where(cells.keys < FINE_SECTORS, cells.keys * 360 / FINE_SECTORS, np.nan)
@@ -134,7 +127,7 @@ def _lee_deg(directions_deg: Floats, deficit: Floats) -> float:
 
 
 def _unshaded_weeks(campaign: Campaign, sensor: str, other: str) -> Cells | None:
-    cells, shadow = _table(campaign, sensor, other, "weeks"), _shadow(campaign, sensor, other)
+    cells, shadow = campaign.pair(sensor, other, "weeks"), _shadow(campaign, sensor, other)
     if cells is None or shadow is None:
         return cells
     sector = cells.keys % (SECTORS + 1)
@@ -143,15 +136,6 @@ def _unshaded_weeks(campaign: Campaign, sensor: str, other: str) -> Cells | None
     )
     free = (sector == SECTORS) | ~np.any(away_deg <= _LEE_DEG, axis=0)
     return Cells(cells.keys[free], cells.sums[free]) if free.any() else None
-
-
-def _table(campaign: Campaign, sensor: str, other: str, kind: str) -> Cells | None:
-    """A pair's table, with `sensor`'s column before `other`'s."""
-    first, second = sorted((sensor, other))
-    cells = campaign.tally.get((first, pair_table(second, kind)))
-    if cells is None or first == sensor:
-        return cells
-    return Cells(cells.keys, cells.sums[:, [0, 1, 3, 2]])
 
 
 def _log_height(campaign: Campaign, sensor: str, other: str) -> float:

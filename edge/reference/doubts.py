@@ -1,8 +1,7 @@
 """Why a long-term correction is in doubt, in words that name the cause and the cure."""
 
-from edge.assessment.verdict import duration
 from edge.doubts import Remark
-from edge.printable import plural
+from edge.printable import duration, plural
 from edge.wind.calendar import DAY_S
 from edge.wind.long_term import (
     CALIBRATED_DAYS,

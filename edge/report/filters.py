@@ -1,9 +1,11 @@
-"""Formatting of numbers, dates and method names for the pages."""
+"""Formatting of sentences, numbers, dates and method names for the pages."""
 
+import re
 from datetime import datetime, timedelta, tzinfo
 
-from edge.assessment.verdict import duration
-from edge.wind.records import Flag
+from markupsafe import Markup, escape
+
+from edge.printable import duration
 
 NO_VALUE = "\N{EN DASH}"
 
@@ -28,28 +30,13 @@ _NAMES = {
     "justus": "Justus",
     "justus-hub": "Justus at the hub",
 }
-FLAG_MEANINGS = {
-    Flag.RANGE: "A speed outside the plausible range",
-    Flag.SPIKE: "A lone value far from its neighbours",
-    Flag.STUCK: "A long run of one unvarying speed",
-    Flag.LOW_COVERAGE: "Too little of the period was sampled",
-    Flag.ICING: "A long standstill in freezing air",
-    Flag.DEAD: "A standstill longer than any calm",
-    Flag.INCONSISTENT: "A gust, maximum, minimum or spread that contradicts the mean",
-    Flag.EXCLUDED: "Excluded by the operator",
-    Flag.FUTURE: "Dated in the future",
-    Flag.PAST: "Dated before records that were stored earlier",
-    Flag.SENSOR_ERROR: "The sensor sent its error value",
-    Flag.TIME_UNCERTAIN: "Logged while the clock was not synchronised",
-    Flag.CLOCK_STEP: "Cut short by a step of the clock",
-    Flag.SAMPLES_REJECTED: "Some of its samples were rejected",
-    Flag.BAD_DIRECTION: "An impossible direction",
-    Flag.STUCK_DIRECTION: "The direction of a frozen vane",
-    Flag.OTHER_VANE: "The direction of the next vane, as the nearest was frozen",
-    Flag.SEA_LEVEL_PRESSURE: "A pressure too high for the elevation, which was not used",
-    Flag.BAD_AIR: "An impossible temperature, pressure or humidity",
-    Flag.RESTORED: "Restored by the operator",
-}
+_COMMAND = re.compile(r"`(windmast[a-z -]*)`|(?<= )(--[a-z][a-z-]*)")
+
+
+def prose(sentence: str) -> Markup:
+    """Convert a plain-text sentence to HTML, with superscripts and commands marked up."""
+    raised = sentence.replace("W/m2", "W/m²").replace("kg/m3", "kg/m³")
+    return Markup(_COMMAND.sub(r"<code>\1\2</code>", str(escape(raised))))
 
 
 def named(key: str) -> str:

@@ -8,12 +8,11 @@ from typing import NamedTuple
 from edge.assessment.assess import Findings
 from edge.report.charts.canvas import Chart
 from edge.report.charts.registry import balance_charts, charts, models, reference_charts
-from edge.report.filters import FLAG_MEANINGS
-from edge.report.rendering import TEMPLATES, Templates
+from edge.report.rendering import renderer
 from edge.wind.records import INVALID, Flag, flag_names
 
 _WIND = ("histogram", "months", "hours", "rose", "heights", "turbulence")
-_TEMPLATES = Templates(TEMPLATES)
+_render = renderer()
 
 
 class FlagRow(NamedTuple):
@@ -29,7 +28,7 @@ def report_page(findings: Findings) -> str:
     coverage = charts(findings, "coverage") if assessed else []
     turbines, long_term = models(findings), reference_charts(findings)
     every = [*wind, *long_term, *(chart for model in turbines for chart in model.charts), *coverage]
-    return _TEMPLATES.render(
+    return _render(
         "report.html",
         a=findings.assessment,
         findings=findings,
@@ -63,6 +62,6 @@ def _flag_rows(counts: Mapping[int, int], *, ignored: bool) -> list[FlagRow]:
             records[flag] += count
             left_out[flag] += 0 if kept else count
     return [
-        FlagRow(flag_names(flag)[0], FLAG_MEANINGS[flag], count, left_out[flag])
+        FlagRow(flag_names(flag)[0], flag.meaning, count, left_out[flag])
         for flag, count in records.most_common()
     ]

@@ -16,7 +16,7 @@ from edge.service.recorder import Recorder
 from edge.store.dates import flag_unset_clock, flag_wrong_dates, redate_boot
 from edge.store.samples import Sample, Segment, unrecorded_samples
 from edge.store.store import Store
-from edge.wind.calendar import iso
+from edge.times import iso
 from edge.wind.records import Flag, Record
 
 _MAX_REPLAYED = 4000

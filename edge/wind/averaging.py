@@ -1,35 +1,22 @@
 """Hourly, daily and monthly means, and the spread of speeds that such means hide."""
 
 import math
-from collections.abc import Callable
 from datetime import tzinfo
 
 import numpy as np
 
-from edge.wind.calendar import DAY_S, local_seconds, month_number, month_start
-from edge.wind.records import Flag, Floats, Integers, Series
+from edge.wind.calendar import DAY_S, local_seconds
+from edge.wind.records import Flag, Floats, Series
 from edge.wind.sums import SECONDS, V2, Cells, V, counted
 
 COARSE_STEP_S = 23 * 3600
 """Records this long are daily means or coarser. A day when the clocks change has 23 hours."""
+PERIODS = {"hour": "datetime64[h]", "day": "datetime64[D]", "month": "datetime64[M]"}
 
 _MIN_COVERAGE = 0.5
 _MONTH_VARIATION = 0.48
 """sd over mean of the hourly speeds in a month. It is a Weibull k of 2.2."""
 _MIN_VARIATION = 0.1
-
-
-def _every(length_s: int) -> Callable[[Integers], tuple[Integers, Integers]]:
-    return lambda local_s: (local_s // length_s * length_s, (local_s // length_s + 1) * length_s)
-
-
-def _months(local_s: Integers) -> tuple[Integers, Integers]:
-    month = month_number(local_s)
-    return month_start(month), month_start(month + 1)
-
-
-PERIODS = {"hour": _every(3600), "day": _every(DAY_S), "month": _months}
-"""The start and end of the period around each time, all by the local clock."""
 
 
 def average(series: Series, period: str, zone: tzinfo) -> Series:
@@ -40,7 +27,8 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
     middle = (series.start + series.end - 1) // 2
     local = local_seconds(middle, zone)
     offset = local - middle
-    opens, closes = PERIODS[period](local)
+    periods = local.astype("datetime64[s]").astype(PERIODS[period])
+    opens, closes = np.array([periods, periods + 1], "datetime64[s]").astype(np.int64)
     # Hours are grouped in UTC, so the hour that repeats when the clocks go back counts twice.
     keys = opens - offset if period == "hour" else opens
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
@@ -54,10 +42,7 @@ def average(series: Series, period: str, zone: tzinfo) -> Series:
             total = np.bincount(group, seconds * np.where(known, values, 0))
             return np.asarray(total / np.bincount(group, seconds * known))
 
-    has_direction = (
-        (series.mean_ms > 0) & (series.direction_deg >= 0) & (series.direction_deg <= 360)
-    )
-    angle = np.radians(np.where(has_direction, series.direction_deg, np.nan))
+    angle = series.direction_rad()
     sparse = np.bincount(group, seconds) < _MIN_COVERAGE * (end - start)
     return Series.of(
         series.sensor,

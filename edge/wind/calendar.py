@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.wind.records import Integers
 
-DAY_S = 86_400
+HOUR_S, DAY_S = 3600, 86_400
 YEAR_H = 8760
 FULL_YEAR_DAYS = 330
 """A year with more days of records than this counts as complete."""
@@ -20,14 +20,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _YEARS_2_TO_9998 = (-62_104_060_800, 253_370_678_400)
 
 
-def moment(unix_s: int) -> datetime:
+def moment(unix_s: float) -> datetime:
     """Return the UTC datetime, clamped to the years that `datetime` supports."""
     earliest, latest = _YEARS_2_TO_9998
     return _EPOCH + timedelta(seconds=min(max(unix_s, earliest), latest))
-
-
-def iso(unix_s: int) -> str:
-    return moment(unix_s).isoformat().replace("+00:00", "Z")
 
 
 def _offsets_s(unix_s: Integers, zone: tzinfo) -> Integers:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from edge.wind.calendar import DAY_S
 from edge.wind.records import MISDATED, Series
-from edge.wind.sums import SECONDS, Tally, combine, tally
+from edge.wind.sums import SECONDS, Cells, Tally, combine, pair_table, tally
 
 RECENT_S = 30 * DAY_S
 _BLOCK = 16_384
@@ -53,6 +53,14 @@ class Campaign:
         """Return the total duration of the sensor's usable records."""
         steps = self.tally.get((sensor, "steps"))
         return float(steps.sums[:, SECONDS].sum()) if steps else 0.0
+
+    def pair(self, sensor: str, other: str, kind: str = "") -> Cells | None:
+        """A table of two sensors' concurrent speeds, with `sensor`'s column before `other`'s."""
+        first, second = sorted((sensor, other))
+        cells = self.tally.get((first, pair_table(second, kind)))
+        if cells is None or first == sensor:
+            return cells
+        return Cells(cells.keys, cells.sums[:, [0, 1, 3, 2]])
 
     def choose_sensor(self, wanted: str | None = None) -> str | None:
         """Return `wanted`, the main sensor, or else the highest with half the most data."""

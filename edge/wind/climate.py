@@ -9,8 +9,8 @@ from itertools import pairwise
 import numpy as np
 
 from edge.wind.calendar import DAY_S, MONTH_DAYS, month_number
-from edge.wind.fits import fit, fit_standard_deviation
-from edge.wind.records import Floats
+from edge.wind.fits import fit_standard_deviation
+from edge.wind.records import Floats, Integers
 from edge.wind.summary import Summary
 from edge.wind.sums import COARSE_MS, MONTH_STRIDE, SECONDS, Cells, V
 from edge.wind.turbine import Turbine, mean_power_kw, power_kw
@@ -42,6 +42,12 @@ class Calendar:
         days = np.array([months[m].all.seconds / DAY_S if m in months else 0 for m in range(12)])
         return cls(months, days)
 
+    @classmethod
+    def of_periods(cls, times_s: Integers, seconds: Floats | int) -> "Calendar":
+        """The days, without summaries, of periods at these times and of these lengths."""
+        months = (month_number(times_s) % 12).astype(np.intp)
+        return cls({}, np.bincount(months, np.broadcast_to(seconds, months.shape), 12) / DAY_S)
+
     @cached_property
     def weights(self) -> Floats:
         """Each month weighs its days, however often it was measured.
@@ -55,8 +61,8 @@ class Calendar:
 
     def extended(self, end: int, more_days: int) -> "Calendar":
         """The days and weights that there will be if a campaign runs on from the time `end`."""
-        months = month_number(end + DAY_S * np.arange(more_days, dtype=np.int64)) % 12
-        return Calendar(self.months, self.days + np.bincount(months.astype(np.intp), minlength=12))
+        more = Calendar.of_periods(end + DAY_S * np.arange(more_days, dtype=np.int64), DAY_S)
+        return Calendar(self.months, self.days + more.days)
 
     def missing(self) -> list[int]:
         """The months that are not yet covered, from 1 for January."""
@@ -175,7 +181,3 @@ class MeasuredClimate:
 
 
 Climate = FittedClimate | MeasuredClimate
-
-
-def fit_months(calendar: Calendar, method: str) -> dict[int, Weibull | None]:
-    return {month: fit(summary, method) for month, summary in calendar.months.items()}

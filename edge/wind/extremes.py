@@ -3,10 +3,9 @@
 docs/long-term.md gives the sources of the constants, and how well the ranges hold.
 """
 
-import enum
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,24 +18,13 @@ GUMBEL_YEARS = 10
 _GUST_SHEAR = 0.11
 _K_50 = 2.592
 """Standard deviations from a Gumbel distribution's mean to its 50-year value."""
-_Z_90 = 1.645
+_Z_95 = 1.645
 _USUAL_VARIATION = 0.12
 """The sd of yearly highest gusts over their mean."""
 _GROWTH_UNCERTAINTY = 0.08
 """How much the ratio of the 50-year gust to the mean yearly highest varies between climates."""
 _TIMES_MEAN = (8.5, 6.0, 11.0)
 """The 50-year gust over the mean speed: usual, low and high."""
-
-
-class Basis(enum.StrEnum):
-    """What a 50-year gust was estimated from."""
-
-    GUMBEL = "gumbel"
-    """A Gumbel distribution, fitted to at least `GUMBEL_YEARS` yearly highest gusts."""
-    YEARLY_GUSTS = "yearly_gusts"
-    """Fewer yearly highest gusts, with the spread that long records show."""
-    MEAN_SPEED = "mean_speed"
-    """The mean speed, raised if need be by the highest gust so far."""
 
 
 class YearOfGusts(NamedTuple):
@@ -52,7 +40,8 @@ class Gust50(NamedTuple):
     estimate_ms: float
     low_ms: float
     high_ms: float
-    basis: Basis
+    basis: Literal["gumbel", "yearly_gusts", "mean_speed"]
+    """A fit to `GUMBEL_YEARS` or more yearly highest gusts; fewer of them; or the mean speed."""
     years: int
     """How many complete years of gusts there were."""
 
@@ -69,22 +58,22 @@ def gust_50yr(years: Sequence[YearOfGusts], mean_ms: float) -> Gust50:
         estimate = float(complete.mean()) + _K_50 * sd
         # A record that chanced to miss the worst storms has too small an sd.
         spread = max(sd, _USUAL_VARIATION * float(complete.mean()))
-        margin = _Z_90 * spread * math.sqrt((1 + 1.1396 * _K_50 + 1.1 * _K_50**2) / count)
-        return Gust50(estimate, estimate - margin, estimate + margin, Basis.GUMBEL, count)
+        margin = _Z_95 * spread * math.sqrt((1 + 1.1396 * _K_50 + 1.1 * _K_50**2) / count)
+        return Gust50(estimate, estimate - margin, estimate + margin, "gumbel", count)
 
     highest = max((year.highest_ms for year in years), default=0.0)
     if count:
         estimate, low, high = _from_yearly_highest(float(complete.mean()), count)
         high = max(high, _from_yearly_highest(highest, count)[0])
-        return Gust50(max(estimate, highest), low, high, Basis.YEARLY_GUSTS, count)
+        return Gust50(max(estimate, highest), low, high, "yearly_gusts", count)
     by_gust = _from_yearly_highest(highest, 1)
     estimate, low, high = np.maximum(by_gust, np.multiply(mean_ms, _TIMES_MEAN)).tolist()
-    return Gust50(estimate, low, high, Basis.MEAN_SPEED, 0)
+    return Gust50(estimate, low, high, "mean_speed", 0)
 
 
 def _from_yearly_highest(mean_highest_ms: float, years: int) -> tuple[float, float, float]:
     estimate = mean_highest_ms * (1 + _K_50 * _USUAL_VARIATION)
-    factor = math.exp(_Z_90 * math.hypot(_USUAL_VARIATION / math.sqrt(years), _GROWTH_UNCERTAINTY))
+    factor = math.exp(_Z_95 * math.hypot(_USUAL_VARIATION / math.sqrt(years), _GROWTH_UNCERTAINTY))
     return estimate, estimate / factor, estimate * factor
 
 

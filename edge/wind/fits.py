@@ -59,32 +59,34 @@ def fit_maximum_likelihood(summary: Summary) -> Weibull:
     result barely depends on the bins' width.
     """
     bins, wind = summary.bins, summary.non_calm
-    middle = bins[:, LN] / bins[:, SECONDS]
-    scatter = bins[:, LN2] - bins[:, LN] * middle
-    top = float(middle[-1])
-    below = middle - top
+    mean_ln = bins[:, LN] / bins[:, SECONDS]
+    scatter = bins[:, LN2] - bins[:, LN] * mean_ln
+    top_ln = float(mean_ln[-1])
+    below_top = mean_ln - top_ln  # Powers of v over the highest v cannot overflow.
 
     k, low, high = fit_log_moments(summary).k, 0.0, math.inf
     for _ in range(100):
-        powers = np.exp(k * below)
-        weighted = powers * middle
-        sums, further = (powers @ bins).tolist(), (weighted @ bins).tolist()
-        # With weights v^k: the moments of ln v, then its cumulants, which are the slopes in k.
-        m1, m2, m3 = (x / sums[SECONDS] for x in (sums[LN], sums[LN2], further[LN2]))
-        width = k * k / 2 * max(m2 - further[LN] / sums[SECONDS], 0)
-        drift = k * k / 2 * float(weighted @ scatter) / sums[SECONDS]
-        mean = (m1 + drift + 2 * width / k) / (1 + width)
+        powers = np.exp(k * below_top)
+        powers_ln = powers * mean_ln
+        sums, sums_ln = (powers @ bins).tolist(), (powers_ln @ bins).tolist()
+        # With weights v^k, the cumulants of ln v are the equation's derivatives in k.
+        m1, m2, m3 = (x / sums[SECONDS] for x in (sums[LN], sums[LN2], sums_ln[LN2]))
         variance, skew = max(m2 - m1**2, 0), m3 - 3 * m1 * m2 + 2 * m1**3
-        excess, slope = mean - wind.ln / wind.seconds - 1 / k, variance + 1 / k**2
-        step = excess / slope
-        if abs(step) < 0.1 * k:
+        # The mean of k^2 s^2 / 2, and the same times ln v.
+        width = k * k / 2 * max(m2 - sums_ln[LN] / sums[SECONDS], 0)
+        width_ln = k * k / 2 * float(powers_ln @ scatter) / sums[SECONDS]
+        mean = (m1 + width_ln + 2 * width / k) / (1 + width)
+        residual, slope = mean - wind.ln / wind.seconds - 1 / k, variance + 1 / k**2
+        step = residual / slope
+        if abs(step) < 0.1 * k:  # Near the root, Halley's factor improves on Newton's step.
             step /= 1 - min(max(step * (skew - 2 / k**3) / (2 * slope), -0.5), 0.5)
-        # The step cubes the error, but for the part of its slope that the bins' width hides.
-        if abs(step / k) * ((step / k) ** 2 + width) < 1e-8:
+        error_after_step = abs(step / k) * ((step / k) ** 2 + width)
+        if error_after_step < 1e-8:
             break
-        low, high = (low, k) if excess > 0 else (k, high)
+        low, high = (low, k) if residual > 0 else (k, high)
         k = k - step if low < k - step < high else (low + high) / 2
-    log_mean = k * top + math.log(sums[SECONDS] * (1 + width) / wind.seconds)
+    # c^k = mean(v^k), which Taylor's series carries over the last step.
+    log_mean = k * top_ln + math.log(sums[SECONDS] * (1 + width) / wind.seconds)
     log_mean += step * (step * variance / 2 - mean)
     return Weibull(k - step, math.exp(log_mean / (k - step)))
 

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.wind.calendar import DAY_S, FULL_YEAR_DAYS, month_number
+from edge.wind.calendar import DAY_S, FULL_YEAR_DAYS, HOUR_S, month_number
+from edge.wind.climate import Calendar
 from edge.wind.records import Floats, Integers, Series
-from edge.wind.resample import HOUR_S, Grid, calendar_of, resample, year_shares
+from edge.wind.resample import Grid, resample, year_shares
 from edge.wind.sums import SECTORS, Cells, counted, gather
 
 MINIMUM_CORRELATION = 0.3
@@ -29,7 +30,7 @@ STDM_EXPONENT = 1.086
 """Weibull k is (sd / mean) to the power of minus this (Justus and others 1978)."""
 
 _NO_SECTOR = SECTORS
-_MAXIMUM_IMBALANCE = 0.25
+_MAX_IMBALANCE = 0.25
 """A calendar that lacks three months in a row has more."""
 _PADDING = 12
 _MINIMUM_VARIANCE = 1e-6
@@ -89,6 +90,7 @@ class Reference:
             long_term[DAY_S] = _long_term_sums(days, daily, sectors, Grid(DAY_S), weigh_months)
         middle, seconds = start + grid.period_s // 2, np.full(len(start), float(grid.period_s))
         years, sums = gather(month_number(middle) // 12 + 1970, [seconds, seconds * speed])
+        months = Calendar.of_periods(middle, seconds)
         kept = start >= (-math.inf if since is None else since - 2 * DAY_S)
         return cls(
             grid=grid,
@@ -97,8 +99,7 @@ class Reference:
             sector=sector[kept].astype(np.int8),
             long_term=long_term,
             days=float(seconds.sum() / DAY_S),
-            all_seasons=len(start) > 0
-            and (not weigh_months or calendar_of(middle, seconds).imbalance < _MAXIMUM_IMBALANCE),
+            all_seasons=len(start) > 0 and (not weigh_months or months.imbalance < _MAX_IMBALANCE),
             yearly_ms={
                 int(year): float(total / length)
                 for year, (length, total) in zip(years, sums, strict=True)
@@ -225,7 +226,7 @@ class Correction:
         """
         more = DAY_S * np.arange(1, more_days + 1, dtype=np.int64)
         start = np.r_[self.daily.start, self.daily.start[-1] + more]
-        imbalance = calendar_of(start, np.full(len(start), float(DAY_S))).imbalance
+        imbalance = Calendar.of_periods(start, DAY_S).imbalance
         sampling = (0.09 * imbalance) ** 2 + variation(self.daily.site_ms) ** 2 / len(start)
         explained = self.correlation**2 if self.applied and self.correlation else 0
         return math.sqrt(0.035**2 + (1 - explained) * sampling)
@@ -306,8 +307,7 @@ def _sectors(series: Series, start: Integers, grid: Grid) -> Integers:
     """The sector of each hour's mean direction. Sector 0 is centred on north."""
     if grid.period_s != HOUR_S:
         return np.full(len(start), _NO_SECTOR)
-    known = (series.direction_deg >= 0) & (series.direction_deg <= 360) & (series.mean_ms > 0)
-    angle = np.radians(np.where(known, series.direction_deg, np.nan))
+    angle = series.direction_rad()
     east, north = (
         resample(series.start, series.end, part(angle), start, start + HOUR_S)
         for part in (np.sin, np.cos)

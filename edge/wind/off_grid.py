@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.wind.calendar import DAY_S, YEAR_H, local_seconds, month_number
+from edge.wind.calendar import DAY_S, HOUR_S, YEAR_H, local_seconds, month_number
 from edge.wind.long_term import Correction, Reference, period_means, spread_exponent, variation
-from edge.wind.records import Floats, Integers, Series
-from edge.wind.resample import HOUR_S, Grid, resample, year_shares
-from edge.wind.sums import counted
+from edge.wind.records import Floats, Integers, Irradiance, Series
+from edge.wind.resample import Grid, resample, year_shares
+from edge.wind.sums import WEEK_S, counted
 from edge.wind.system import Battery, Pump, System
 
 LONGEST_STEP_S = 3 * HOUR_S
@@ -29,12 +29,7 @@ _SOLAR_DERATING = 0.8
 _IDLE_L_PER_KWH = 0.08145
 _OUTPUT_L_PER_KWH = 0.246
 _LIFT_M4_PER_KWH = 367
-_YEAR_HOURS = 365 * 24
-_WEEK_S = 7 * DAY_S
 _SIMILAR_DAYS = 5
-
-Irradiance = tuple[Integers, Integers, Floats]
-"""The start, end and mean global horizontal irradiance in W/m2 of each period, in order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,9 +184,9 @@ class Balance:
         if not need.any():
             need = np.maximum(flows.battery, 0)
         total = np.r_[0, np.cumsum(need * self.steps.hours)]
-        in_week = total[start.searchsorted(start + _WEEK_S)] - total[:-1]
-        first = max(min(start[in_week.argmax()], end[-1] - _WEEK_S), start[0])
-        hour = np.arange(first, min(first + _WEEK_S, end[-1]), HOUR_S, dtype=np.int64)
+        in_week = total[start.searchsorted(start + WEEK_S)] - total[:-1]
+        first = max(min(start[in_week.argmax()], end[-1] - WEEK_S), start[0])
+        hour = np.arange(first, min(first + WEEK_S, end[-1]), HOUR_S, dtype=np.int64)
         return hour, Flows(*(resample(start, end, values, hour, hour + HOUR_S) for values in flows))
 
 
@@ -242,7 +237,7 @@ def kwh_per_day_by_month(steps: Steps, power_kw: Floats) -> Floats:
 
 def irradiance_during(start: Integers, end: Integers, sources: Sequence[Irradiance]) -> Floats:
     """Each period's mean, from the first source that has it, or else from another year; or NaN."""
-    found, any_year = np.full(len(start), np.nan), np.full(_YEAR_HOURS, np.nan)
+    found, any_year = np.full(len(start), np.nan), np.full(YEAR_H, np.nan)
     for opens, closes, ghi_wm2 in sources:
         if (short := closes - opens <= LONGEST_STEP_S).any():
             source = opens[short], closes[short], ghi_wm2[short]
@@ -256,7 +251,7 @@ def irradiance_during(start: Integers, end: Integers, sources: Sequence[Irradian
 def _hour_of_year(times_s: Integers) -> Integers:
     times = times_s.astype("datetime64[s]")
     seconds = (times - times.astype("datetime64[Y]")).astype(np.int64)
-    return np.asarray(seconds // HOUR_S % _YEAR_HOURS)
+    return np.asarray(seconds // HOUR_S % YEAR_H)
 
 
 def long_series(site: Series, reference: Reference, correction: Correction) -> Series | None:

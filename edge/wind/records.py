@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Irradiance = tuple[Integers, Integers, Floats]
+"""The start, end and mean global horizontal irradiance in W/m2 of each period, in order."""
 
 _ROUNDING_MS = 0.11
 _FASTEST_GUST_MS = 115
@@ -26,46 +28,33 @@ def as_numbers(values: ArrayLike) -> Any:
 class Flag(enum.IntFlag):
     """Quality flags of a sample or record. The values are stored, so they never change."""
 
-    RANGE = 1
-    """The speed is outside the plausible range."""
-    SPIKE = 2
-    """A lone sample far from its neighbours."""
-    STUCK = 4
-    """Part of a long run of one unvarying speed."""
-    LOW_COVERAGE = 8
-    """Too little of the period was sampled."""
-    ICING = 16
-    """Part of a long standstill in freezing air."""
-    DEAD = 32
-    """Part of a standstill longer than any calm."""
-    INCONSISTENT = 64
-    """The gust, maximum, minimum or sd contradicts the mean. The mean stands."""
-    EXCLUDED = 128
-    """Left out by the user."""
-    FUTURE = 256
-    """Dated more than a day ahead of the clock."""
-    SENSOR_ERROR = 512
-    """The sensor sent its error value."""
-    TIME_UNCERTAIN = 1024
-    """Logged while the clock was not synchronised."""
-    CLOCK_STEP = 2048
-    """The period was cut short by a step of the clock."""
-    SAMPLES_REJECTED = 4096
-    """Some of the period's samples were flagged, and are not in its statistics."""
-    BAD_DIRECTION = 8192
-    """The direction is outside 0 to 360 degrees. The speed stands."""
-    BAD_AIR = 16384
-    """The temperature, pressure or humidity is impossible. The speed stands."""
-    RESTORED = 32768
-    """Kept by the user, whatever the checks found."""
-    PAST = 65536
-    """Dated more than a day before records that were stored earlier."""
-    STUCK_DIRECTION = 131072
-    """The direction is that of a frozen vane. The speed stands."""
-    OTHER_VANE = 262144
-    """The nearest vane is frozen, so the direction is that of the next."""
-    SEA_LEVEL_PRESSURE = 524288
-    """The pressure was too high for the elevation, so the density was found without it."""
+    RANGE = 1, "A speed outside the plausible range"
+    SPIKE = 2, "A lone value far from its neighbours"
+    STUCK = 4, "A long run of one unvarying speed"
+    LOW_COVERAGE = 8, "Too little of the period was sampled"
+    ICING = 16, "A long standstill in freezing air"
+    DEAD = 32, "A standstill longer than any calm"
+    INCONSISTENT = 64, "A gust, maximum, minimum or spread that contradicts the mean"
+    EXCLUDED = 128, "Excluded by the operator"
+    FUTURE = 256, "Dated in the future"
+    SENSOR_ERROR = 512, "The sensor sent its error value"
+    TIME_UNCERTAIN = 1024, "Logged while the clock was not synchronised"
+    CLOCK_STEP = 2048, "Cut short by a step of the clock"
+    SAMPLES_REJECTED = 4096, "Some of its samples were rejected"
+    BAD_DIRECTION = 8192, "An impossible direction"
+    BAD_AIR = 16384, "An impossible temperature, pressure or humidity"
+    RESTORED = 32768, "Restored by the operator"
+    PAST = 65536, "Dated before records that were stored earlier"
+    STUCK_DIRECTION = 131072, "The direction of a frozen vane"
+    OTHER_VANE = 262144, "The direction of the next vane, as the nearest was frozen"
+    SEA_LEVEL_PRESSURE = 524288, "A pressure too high for the elevation, which was not used"
+
+    meaning: str
+
+    def __new__(cls, value: int, meaning: str = "") -> "Flag":
+        flag = int.__new__(cls, value)
+        flag._value_, flag.meaning = value, meaning
+        return flag
 
 
 MISDATED = int(Flag.FUTURE | Flag.PAST)
@@ -170,6 +159,10 @@ class Series:
     def has_direction(self) -> Mask:
         """Which records have a possible direction, flagged or not. A calm has none."""
         return (self.mean_ms > 0) & (self.direction_deg >= 0) & (self.direction_deg <= 360)
+
+    def direction_rad(self) -> Floats:
+        """The directions in radians, with NaN where there is none."""
+        return np.radians(np.where(self.has_direction(), self.direction_deg, np.nan))
 
     def contradictions(self) -> dict[str, Mask]:
         """For each measure of spread, the records in which it cannot be true."""

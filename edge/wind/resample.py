@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.wind.calendar import DAY_S, month_number
+from edge.wind.calendar import DAY_S, HOUR_S, month_number
 from edge.wind.climate import Calendar
 from edge.wind.records import Floats, Integers
-from edge.wind.sums import MONTH_STRIDE, gather, moments
 
-HOUR_S = 3600
 _MINIMUM_COVERAGE = 0.5
 
 
@@ -68,13 +66,7 @@ def resample(
     return np.where(covered >= _MINIMUM_COVERAGE * (closes - opens), means, np.nan)
 
 
-def calendar_of(times_s: Integers, seconds: Floats) -> Calendar:
-    """The calendar months' coverage and weights, from periods at these times with these lengths."""
-    keys = month_number(times_s) % 12 * MONTH_STRIDE
-    return Calendar.of(gather(keys, moments(np.zeros(len(keys)), seconds)))
-
-
 def year_shares(times_s: Integers, seconds: Floats) -> Floats:
     """Each period's share of a typical year, in which every month weighs its days."""
-    calendar, month = calendar_of(times_s, seconds), month_number(times_s) % 12
+    calendar, month = Calendar.of_periods(times_s, seconds), month_number(times_s) % 12
     return np.asarray(calendar.weights[month] * seconds / (calendar.days[month] * DAY_S))

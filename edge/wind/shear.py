@@ -10,7 +10,7 @@ import numpy as np
 from edge.wind.campaign import Campaign
 from edge.wind.fits import straight_line
 from edge.wind.summary import MIN_RECORDS
-from edge.wind.sums import RECORDS, pair_table
+from edge.wind.sums import RECORDS
 from edge.wind.weibull import Weibull
 
 STANDARD_HEIGHT_M = 10.0
@@ -93,11 +93,9 @@ class Shear:
 
     def extrapolate_speed(self, speed_ms: float, from_m: float, to_m: float) -> float:
         """One speed at another height: a distribution with no spread has that speed as its c."""
-        return (
-            self.extrapolate(Weibull(math.inf, speed_ms), from_m, to_m).c_ms
-            if speed_ms > 0
-            else 0.0
-        )
+        if not speed_ms > 0:
+            return 0.0
+        return self.extrapolate(Weibull(math.inf, speed_ms), from_m, to_m).c_ms
 
 
 def _height_term(height_m: float) -> float:
@@ -177,14 +175,11 @@ def measure_shear(campaign: Campaign, sensor: str, error: float) -> MeasuredShea
 
 def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
     """The other sensor's mean speed over this one's: in steady wind, or failing that in any."""
-    first, second = sorted((sensor, other))
-    pairs = campaign.tally.get((first, pair_table(second)))
-    if pairs is None:
+    if (pairs := campaign.pair(sensor, other)) is None:
         return None
     for sums in (pairs.sums[pairs.keys == 1].sum(axis=0), pairs.sums.sum(axis=0)):
         if sums[RECORDS] >= MIN_RECORDS:
-            ratio = float(sums[-1] / sums[-2])
-            return ratio if first == sensor else 1 / ratio
+            return float(sums[-1] / sums[-2])
     return None
 
 

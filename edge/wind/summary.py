@@ -18,11 +18,6 @@ _ROUNDING = 1e-11
 """A variance this small beside the squared mean is the rounding error of the sums."""
 
 
-def _sd(mean: float, mean_square: float) -> float:
-    variance = mean_square - mean**2
-    return math.sqrt(variance) if variance > _ROUNDING * mean_square else 0.0
-
-
 class Moments(NamedTuple):
     """One row of a tally's table: sums over some records, weighted by their seconds."""
 
@@ -46,7 +41,9 @@ class Moments(NamedTuple):
 
     @property
     def sd_ms(self) -> float:
-        return _sd(self.mean_ms, self.v2 / self.seconds)
+        mean_square = self.v2 / self.seconds
+        variance = mean_square - self.mean_ms**2
+        return math.sqrt(variance) if variance > _ROUNDING * mean_square else 0.0
 
     @property
     def mean_cube(self) -> float:

@@ -18,9 +18,9 @@ def exceedance(speed_ms: Any, k: Any, c_ms: Any) -> Floats:
 
 
 def _gamma(x: Any) -> Any:
-    return (
-        math.gamma(x) if isinstance(x, float) else np.vectorize(math.gamma, otypes=[float])(x)[()]
-    )
+    if isinstance(x, float):
+        return math.gamma(x)
+    return np.vectorize(math.gamma, otypes=[float])(x)[()]
 
 
 class Weibull(NamedTuple):
@@ -52,9 +52,8 @@ class Weibull(NamedTuple):
     @property
     def most_probable_ms(self) -> float:
         """c ((k - 1)/k)^(1/k), or 0 where k <= 1."""
-        return cast(
-            float, self.c_ms * (as_numbers(np.maximum(self.k - 1, 0)) / self.k) ** (1 / self.k)
-        )
+        ratio = as_numbers(np.maximum(self.k - 1, 0)) / self.k
+        return cast(float, self.c_ms * ratio ** (1 / self.k))
 
     @property
     def max_energy_ms(self) -> float:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.assessment.uncertainty import p90
+from edge.assessment.uncertainty import Z_90
 from edge.files.options import FileOptions
 from edge.files.read import read_files
 from edge.wind.calendar import DAY_S, local_seconds, month_number
@@ -56,7 +56,7 @@ def trials(year, days, every_days=5):
         [row] = assessed(window, study=STUDY)["turbines"]
         if parts := row["uncertainty"]:
             doubt = math.hypot(parts["campaign_length"], parts["unseen_months"])
-            yield Trial(year_kwh, p90(row["p50_kwh"], doubt), row["p90_kwh"])
+            yield Trial(year_kwh, row["p50_kwh"] * math.exp(-Z_90 * doubt), row["p90_kwh"])
 
 
 def share_above_p90(results, which="campaign_p90_kwh"):

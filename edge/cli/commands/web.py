@@ -3,16 +3,14 @@
 import signal
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from drivers.errors import InputError
 from edge.cli.options.store import FILE, config_option, find_config, references_option
 from edge.cli.output import require_report_extra
-
-if TYPE_CHECKING:
-    from flask import Flask
+from edge.config import load_config
+from edge.store.store import Store
 
 
 @click.command("web")
@@ -49,35 +47,28 @@ def command(
     """
     require_report_extra("web", "flask", "jinja2", "matplotlib", "waitress")
     from edge.dashboard import server
+    from edge.dashboard.app import fleet_app, site_app
+    from edge.dashboard.fleet_view import FleetView
+    from edge.dashboard.site_view import SiteView
 
     if sum(given is not None for given in (source, store, config)) > 1:
         raise InputError("give only one of SOURCE, --store and --config.")
-    app = _app(str(store) if store else source, config, references)
+    source = str(store) if store else source
+    if source and ("://" in source or "password=" in source or Path(source).is_dir()):
+        app = fleet_app(FleetView(source, references))
+    elif references:
+        raise InputError("--references is for a fleet; a mast's is [reference] in its settings.")
+    elif source is None:
+        settings = load_config(find_config(config))
+        own = (settings.reference_path,) if settings.reference_path else ()
+        app = site_app(SiteView(settings.store_path, settings.study, own))
+    else:
+        # A configuration's store may not exist yet. One that is named outright must.
+        Store.open(Path(source), readonly=True).close()
+        app = site_app(SiteView(Path(source)))
     with server.listen(host, port) as listener:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         if not server.is_private(listener):
             click.echo("There is no password: whoever reaches this address can look.", err=True)
         click.echo(f"Dashboard: {server.url(listener)}")
         server.serve(app, listener)
-
-
-def _app(source: str | None, config: Path | None, references: Path | None) -> "Flask":
-    """A configuration's store may not exist yet. One that is named outright must."""
-    from edge.dashboard.app import fleet_app, site_app
-    from edge.dashboard.site_view import SiteView
-    from edge.store.store import Store
-
-    if source and ("://" in source or "password=" in source or Path(source).is_dir()):
-        from edge.dashboard.fleet_view import FleetView
-
-        return fleet_app(FleetView(source, references))
-    if references:
-        raise InputError("--references is for a fleet; a mast's is [reference] in its settings.")
-    if source is None:
-        from edge.config import load_config
-
-        settings = load_config(find_config(config))
-        own = (settings.reference_path,) if settings.reference_path else ()
-        return site_app(SiteView(settings.store_path, settings.study, own))
-    Store.open(Path(source), readonly=True).close()
-    return site_app(SiteView(Path(source)))

@@ -18,6 +18,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
+from edge.wind.calendar import MONTH_NAMES
 
 INK, GREY, FAINT = "#17262e", "#5a6a73", "#e1e7ea"
 BLUE, PALE, ORANGE = "#0f5c8a", "#b9d7e8", "#c8600f"
@@ -98,22 +99,24 @@ def label(axes: Axes, x: str | None, y: str) -> None:
     axes.yaxis.set_major_formatter(lambda value, _: f"{round(value, 9):,.10g}")
 
 
+def month_axis(axes: Axes, y: str) -> None:
+    """Label a bar for each month, from 0 for January."""
+    axes.set_xticks(range(12), [month[0] for month in MONTH_NAMES])
+    axes.set(xlim=(-0.6, 11.6), ylim=(0, None))
+    label(axes, None, y)
+
+
 def legend(figure: Figure) -> None:
-    """Put the legend under the chart, clear of the data."""
-    _layout(figure, (0, 0.08, 1, 0.92))
+    """Put the legend under the chart. Debian's matplotlib 3.6 has no "outside" locations."""
+    figure.set_layout_engine("constrained", rect=(0, 0.08, 1, 0.92))
     figure.legend(loc="lower center", ncols=3, borderaxespad=0.2)
 
 
 def side_legend(figure: Figure, title: str) -> None:
     """Put the legend on the right, with its first entry at the bottom."""
     handles, names = figure.axes[0].get_legend_handles_labels()
-    _layout(figure, (0, 0, 0.76, 1))
+    figure.set_layout_engine("constrained", rect=(0, 0, 0.76, 1))
     figure.legend(handles[::-1], names[::-1], loc="center right", title=title, handlelength=1)
-
-
-def _layout(figure: Figure, rect: tuple[float, float, float, float]) -> None:
-    """Leave room for a legend. Debian's matplotlib 3.6 has no "outside" locations."""
-    figure.set_layout_engine("constrained", rect=rect)
 
 
 def _inline(document: bytes, title: str) -> Markup:

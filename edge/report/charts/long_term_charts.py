@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
-from edge.report.charts.canvas import BLUE, GREY, ORANGE, PALE, UnsupportedError, label, legend
+from edge.report.charts import canvas
+from edge.report.charts.canvas import BLUE, GREY, ORANGE, PALE, UnsupportedError
 from edge.report.filters import percent
 from edge.wind.long_term import Correction
 
 _MAX_POINTS = 400
 
 
-def years(figure: Figure, findings: Findings) -> str:
-    correction = _correction(findings)
+def years(correction: Correction, figure: Figure, findings: Findings) -> str:
     if not correction.yearly_ms:
         raise UnsupportedError("It takes a reference that was applied, and a whole year of it.")
     year, mean_ms = np.array(correction.yearly_ms).T
@@ -22,9 +22,9 @@ def years(figure: Figure, findings: Findings) -> str:
     axes.axhline(correction.mean_ms, color=BLUE, label="Long term")
     axes.axhline(campaign_ms, color=ORANGE, linestyle="--", label="Campaign")
     axes.set_ylim(0, 1.1 * max(*mean_ms, campaign_ms))
-    label(axes, None, "Mean wind speed at the site (m/s)")
+    canvas.label(axes, None, "Mean wind speed at the site (m/s)")
     axes.locator_params("x", nbins=5, integer=True, min_n_ticks=1)
-    legend(figure)
+    canvas.legend(figure)
     change = campaign_ms / correction.mean_ms - 1
     return (
         f"The campaign's {campaign_ms:.2f} m/s is {percent(abs(change), '.1f')} "
@@ -34,8 +34,7 @@ def years(figure: Figure, findings: Findings) -> str:
     )
 
 
-def agreement(figure: Figure, findings: Findings) -> str:
-    correction = _correction(findings)
+def agreement(correction: Correction, figure: Figure, findings: Findings) -> str:
     if correction.correlation is None:
         raise UnsupportedError("The campaign and the reference share too few days.")
     _, reference_ms, site_ms = correction.daily
@@ -44,16 +43,10 @@ def agreement(figure: Figure, findings: Findings) -> str:
     axes.plot(reference_ms[::every], site_ms[::every], "o", color=BLUE, ms=3.5, mew=0, alpha=0.6)
     axes.axline((0, 0), (max(reference_ms.mean(), 0.01), site_ms.mean()), color=GREY, linewidth=1)
     axes.set(xlim=(0, None), ylim=(0, None))
-    label(axes, "The reference's daily mean (m/s)", "The site's daily mean (m/s)")
+    canvas.label(axes, "The reference's daily mean (m/s)", "The site's daily mean (m/s)")
     shown = "Each dot is a day." if every == 1 else f"One day in {every} has a dot."
     return (
         f"Over {correction.concurrent_days:,} shared days the correlation is "
         f"{correction.correlation:z.2f}, where 1 is perfect agreement. {shown} The line is the "
         "ratio of the two means."
     )
-
-
-def _correction(findings: Findings) -> Correction:
-    if findings.correction is None:
-        raise UnsupportedError("It takes a reference series; give --reference.")
-    return findings.correction

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
-from edge.assessment.verdict import figure as rounded
-from edge.assessment.verdict import share
-from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, label, legend, side_legend
+from edge.printable import rounded, share
+from edge.report.charts import canvas
+from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE
 from edge.wind.calendar import MONTH_NAMES, moment
 from edge.wind.off_grid import Balance, kwh_per_day_by_month, supply_kw
 from edge.wind.records import Floats
@@ -31,8 +30,8 @@ def months(balance: Balance, figure: Figure, findings: Findings) -> str:
     axes = figure.subplots()
     for low, values, style in _stacked(supply):
         axes.bar(np.arange(12), values, 0.75, low, **style)
-    _by_month(axes, "Load (kWh a day)")
-    side_legend(figure, "")
+    canvas.month_axis(axes, "Load (kWh a day)")
+    canvas.side_legend(figure, "")
     shortfall = (supply["generator"] + supply["unserved"]) / sum(supply.values())
     if not np.nanmax(shortfall) > 0.0005:
         return "Every month's load is met without a generator."
@@ -47,9 +46,9 @@ def worst_week(balance: Balance, figure: Figure, findings: Findings) -> str:
     days, axes = (hours - hours[0]) / 86400, figure.subplots()
     for low, values, style in _stacked(supply_kw(week)):
         axes.fill_between(days, low, low + values, step="post", **style)
-    label(axes, "Days", "Load (kW)")
+    canvas.label(axes, "Days", "Load (kW)")
     axes.set(xlim=(0, 7), ylim=(0, None), xticks=range(8))
-    side_legend(figure, "")
+    canvas.side_legend(figure, "")
     first = moment(int(hours[0])).astimezone(findings.study.zone)
     year = f" {first.year}" if balance.steps.hours.sum() > 366 * 24 else ""
     shortfall = np.nansum(week.generator + week.unserved) / (np.nansum(week.load) or 1)
@@ -71,8 +70,8 @@ def battery_size(balance: Balance, figure: Figure, findings: Findings) -> str:
     own = 100 * balance.year.renewable_share
     axes.plot(system.battery.kwh, own, "D", color=ORANGE, mec=INK, ms=8, label="Yours")
     axes.set_ylim(0, 105)
-    label(axes, "Battery (kWh)", "Load served (%)")
-    legend(figure)
+    canvas.label(axes, "Battery (kWh)", "Load served (%)")
+    canvas.legend(figure)
     sizes = [days * system.kwh_per_day for days in (1, 4)]
     return (
         f"Without a generator, {share(years[0].renewable_share)} is served with no battery, "
@@ -85,7 +84,7 @@ def water(balance: Balance, figure: Figure, findings: Findings) -> str:
     m3_per_day = np.array(findings.assessment["turbines"][0]["water_m3_per_day"], np.float64)
     axes = figure.subplots()
     axes.bar(np.arange(12), m3_per_day, 0.75, color=BLUE)
-    _by_month(axes, "Water (m³ a day)")
+    canvas.month_axis(axes, "Water (m³ a day)")
     return (
         f"{MONTH_NAMES[int(np.nanargmin(m3_per_day))]} gives least, "
         f"{rounded(float(np.nanmin(m3_per_day)))} m³ a day. The pump takes all the spare power, "
@@ -101,9 +100,3 @@ def _stacked(supply: dict[str, Floats]) -> list[tuple[Floats, Floats, dict[str, 
             layers.append((low, values, _SOURCES[source] | {"label": source.title(), "lw": 0}))
             low = low + values
     return layers
-
-
-def _by_month(axes: Axes, name: str) -> None:
-    axes.set_xticks(range(12), [month[0] for month in MONTH_NAMES])
-    axes.set(xlim=(-0.6, 11.6), ylim=(0, None))
-    label(axes, None, name)

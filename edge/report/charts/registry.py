@@ -7,7 +7,7 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
-from edge.assessment.result import Turbine
+from edge.assessment.result import TurbineYield
 from edge.assessment.verdict import has_too_few_records
 from edge.report.charts import (
     long_term_charts,
@@ -25,8 +25,6 @@ CHARTS: dict[str, tuple[str, Painter]] = {
     "rose": ("Wind rose", wind_charts.rose),
     "heights": ("Height profile", wind_charts.heights),
     "turbulence": ("Turbulence", wind_charts.turbulence),
-    "years": ("The campaign and the long term", long_term_charts.years),
-    "agreement": ("Agreement with the reference", long_term_charts.agreement),
     "coverage": ("Data coverage", time_charts.coverage),
     "last_day": ("The last day", time_charts.last_day),
 }
@@ -37,7 +35,7 @@ MAX_MODELS = 12
 class Model(NamedTuple):
     """A turbine on its best tower, and its charts."""
 
-    turbine: Turbine
+    turbine: TurbineYield
     charts: list[Chart]
 
 
@@ -46,7 +44,13 @@ def charts(findings: Findings, *names: str) -> list[Chart]:
 
 
 def reference_charts(findings: Findings) -> list[Chart]:
-    return charts(findings, "years", "agreement") if findings.correction else []
+    if (correction := findings.correction) is None:
+        return []
+    painters = {
+        "The campaign and the long term": long_term_charts.years,
+        "Agreement with the reference": long_term_charts.agreement,
+    }
+    return [draw(title, partial(paint, correction), findings) for title, paint in painters.items()]
 
 
 def balance_charts(findings: Findings) -> list[Chart]:
@@ -64,21 +68,20 @@ def balance_charts(findings: Findings) -> list[Chart]:
 
 def models(findings: Findings) -> list[Model]:
     """Best first. With several towers and no price, energy is drawn in place of cost."""
-    best: dict[str, Turbine] = {}
+    best: dict[str, TurbineYield] = {}
     for turbine in findings.assessment["turbines"]:
         if turbine["rank"]:
             best.setdefault(turbine["model"], turbine)
     return [_model(turbine, findings) for turbine in list(best.values())[:MAX_MODELS]]
 
 
-def _model(turbine: Turbine, findings: Findings) -> Model:
-    def one(title: str, painter: Callable[[Turbine, Figure, Findings], str]) -> Chart:
+def _model(turbine: TurbineYield, findings: Findings) -> Model:
+    def one(title: str, painter: Callable[[TurbineYield, Figure, Findings], str]) -> Chart:
         return draw(title, partial(painter, turbine), findings, turbine["model"])
 
     drawn = [one("Power curve over the wind at the hub", turbine_charts.power_curve)]
-    if has_too_few_records(findings.assessment):
-        return Model(turbine, drawn)
-    if turbine["off_grid"]:  # The cost by height counts every kWh as useful.
+    # The cost by height counts every kWh as useful, so it would mislead off the grid.
+    if has_too_few_records(findings.assessment) or turbine["off_grid"]:
         return Model(turbine, drawn)
     drawn.append(one("Cost against hub height", turbine_charts.cost_by_height))
     if drawn[-1].svg is None and turbine_charts.has_towers(turbine, findings):

@@ -1,18 +1,23 @@
-"""Charts along the calendar: the last day, and how much of the campaign was measured."""
+"""Charts along the calendar: the last day, the mast's supply, and the campaign's coverage."""
 
 import math
+from collections.abc import Sequence
 from datetime import tzinfo
 
 import matplotlib.dates
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
-from edge.assessment.verdict import duration
-from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError, label, legend
+from edge.printable import duration
+from edge.report.charts import canvas
+from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError
 from edge.report.charts.wind_charts import require_records
 from edge.report.filters import minute, percent
-from edge.wind.calendar import DAY_S, MONTH_NAMES, iso, local_seconds, moment
+from edge.store.supply import Supply
+from edge.times import iso
+from edge.wind.calendar import DAY_S, HOUR_S, MONTH_NAMES, local_seconds, moment
 from edge.wind.campaign import RECENT_S, Span
 from edge.wind.records import Floats, Series
 from edge.wind.sums import counted
@@ -43,12 +48,9 @@ def last_day(figure: Figure, findings: Findings) -> str:
             axes.plot(times, speeds, color=colour, linewidth=width, label=name)
             axes.plot(times[alone], speeds[alone], "o", color=colour, markersize=2 * width + 1)
     axes.set(xlim=np.array([start, end], "datetime64[s]"), ylim=(0, None))
-    ticks = matplotlib.dates.AutoDateLocator(zone, minticks=2, maxticks=_MAX_TICKS)  # type: ignore[no-untyped-call]
-    form = "%H:%M" if end - start > 300 else "%H:%M:%S"
-    axes.xaxis.set_major_locator(ticks)
-    axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter(form, zone))  # type: ignore[no-untyped-call]
-    label(axes, None, "Wind speed (m/s)")
-    legend(figure)
+    _time_axis(axes, zone, "%H:%M" if end - start > 300 else "%H:%M:%S", _MAX_TICKS)
+    canvas.label(axes, None, "Wind speed (m/s)")
+    canvas.legend(figure)
     mean_ms = np.average(usable.mean_ms, weights=usable.end - usable.start)
     # Where only the quieter records have gusts, the highest of them is not the day's.
     gusty = (gusts >= usable.mean_ms.max()).any()
@@ -75,6 +77,38 @@ def _slots(day: Series, start: int, end: int) -> tuple[Floats, Floats, Floats]:
     return np.minimum(start + step_s * (np.arange(count) + 0.5), end), means, gusts
 
 
+def supply(periods: Sequence[Supply], figure: Figure, findings: Findings) -> str:
+    """Each hour's lowest voltage, and a mark wherever the Pi reported undervoltage."""
+    zone, dips = findings.study.zone, [one.start for one in periods if one.undervoltage]
+    dipped = f" The Pi last had undervoltage at {minute(iso(dips[-1]), zone)}." if dips else ""
+    measured = [(one.start, one.min_v) for one in periods if one.min_v is not None]
+    if not measured:
+        raise UnsupportedError(f"No sensor measures the supply.{dipped}")
+    starts, volts = np.array(measured).T
+    lowest = f"The lowest was {volts.min():.1f} V, at {minute(iso(starts[volts.argmin()]), zone)}."
+    if is_long := starts[-1] - starts[0] > 2 * DAY_S:
+        firsts = np.unique(starts // HOUR_S, return_index=True)[1]
+        starts, volts = starts[firsts], np.minimum.reduceat(volts, firsts)
+    gaps = np.flatnonzero(np.diff(starts) > 3 * HOUR_S) + 1
+    times = np.insert(starts, gaps, starts[gaps]).astype("datetime64[s]")
+    axes = figure.subplots()
+    line = np.insert(volts, gaps, np.nan)
+    axes.plot(times, line, ".-", color=BLUE, linewidth=1.2, markersize=1.5, label="Lowest voltage")
+    if dips:
+        marks = np.unique(np.array(dips, "datetime64[s]").astype("datetime64[h]"))
+        axes.plot(marks, [volts.min()] * len(marks), "x", color=ORANGE, label="Undervoltage")
+        canvas.legend(figure)
+    _time_axis(axes, zone, "%d %b" if is_long else "%H:%M", 5)
+    canvas.label(axes, None, "Supply (V)")
+    return lowest + dipped
+
+
+def _time_axis(axes: Axes, zone: tzinfo, form: str, max_ticks: int) -> None:
+    ticks = matplotlib.dates.AutoDateLocator(zone, minticks=2, maxticks=max_ticks)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(ticks)
+    axes.xaxis.set_major_formatter(matplotlib.dates.DateFormatter(form, zone))  # type: ignore[no-untyped-call]
+
+
 def coverage(figure: Figure, findings: Findings) -> str:
     """By day for a campaign of up to 30 days, and by month for a longer one."""
     a, campaign = findings.assessment, findings.campaign
@@ -92,11 +126,8 @@ def coverage(figure: Figure, findings: Findings) -> str:
         }
     if len(shares) < 2:
         raise UnsupportedError(f"The records all lie within one {unit}.")
-    axes, places, heights = (
-        figure.subplots(),
-        range(len(shares)),
-        100 * np.array([*shares.values()]),
-    )
+    places, heights = range(len(shares)), 100 * np.array([*shares.values()])
+    axes = figure.subplots()
     figure.set_figheight(2.1)
     if len(shares) <= 60:
         axes.bar(places, heights, 0.8, color=BLUE)
@@ -106,7 +137,7 @@ def coverage(figure: Figure, findings: Findings) -> str:
     every = 12 * math.ceil(every / 12) if every > 8 else every
     axes.set_xticks(places[::every], list(shares)[::every])
     axes.set(xlim=(-0.6, len(shares) - 0.4), ylim=(0, 100))
-    label(axes, None, f"Share of each {unit} with usable records (%)")
+    canvas.label(axes, None, f"Share of each {unit} with usable records (%)")
     return (
         f"Usable records cover {percent(a['period']['coverage'], '.1f')} of the time from the "
         f"first record to the last. The first and last {unit}s may have been measured only in part."

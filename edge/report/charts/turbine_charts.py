@@ -6,22 +6,24 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
-from edge.assessment.result import Towers, Turbine
-from edge.assessment.verdict import figure as rounded
+from edge.assessment.result import Towers, TurbineYield
 from edge.assessment.verdict import money
-from edge.report.charts.canvas import BLUE, INK, ORANGE, PALE, UnsupportedError, label, legend
+from edge.printable import rounded
+from edge.report.charts import canvas
+from edge.report.charts.canvas import BLUE, INK, ORANGE, PALE, UnsupportedError
 from edge.report.charts.wind_charts import axis_limit_ms, density
 from edge.report.filters import percent
 from edge.wind.weibull import Weibull
 
 _MAX_LABELS = 7
+_LABEL_STYLE: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 10}
 
 
-def _towers(turbine: Turbine, findings: Findings) -> Towers:
+def _towers(turbine: TurbineYield, findings: Findings) -> Towers:
     return next(row for row in findings.assessment["towers"] if row["model"] == turbine["model"])
 
 
-def power_curve(turbine: Turbine, figure: Figure, findings: Findings) -> str:
+def power_curve(turbine: TurbineYield, figure: Figure, findings: Findings) -> str:
     [curve] = (c for c in findings.assessment["power_curves"] if c["model"] == turbine["model"])
     if turbine["k"] is None or turbine["c_ms"] is None:
         raise UnsupportedError("It takes a Weibull fit.")
@@ -39,9 +41,9 @@ def power_curve(turbine: Turbine, figure: Figure, findings: Findings) -> str:
     behind.locator_params("y", integer=True)
     behind.grid(False)
     axes.grid(True, axis="y", color=INK, alpha=0.1)
-    label(axes, "Wind speed at the hub (m/s)", "Output (kW)")
+    canvas.label(axes, "Wind speed at the hub (m/s)", "Output (kW)")
     axes.set_title("Time (% per m/s)", loc="right", fontsize="medium")
-    legend(figure)
+    canvas.legend(figure)
     if turbine["curve"] == "betz":
         return "The line is the Betz bound for a rotor of this size, which no turbine reaches."
     origin = "the measured one" if turbine["curve"] == "table" else f"a {turbine['curve']} model"
@@ -52,7 +54,7 @@ def power_curve(turbine: Turbine, figure: Figure, findings: Findings) -> str:
     )
 
 
-def cost_by_height(turbine: Turbine, figure: Figure, findings: Findings) -> str:
+def cost_by_height(turbine: TurbineYield, figure: Figure, findings: Findings) -> str:
     a, towers = findings.assessment, _towers(turbine, findings)
     cost, cheapest_m = a["assumptions"]["cost"], towers["cheapest_hub_height_m"]
     rows = {row["hub_height_m"]: row for row in towers["heights"]}
@@ -75,18 +77,13 @@ def cost_by_height(turbine: Turbine, figure: Figure, findings: Findings) -> str:
     )
 
 
-def has_towers(turbine: Turbine, findings: Findings) -> bool:
+def has_towers(turbine: TurbineYield, findings: Findings) -> bool:
     return len(_towers(turbine, findings)["heights"]) > 1
 
 
-def energy_by_height(turbine: Turbine, figure: Figure, findings: Findings) -> str:
-    points = [
-        (
-            row["hub_height_m"],
-            row["annual_energy_kwh"] if row["p50_kwh"] is None else row["p50_kwh"],
-        )
-        for row in _towers(turbine, findings)["heights"]
-    ]
+def energy_by_height(turbine: TurbineYield, figure: Figure, findings: Findings) -> str:
+    rows = _towers(turbine, findings)["heights"]
+    points = [(row["hub_height_m"], row["p50_kwh"] or row["annual_energy_kwh"]) for row in rows]
     kind = "Bound" if turbine["p50_kwh"] is None else "P50"
     _against_height(figure, points, f"{kind} (kWh a year)", turbine["hub_height_m"])
     (low_m, low_kwh), (high_m, high_kwh) = points[0], points[-1]
@@ -106,12 +103,9 @@ def _against_height(
     spacing_m, labelled_m = (heights_m[-1] - heights_m[0]) / _MAX_LABELS, -math.inf
     for height_m, value in points:
         if height_m - labelled_m >= spacing_m:
-            text = axes.annotate(
-                rounded(value), (height_m, value), (0, 8), textcoords="offset points"
-            )
-            text.set(horizontalalignment="center", fontsize=10)
+            axes.annotate(rounded(value), (height_m, value), (0, 8), **_LABEL_STYLE)
             labelled_m = height_m
     axes.set_ylim(0, 1.2 * max(values) or 1)
     axes.margins(x=0.08)
-    label(axes, "Hub height (m)", name)
-    legend(figure)
+    canvas.label(axes, "Hub height (m)", name)
+    canvas.legend(figure)

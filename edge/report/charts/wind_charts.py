@@ -8,20 +8,10 @@ from matplotlib.figure import Figure
 
 from edge.assessment.assess import Findings
 from edge.assessment.result import Assessment
-from edge.assessment.verdict import duration
-from edge.report.charts.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
-    UnsupportedError,
-    label,
-    legend,
-    side_legend,
-)
+from edge.printable import duration
+from edge.report.charts import canvas
+from edge.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, UnsupportedError
 from edge.report.filters import compass, named, percent
-from edge.wind.calendar import MONTH_NAMES
 from edge.wind.climate import COVERED_DAYS
 from edge.wind.records import Floats
 from edge.wind.shear import STANDARD_HEIGHT_M, known_height
@@ -71,8 +61,8 @@ def histogram(figure: Figure, findings: Findings) -> str:
         axes.plot(*density(gumbel, top_ms), "--", color=ORANGE, linewidth=1.4, label="Gumbel fit")
     axes.set(xlim=(0, top_ms), ylim=(0, None))
     axes.locator_params("x", integer=True)
-    label(axes, "Wind speed (m/s)", "Share of the time (% per m/s)")
-    legend(figure)
+    canvas.label(axes, "Wind speed (m/s)", "Share of the time (% per m/s)")
+    canvas.legend(figure)
     calm = a["speed"]["calm_fraction"]
     return (
         f"The Weibull curve has k = {wind.k:.2f} and c = {wind.c_ms:.2f} m/s. It peaks at "
@@ -94,10 +84,8 @@ def months(figure: Figure, findings: Findings) -> str:
     }
     for axes, (name, values) in zip(figure.subplots(2, sharex=True), panels.items(), strict=True):
         fill = np.where(partial, "white", BLUE)
-        axes.bar([row["month"] for row in rows], values, 0.7, color=fill, edgecolor=BLUE)
-        axes.set_xticks(range(1, 13), [month[0] for month in MONTH_NAMES])
-        axes.set(xlim=(0.4, 12.6), ylim=(0, None))
-        label(axes, None, name)
+        axes.bar([row["month"] - 1 for row in rows], values, 0.7, color=fill, edgecolor=BLUE)
+        canvas.month_axis(axes, name)
         axes.locator_params("y", nbins=4)
     calmest, *_, windiest = sorted(rows, key=lambda row: row["mean_ms"])
     return (
@@ -119,9 +107,9 @@ def hours(figure: Figure, findings: Findings) -> str:
     axes.plot(hour, mean, "o-", color=BLUE, markersize=3.5, label="Mean")
     axes.fill_between(hour, low, high, color=PALE, linewidth=0, label="± 1 standard deviation")
     axes.set(xlim=(0, 24), ylim=(0, None))
-    label(axes, "Time of day", "Wind speed (m/s)")
+    canvas.label(axes, "Time of day", "Wind speed (m/s)")
     axes.set_xticks(range(0, 25, 6), [f"{tick:02}:00" for tick in range(0, 25, 6)])
-    legend(figure)
+    canvas.legend(figure)
     calmest, *_, windiest = sorted(rows, key=lambda row: row["mean_ms"])
     return (
         f"The wind is strongest in the hour from {windiest['hour']:02}:00, at "
@@ -157,7 +145,7 @@ def rose(figure: Figure, findings: Findings) -> str:
     crowding = base + np.roll(base, -1) + ring * np.sin(angles + math.pi / len(rows)) ** 4
     axes.set_rlabel_position(math.degrees(angles[np.argmin(crowding)]) + 180 / len(rows))
     axes.grid(True, axis="both")
-    side_legend(figure, "m/s")
+    canvas.side_legend(figure, "m/s")
     usual = max(rows, key=lambda row: row["frequency"])
     in_doubt = any(doubt["about"] == "direction" for doubt in findings.assessment["doubts"])
     rich = max(rows, key=lambda row: row["energy_share"])
@@ -186,17 +174,18 @@ def heights(figure: Figure, findings: Findings) -> str:
         points = np.array([(row["mean_ms"], row["height_m"]) for row in measured]).T
         axes.plot(*points, "o", color=INK, mfc="white", ms=6, zorder=4, label="Measured")
     axes.set_ylim(0, 1.04 * height[-1])
-    label(axes, "Mean wind speed (m/s)", "Height above ground (m)")
-    legend(figure)
+    canvas.label(axes, "Mean wind speed (m/s)", "Height above ground (m)")
+    canvas.legend(figure)
     # The rules agree at the anemometer, so the caption speaks of a height well away from it.
     distance = np.abs(np.log(height / (a["height_m"] or STANDARD_HEIGHT_M)))
     at_hub = np.isin(height, hubs[:1]) & (distance > 0.2)
     shown = rows[int(np.argmax(at_hub if at_hub.any() else distance))]
-    (least, low), *_, (most, high) = sorted(shown["mean_ms_by_rule"].items(), key=lambda p: p[1])
+    means = shown["mean_ms_by_rule"]
+    lowest, *_, highest = sorted(means, key=lambda rule: means[rule])
     return (
         f"At {shown['height_m']:g} m the rule used ({named(rule)}) gives {shown['mean_ms']:.1f} "
-        f"m/s. The rules range from {low:.1f} m/s ({named(least)}) to {high:.1f} m/s "
-        f"({named(most)})."
+        f"m/s. The rules range from {means[lowest]:.1f} m/s ({named(lowest)}) to "
+        f"{means[highest]:.1f} m/s ({named(highest)})."
     )
 
 
@@ -219,8 +208,8 @@ def turbulence(figure: Figure, findings: Findings) -> str:
     axes.plot(speed, limit, "--", color=ORANGE, linewidth=1.4, label="IEC limit")
     axes.set_ylim(0, None)
     axes.locator_params("x", integer=True)
-    label(axes, "Wind speed (m/s)", "Turbulence intensity (%)")
-    legend(figure)
+    canvas.label(axes, "Wind speed (m/s)", "Turbulence intensity (%)")
+    canvas.legend(figure)
     near, over = min(rows, key=lambda row: abs(row["speed_ms"] - 15)), int((high > limit).sum())
     where = f"over it at {over} of {len(rows)} speeds" if over else "under it at every speed"
     return (

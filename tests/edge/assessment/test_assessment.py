@@ -11,8 +11,9 @@ from scipy import stats
 
 from edge.assessment.assess import assess
 from edge.assessment.result import brief
-from edge.assessment.verdict import figure, verdict
+from edge.assessment.verdict import verdict
 from edge.cli.assessment_text import as_text
+from edge.printable import rounded
 from edge.study.catalogue import from_catalogue
 from edge.study.study import Atlas, Candidate, Study
 from edge.wind.campaign import Campaign
@@ -379,7 +380,7 @@ def test_the_brief_form_is_small_and_does_not_grow():
     ("value", "text"), [(41_119, "41,100"), (0.07712, "0.0771"), (0, "0"), (None, "-")]
 )
 def test_figures_claim_three_digits(value, text):
-    assert figure(value) == text
+    assert rounded(value) == text
 
 
 def test_a_typical_year_is_whole_though_its_months_are_years_apart():

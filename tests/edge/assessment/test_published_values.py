@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge.assessment.published import assess_mean_and_sd, assess_weibull
+from edge.assessment.published import MeanAndSd, assess_published
 from edge.study.catalogue import from_catalogue
 from edge.study.study import Atlas, Candidate, Study
 from edge.wind import Weibull, density_at_elevation
@@ -35,7 +35,7 @@ def monthly(site):
 
 
 def first_turbine(wind, study):
-    return assess_weibull(wind, 10, study)["turbines"][0]
+    return assess_published(wind, 10, study)["turbines"][0]
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_ohunakin_table_7(site, percent):
 def test_okakwu_tables_8_and_9(site):
     wind, power_wm2, factors = OKAKWU[site]
     machines = tuple(Candidate(from_catalogue(f"okakwu-wt{n}"), 10) for n in range(1, 6))
-    result = assess_weibull(wind, 10, Study(candidates=machines, curve="weibull-k"))
+    result = assess_published(wind, 10, Study(candidates=machines, curve="weibull-k"))
     by_model = sorted(result["turbines"], key=lambda row: row["model"])
     assert [round(row["capacity_factor"], 4) for row in by_model] == factors
     assert result["power_density"]["weibull_wm2"] == pytest.approx(power_wm2, rel=4e-4)
@@ -101,7 +101,7 @@ def test_okakwu_table_10(site, cost):
 
 
 def test_pam_and_bala_jos():
-    [row] = assess_mean_and_sd(6.59, 2.16, 50, study_of("jacobs-29-20", 50))["turbines"]
+    [row] = assess_published(MeanAndSd(6.59, 2.16), 50, study_of("jacobs-29-20", 50))["turbines"]
     assert row["curve"] == "cubic"
     assert 100 * row["capacity_factor"] == pytest.approx(23.47, abs=0.06)
     assert row["annual_energy_kwh"] == pytest.approx(41_119, abs=0.0006 * 20 * 8760)
@@ -119,7 +119,7 @@ def test_omirinde_table_4_22():
         (5.137, 6.278), abs=0.001
     )
     study = study_of("vestas-v47", 50, shear="speed-dependent")
-    [row] = assess_mean_and_sd(3.622, 0.783, 10, study)["turbines"]
+    [row] = assess_published(MeanAndSd(3.622, 0.783), 10, study)["turbines"]
     assert row["mean_ms"] == pytest.approx(5.475, abs=0.001)
 
 
@@ -130,7 +130,7 @@ def test_omirinde_estimators_agree_with_each_other_as_printed():
 
 
 def test_omirinde_tables_4_49_and_4_55():
-    result = assess_weibull(Weibull(3.799, 6.944), 10, study_of("vestas-v47", curve="betz"))
+    result = assess_published(Weibull(3.799, 6.944), 10, study_of("vestas-v47", curve="betz"))
     assert result["power_density"]["weibull_wm2"] == pytest.approx(190.45, rel=2e-4)
     assert result["turbines"][0]["mean_power_kw"] == pytest.approx(194.95, rel=2e-4)
     assert result["turbines"][0]["p50_kwh"] is None
@@ -138,7 +138,8 @@ def test_omirinde_tables_4_49_and_4_55():
 
 
 def test_omirinde_table_4_28_against_the_atlas():
-    atlas = assess_weibull(Weibull(4.409, 3.933), 10, Study(atlas=Atlas(2.147, 5.079, 10)))["atlas"]
+    study = Study(atlas=Atlas(2.147, 5.079, 10))
+    atlas = assess_published(Weibull(4.409, 3.933), 10, study)["atlas"]
     assert atlas["difference"]["c_ms"] == pytest.approx(3.933 / 5.079 - 1)
     # The thesis gives the excess of k as a share of the site's own.
     assert 1 - 1 / (1 + atlas["difference"]["k"]) == pytest.approx(0.513, abs=5e-4)
@@ -167,7 +168,7 @@ def test_okeniyi_table_5():
         losses=0,
         finance=finance,
     )
-    [tower] = assess_weibull(Weibull(2.7213, 4.9749), 10, study)["towers"]
+    [tower] = assess_published(Weibull(2.7213, 4.9749), 10, study)["towers"]
     rows = tower["heights"]
     assert [row["costs"]["present-value"]["total"] for row in rows] == pytest.approx(
         [5500.02, 5702.44, 5904.86, 6107.27, 6309.69, 6512.10], rel=1e-4

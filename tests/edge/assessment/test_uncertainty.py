@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from edge.assessment.published import assess_weibull
+from edge.assessment.published import assess_published
 from edge.wind.weibull import Weibull
 from tests.benchmarks.p90 import share_above_p90, trials, years_in
 from tests.support.tools import field_file
@@ -58,7 +58,7 @@ def test_p90_from_parts_that_can_be_worked_by_hand():
     study = study_of(
         "okakwu-wt5", curve="weibull-k", anemometer_uncertainty=0.02, year_to_year=0.06
     )
-    [row] = assess_weibull(Weibull(2, 7), 10, study)["turbines"]
+    [row] = assess_published(Weibull(2, 7), 10, study)["turbines"]
 
     def factor(c):
         cut_in, rated, cut_out = ((speed / c) ** 2 for speed in (4, 19, 30))

@@ -44,7 +44,8 @@ def test_the_histogram_and_its_curve_share_one_scale():
 def test_months_show_speed_and_power_and_a_thin_month_is_hollow():
     january, march = series([4.0] * 24 * 31, step_s=3600), series([8.0] * 72, "2025-03-01", 3600)
     (speed, power), caption = painted(wind_charts.months, joined(january, march))
-    assert [bar.get_center()[0] for bar in speed.patches] == pytest.approx([1, 3])
+    assert [bar.get_center()[0] for bar in speed.patches] == pytest.approx([0, 2])
+    assert [power.get_xticklabels()[x].get_text() for x in (0, 2)] == ["J", "M"]
     assert bars(speed) == pytest.approx([4, 8])
     assert bars(power) == pytest.approx([39.2, 313.6])
     assert [bar.get_facecolor() == (1, 1, 1, 1) for bar in speed.patches] == [False, True]

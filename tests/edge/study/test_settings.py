@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from drivers.options import Options
-from edge.assessment.published import assess_weibull
+from edge.assessment.published import assess_published
 from edge.study.settings import default_study, dump_study, load_study, read_study
 from edge.wind.weibull import Weibull
 
@@ -152,5 +152,5 @@ def test_a_damaged_dump_is_refused_or_usable(read, data):
     odd = st.sampled_from([None, True, [], {}, [[]], [{}], 0, 10**400, "\x1b[2J", "../x"])
     table[key] = data.draw(odd | st.floats() | st.floats(0, 30) | st.text(max_size=5))
     with contextlib.suppress(InputError):
-        result = assess_weibull(Weibull(2, 6), 10, load_study(dump))
+        result = assess_published(Weibull(2, 6), 10, load_study(dump))
         assert "\\u001b" not in json.dumps(result, allow_nan=False)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from edge.wind.extremes import Basis, YearOfGusts, gust_50yr, gust_at_height, iec_class
+from edge.wind.extremes import YearOfGusts, gust_50yr, gust_at_height, iec_class
 from tests.support.wind_series import during, index, load, real_folder
 
 
@@ -28,7 +28,7 @@ def station(name):
 )
 def test_long_irish_records(name, gust_ms):
     gust = station(f"ie_{name}_daily")[2]
-    assert (gust.estimate_ms, gust.basis) == (pytest.approx(gust_ms, abs=0.06), Basis.GUMBEL)
+    assert (gust.estimate_ms, gust.basis) == (pytest.approx(gust_ms, abs=0.06), "gumbel")
 
 
 @pytest.mark.parametrize("length_days", [90, 365, 3 * 365, 10 * 365])
@@ -56,7 +56,7 @@ def test_the_range_holds_a_known_gumbels_50_year_value(count):
     truth = climate.ppf(0.98)
     assert np.median([gust.estimate_ms for gust in gusts]) == pytest.approx(truth, rel=0.03)
     assert np.mean([gust.low_ms <= truth <= gust.high_ms for gust in gusts]) >= 0.85
-    assert {gust.basis for gust in gusts} == {Basis.GUMBEL if count >= 10 else Basis.YEARLY_GUSTS}
+    assert {gust.basis for gust in gusts} == {"gumbel" if count >= 10 else "yearly_gusts"}
 
 
 @pytest.mark.parametrize("count", [2, 12])
@@ -66,7 +66,7 @@ def test_a_calm_part_of_a_year_does_not_spoil_the_estimate(count):
 
 
 def test_months_give_a_multiple_of_the_mean_that_a_squall_raises():
-    assert gust_50yr([], 4) == (34, 24, 44, Basis.MEAN_SPEED, 0)
+    assert gust_50yr([], 4) == (34, 24, 44, "mean_speed", 0)
     assert gust_50yr([YearOfGusts(15, 90)], 4) == gust_50yr([], 4)
     assert gust_50yr([YearOfGusts(33, 90)], 2).low_ms > 33
 
