@@ -1,6 +1,6 @@
 """How far a yield may be from the truth. Each part is the standard deviation of a logarithm.
 
-The constants are round judgements, checked on real records: see "Uncertainty" in docs/methods.md.
+The constants are round judgements, checked on real records: see docs/validation.md.
 """
 
 import math

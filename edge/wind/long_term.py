@@ -3,7 +3,7 @@
     reference = Reference.of(reference_series, since=campaign_start)
     correction = correct(Overlap.of(site_series, reference), reference)
 
-x is the reference's speed and y the site's. docs/long-term.md gives the method and its limits.
+x is the reference's speed and y the site's. docs/methods.md gives the method.
 """
 
 import enum

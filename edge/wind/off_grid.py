@@ -2,7 +2,7 @@
 
     year = Balance(system, Steps.of(start, end, zone, irradiance_wm2), wind_kw).year
 
-docs/off-grid.md gives the method, its sources and its limits.
+docs/methods.md gives the method and its sources, and docs/off-grid.md its limits.
 """
 
 from collections.abc import Sequence
