@@ -11,15 +11,15 @@ def printable(text: str, longest: int = sys.maxsize) -> str:
     return clean[: longest - 3] + "..." if len(clean) > longest else clean
 
 
-def quoted(texts: Iterable[str], most: int = 12) -> str:
+def quoted(texts: Iterable[str], limit: int = 12) -> str:
     """A short list of someone's own words, for a message."""
     names = [f'"{printable(text, 80)}"' for text in texts]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def rounded(value: float | None, digits: int = 3) -> str:

@@ -9,17 +9,17 @@ from edge.assessment.energy import Yields
 from edge.wind.calendar import DAY_S
 from edge.wind.campaign import Campaign
 from edge.wind.extremes import YearOfGusts, gust_50yr, gust_at_height, iec_class
-from edge.wind.sums import RECORDS, SECONDS, YEAR_STRIDE
+from edge.wind.sums import YEAR_STRIDE
 
 
 def yearly_gusts(campaign: Campaign, sensor: str) -> list[YearOfGusts]:
     """Each year's highest gust: the mean of its highest 0.1 m/s bin, which rarely holds two."""
     if (cells := campaign.tally.get((sensor, "gusts"))) is None:
         return []
-    years = np.split(cells.sums, np.flatnonzero(np.diff(cells.keys // YEAR_STRIDE)) + 1)
+    years = np.split(cells.sums.T, np.flatnonzero(np.diff(cells.keys // YEAR_STRIDE)) + 1, axis=1)
     return [
-        YearOfGusts(float(bins[-1, -1] / bins[-1, RECORDS]), bins[:, SECONDS].sum() / DAY_S)
-        for bins in years
+        YearOfGusts(float(gusts_ms[-1] / records[-1]), seconds.sum() / DAY_S)
+        for records, seconds, gusts_ms in years
     ]
 
 

@@ -73,8 +73,8 @@ def campaign_density(
     air, elevation_m = campaign.tally.get((sensor, "air")), study.elevation_m
     if air is None or air.sums[:, SECONDS].sum() < _MIN_AIR_SHARE * campaign.seconds(sensor):
         return None, []
-    seconds, pressure_pa = air.sums[:, SECONDS], air.keys * PRESSURE_STEP_PA
-    flagged, celsius, density = air.sums[:, -3:].T / seconds
+    (_, seconds, *weighted), pressure_pa = air.sums.T, air.keys * PRESSURE_STEP_PA
+    flagged, celsius, density = np.divide(weighted, seconds)
     texts = []
     if elevation_m is not None:
         reduced = is_reduced(pressure_pa, elevation_m)
@@ -116,9 +116,8 @@ def _vane_remarks(campaign: Campaign, sensor: str) -> Iterator[Remark]:
     """Report a frozen vane: where the records are flagged, and where no check has seen them."""
     if (cells := campaign.tally.get((sensor, "vane"))) is None:
         return
-    days, total_s = cells.keys, cells.sums[:, SECONDS]
-    flagged_s, replaced_s, east, north = cells.sums[:, -4:].T
-    used_s = total_s - flagged_s
+    _, total_s, flagged_s, replaced_s, east, north = cells.sums.T
+    days, used_s = cells.keys, total_s - flagged_s
     outcomes = {
         "The wind rose wrongly counts that direction; `windmast check --recheck` takes it out of a "
         "store": used_s * _frozen_days(days, used_s, east, north),

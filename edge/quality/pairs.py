@@ -14,7 +14,7 @@ from edge.wind.calendar import DAY_S
 from edge.wind.campaign import Campaign
 from edge.wind.records import Floats, Integers
 from edge.wind.shear import known_height
-from edge.wind.sums import FINE_SECTORS, MONDAY_S, SECONDS, SECTORS, WEEK_S, Cells
+from edge.wind.sums import FINE_SECTORS, MONDAY_S, OTHER, OWN, SECONDS, SECTORS, WEEK_S, Cells
 
 _DRIFT = 0.05
 """At one height, a lasting change of this size in the logarithm of the ratio is a fault."""
@@ -101,7 +101,7 @@ def _shadow(campaign: Campaign, sensor: str, other: str) -> Shadow | None:
         return None
     directions = np.where(cells.keys < FINE_SECTORS, cells.keys * 360 / FINE_SECTORS, np.nan)
     known = np.isfinite(directions) & (cells.sums[:, SECONDS] >= _MIN_SECTOR_S)
-    own, others = np.sqrt(cells.sums[:, -2:].T)
+    own, others = np.sqrt(cells.sums[:, [OWN, OTHER]].T)
     ratios = np.log(own / others)[known]
     if not known.any() or (abs(usual := _median(ratios)) > _DRIFT and not is_level):
         return None
@@ -161,7 +161,7 @@ def _weekly_ratios(cells: Cells, limit: float) -> tuple[Integers, Floats]:
     weeks, places = week[is_new], (np.cumsum(is_new) - 1, sector)
     ratios = np.full((len(weeks), SECTORS + 1), np.nan)
     seconds = np.zeros_like(ratios)
-    ratios[places] = np.log(cells.sums[:, -2] / cells.sums[:, -1])
+    ratios[places] = np.log(cells.sums[:, OWN] / cells.sums[:, OTHER])
     seconds[places] = cells.sums[:, SECONDS]
     offsets = _median((ratios - _median(ratios)[:, None]).T)
     seconds *= abs(offsets) < limit / 2

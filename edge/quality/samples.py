@@ -25,9 +25,9 @@ class SampleChecker:
 
     def check(self, reading: Reading, time: float, segment: Segment) -> tuple[Sample, ...]:
         """Return the samples whose flags are now final: usually just this one."""
-        flags = self._flags(reading)
-        sample = Sample(segment, self._sensor, time, *reading[:6], flags)
-        speed_ms = reading.speed_ms
+        flags, speed_ms = self._flags(reading), reading.speed_ms
+        values = speed_ms, reading.direction_deg, *reading.air, reading.span_s
+        sample = Sample(segment, self._sensor, time, *values, flags)
         if speed_ms is None or flags & _RANGE:
             return (sample,) if speed_ms is None else (*self.release(), sample)
         settled = self.release(speed_ms) if self._held else ()

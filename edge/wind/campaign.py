@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from edge.wind.calendar import DAY_S
 from edge.wind.records import MISDATED, Series
-from edge.wind.sums import SECONDS, Cells, Tally, combine, pair_table, tally
+from edge.wind.sums import OTHER, OWN, RECORDS, SECONDS, Cells, Tally, combine, pair_table, tally
 
 RECENT_S = 30 * DAY_S
 _BLOCK = 16_384
@@ -60,7 +60,7 @@ class Campaign:
         cells = self.tally.get((first, pair_table(second, kind)))
         if cells is None or first == sensor:
             return cells
-        return Cells(cells.keys, cells.sums[:, [0, 1, 3, 2]])
+        return Cells(cells.keys, cells.sums[:, [RECORDS, SECONDS, OTHER, OWN]])
 
     def choose_sensor(self, wanted: str | None = None) -> str | None:
         """Return `wanted`, the main sensor, or else the highest with half the most data."""

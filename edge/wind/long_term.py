@@ -8,7 +8,7 @@ x is the reference's speed and y the site's. docs/methods.md gives the method.
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -252,22 +252,22 @@ def correct(overlap: Overlap, reference: Reference) -> Correction:
     if shared_days < MINIMUM_DAYS or step_year:
         return Correction(False, tuple(problems), years, daily, step_year=step_year)
 
-    correlation = float(_statistics(np.sum(_products(*daily[1:]), axis=1)).correlation)
+    sums = np.sum(_products(daily.reference_ms, daily.site_ms), axis=1)
+    correlation = float(_statistics(sums).correlation)
     if correlation < GOOD_CORRELATION:
         problems.append(Problem.POOR_CORRELATION)
     if lag_s := _clock_offset_s(overlap):
         problems.append(Problem.CLOCK_OFFSET)
+    judged = Correction(False, tuple(problems), years, daily, correlation, lag_s)
     enough = shared_days >= min(site_days / 4, 365)
     if correlation < MINIMUM_CORRELATION or not representative or not enough:
-        return Correction(False, tuple(problems), years, daily, correlation, lag_s)
+        return judged
 
     long_term = reference.long_term[overlap.period_s]
     mean_ms, sd_ms = _predict(overlap.sectors, long_term)
     scale = float(mean_ms * long_term[:, 0].sum() / long_term[:, 1].sum())
     yearly = tuple((year, scale * mean) for year, mean in reference.yearly_ms.items())
-    return Correction(
-        True, tuple(problems), years, daily, correlation, lag_s, mean_ms, sd_ms, yearly
-    )
+    return replace(judged, applied=True, mean_ms=mean_ms, sd_ms=sd_ms, yearly_ms=yearly)
 
 
 def _step_year(yearly_ms: dict[int, float]) -> int | None:
@@ -375,7 +375,8 @@ def _predict(concurrent: Floats, long_term: Floats) -> tuple[float, float]:
     mean_square = np.average(variances + means**2, weights=weight)
 
     # Records have a larger mean square than their hourly or daily means, as in the overlap.
-    mean_square *= total[6] / total[4]
+    *_, squared_means, _, squared_records = total
+    mean_square *= squared_records / squared_means
     return float(mean), math.sqrt(max(mean_square - mean**2, _MINIMUM_VARIANCE))
 
 
@@ -387,7 +388,8 @@ def _clock_offset_s(overlap: Overlap) -> int:
     """
     plain = _statistics(overlap.lags.sum(axis=1)).correlation
     by_hour, counts = _statistics(overlap.lags), overlap.lags[..., 0]
-    variance_x, variance_y, covariance = ((counts * part).sum(axis=1) for part in by_hour[2:])
+    parts = by_hour.variance_x, by_hour.variance_y, by_hour.covariance
+    variance_x, variance_y, covariance = (counts * parts).sum(axis=-1)
     departures = covariance / np.sqrt(np.maximum(variance_x * variance_y, _MINIMUM_VARIANCE))
     best, none = int(np.argmax(plain + departures)), len(_LAGS) // 2
     lag_s = int(_LAGS[best]) * overlap.period_s

@@ -205,15 +205,11 @@ def _dispatch_battery(battery: Battery, net_kw: Floats, hours: Floats) -> tuple[
     charge, charges = max(full / 2, empty), []
     for drawn in ((wanted + loss * np.abs(wanted)) * hours).tolist():
         charges.append(charge)
-        charge -= drawn
-        if charge < empty:
-            charge = empty
-        elif charge > full:
-            charge = full
+        charge = min(max(charge - drawn, empty), full)
     charge_kwh = np.array(charges)
-    most_in = (full - charge_kwh) / ((1 - loss) * hours)
-    most_out = (charge_kwh - empty) / ((1 + loss) * hours)
-    return np.clip(wanted, -most_in, most_out), charge_kwh
+    max_charge_kw = (full - charge_kwh) / ((1 - loss) * hours)
+    max_discharge_kw = (charge_kwh - empty) / ((1 + loss) * hours)
+    return np.clip(wanted, -max_charge_kw, max_discharge_kw), charge_kwh
 
 
 def supply_kw(flows: Flows) -> dict[str, Floats]:

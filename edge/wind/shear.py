@@ -10,7 +10,7 @@ import numpy as np
 from edge.wind.campaign import Campaign
 from edge.wind.fits import straight_line
 from edge.wind.summary import MIN_RECORDS
-from edge.wind.sums import RECORDS
+from edge.wind.sums import OTHER, OWN, RECORDS
 from edge.wind.weibull import Weibull
 
 STANDARD_HEIGHT_M = 10.0
@@ -179,7 +179,7 @@ def _speed_ratio(campaign: Campaign, sensor: str, other: str) -> float | None:
         return None
     for sums in (pairs.sums[pairs.keys == 1].sum(axis=0), pairs.sums.sum(axis=0)):
         if sums[RECORDS] >= MIN_RECORDS:
-            return float(sums[-1] / sums[-2])
+            return float(sums[OTHER] / sums[OWN])
     return None
 
 

@@ -36,6 +36,8 @@ TALLY_VERSION = 2
 
 RECORDS, SECONDS, CALM, V, V2, V3, LN, LN2 = range(8)
 """The columns of the tables that hold moments."""
+OWN, OTHER = 2, 3
+"""The columns of a pair's two sensors."""
 
 FINE_MS = 0.01
 COARSE_MS = 0.1
