@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 from edge.collector.session import WINDOW
 from edge.collector.target import Mast, Site, Target
-from edge.mqtt.resend import MAX_RANGES, MAX_RECORDS, Request
+from edge.mqtt.resend_requests import MAX_RANGES, MAX_RECORDS, Request
 from edge.store.errors import StoreError
 from edge.store.holdings import Holding
 from edge.store.identity import CHECKSUM_MODULUS, Count, Run, is_local, root

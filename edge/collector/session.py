@@ -19,19 +19,17 @@ from paho.mqtt.packettypes import PacketTypes
 
 from edge.collector.messages import RETAINED
 from edge.fault_log import Faults
-from edge.mqtt.client import (
+from edge.mqtt.paho_client import Limits, mqtt_properties, new_client
+from edge.mqtt.reasons import (
     CLOSED_UNANSWERED,
     NO_ANSWER,
     UNSUPPORTED_VERSION,
-    Limits,
     explain_disconnect,
     explain_failure,
     explain_refusal,
-    mqtt_properties,
-    new_client,
     quote_reason,
 )
-from edge.mqtt.resend import Request
+from edge.mqtt.resend_requests import Request
 from edge.mqtt.settings import Broker, Secrets
 
 WINDOW = 10_000

@@ -9,8 +9,9 @@ from typing import Any
 from drivers.errors import InputError
 from edge.assessment.result import Live
 from edge.live_text import describe_turbines, describe_wind
-from edge.mqtt.client import explain_failure, new_client
+from edge.mqtt.paho_client import new_client
 from edge.mqtt.payloads import Health, RecordPayload
+from edge.mqtt.reasons import explain_failure
 from edge.mqtt.settings import Broker
 from edge.printable import printable
 

@@ -1,1 +1,1 @@
-"""MQTT: the connection, payloads, the outbox and Home Assistant."""
+"""The mast's side of MQTT. Start at `publisher`, which uses all the rest."""

@@ -12,22 +12,13 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 
-from edge.mqtt.client import (
-    CLOSED_UNANSWERED,
-    CONNECT_TIMEOUT_S,
-    NO_ANSWER,
-    Limits,
-    explain_disconnect,
-    explain_failure,
-    explain_refusal,
-    mqtt_properties,
-    new_client,
-    quote_reason,
-)
-from edge.mqtt.settings import Broker, Secrets
+from edge.mqtt import reasons
+from edge.mqtt.paho_client import CONNECT_TIMEOUT_S, Limits, mqtt_properties, new_client
+from edge.mqtt.settings import Broker
 
 _MAX_INCOMING_BYTES = 16384
 _ACK_TIMEOUT_S = 120
+CLOSE_WAIT_S = 2
 
 
 class Connection:
@@ -37,9 +28,8 @@ class Connection:
     note what happened and call `wake`.
     """
 
-    def __init__(
-        self, broker: Broker, secrets: Secrets, version: str, wake: Callable[[], None]
-    ) -> None:
+    def __init__(self, broker: Broker, version: str, wake: Callable[[], None]) -> None:
+        """Raises InputError if the password or a certificate cannot be read."""
         self.version = version
         self.limits = Limits()
         self.accepted = False
@@ -63,14 +53,15 @@ class Connection:
         self._unacknowledged: dict[int, str] = {}
         self._answers: deque[tuple[int, str | None]] = deque()
         self._broker = broker
-        self._secrets = secrets
+        self._secrets = broker.secrets("[mqtt]")
         self._wake = wake
         self._waiting_since = 0.0
         self._thread: threading.Thread | None = None
 
     def start(self, client_id: str, will_topic: str, will_limits: Limits) -> None:
         """Connect in the background. The will precedes CONNACK, so it obeys earlier limits."""
-        client = self._client = new_client(self._broker, self._secrets, client_id, self.version)
+        broker = self._broker
+        client = self._client = new_client(broker, self._secrets, client_id, self.version)
         qos = min(1, will_limits.maximum_qos)
         client.will_set(will_topic, "offline", qos, bool(will_limits.retain_available))
         client.on_pre_connect = self._on_pre_connect
@@ -84,9 +75,7 @@ class Connection:
         properties = None
         if self.version == "5":
             properties = mqtt_properties(PacketTypes.CONNECT, MaximumPacketSize=_MAX_INCOMING_BYTES)
-        client.connect_async(
-            self._broker.host, self._broker.port, self._broker.keepalive_s, properties=properties
-        )
+        client.connect_async(broker.host, broker.port, broker.keepalive_s, properties=properties)
         client.loop_start()
 
     @property
@@ -94,16 +83,21 @@ class Connection:
         """How many more QoS 1 messages the Receive Maximum allows now."""
         return self.limits.receive_maximum - len(self._unacknowledged)
 
-    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
-        """Send a message at QoS 0."""
-        self._publish(topic, payload, 0, retain)
+    def publish(self, topic: str, payload: str, qos: int = 0, retain: bool = False) -> int | None:
+        """Send a message. Returns its packet id, or None if it is oversized."""
+        if not self.limits.fits(topic, payload, qos):
+            self.oversized.add(topic)
+            return None
+        self.oversized.discard(topic)
+        retain = retain and bool(self.limits.retain_available)
+        return self._client.publish(topic, payload, qos, retain).mid
 
     def publish_confirmed(self, topic: str, payload: str, *, retain: bool = False) -> int | None:
         """Send a message within `quota`. Returns its id in `take_acks`, or None if oversized."""
         # Set only while needed: paho also calls it for every live message, at some cost.
         self._client.on_publish = self._on_publish
         qos = min(1, self.limits.maximum_qos)
-        if (mid := self._publish(topic, payload, qos, retain)) is None:
+        if (mid := self.publish(topic, payload, qos, retain)) is None:
             return None
         if qos == 0:
             # A broker reads packets in order, so its answer to the next shows that this one came.
@@ -112,14 +106,6 @@ class Connection:
             self._waiting_since = time.monotonic()
         self._unacknowledged[mid] = topic
         return mid
-
-    def _publish(self, topic: str, payload: str, qos: int, retain: bool) -> int | None:
-        if not self.limits.fits(topic, payload, qos):
-            self.oversized.add(topic)
-            return None
-        self.oversized.discard(topic)
-        retain = retain and bool(self.limits.retain_available)
-        return self._client.publish(topic, payload, qos, retain).mid
 
     def subscribe(self, topic: str) -> None:
         if mid := self._client.subscribe(topic)[1]:
@@ -147,7 +133,7 @@ class Connection:
         if self._thread is not None and not self._thread.is_alive():
             self._fail("the network thread stopped")
         elif self.unanswered and waited_s > CONNECT_TIMEOUT_S:
-            self._fail(NO_ANSWER)
+            self._fail(reasons.NO_ANSWER)
         elif self._unacknowledged and not self._answers and waited_s > _ACK_TIMEOUT_S:
             self._fail("it stopped acknowledging messages")
 
@@ -161,11 +147,11 @@ class Connection:
         # Without this cycle, paho's sockets close as soon as its thread ends.
         del self._client
 
-    def close(self, wait_s: float) -> None:
+    def close(self) -> None:
         """Disconnect cleanly, after whatever is queued."""
         if self.accepted and self.failure is None and self._thread is not None:
             self._client.disconnect()
-            self._thread.join(wait_s)
+            self._thread.join(CLOSE_WAIT_S)
         self.abandon()
 
     def _fail(self, reason: str) -> None:
@@ -181,14 +167,14 @@ class Connection:
         self._waiting_since, self.unanswered = time.monotonic(), True
 
     def _on_connect_fail(self, client: paho.Client, _data: None) -> None:
-        self._fail(explain_failure(sys.exception()))
+        self._fail(reasons.explain_failure(sys.exception()))
         client.loop_stop()
 
     def _on_connect(self, _client: Any, _data: None, _: Any, code: Any, properties: Any) -> None:
         self.unanswered = False
         if code.is_failure:
             self.reason_code = code.value
-            reason = explain_refusal(code, properties)
+            reason = reasons.explain_refusal(code, properties)
             if self._secrets.password == "":
                 reason += f" (password_file {self._broker.password_file} is empty)"
             self._fail(reason)
@@ -203,12 +189,13 @@ class Connection:
             self.reason_code = code.value
         if self.accepted:
             self.dropped = self.reason_code is not None or code != "Keep alive timeout"
-            self._fail(explain_disconnect(flags, code, properties))
+            self._fail(reasons.explain_disconnect(flags, code, properties))
         else:
-            self._fail(CLOSED_UNANSWERED)
+            self._fail(reasons.CLOSED_UNANSWERED)
 
     def _on_publish(self, _: Any, _data: None, mid: int, code: Any, properties: Any) -> None:
-        self._answers.append((mid, quote_reason(code, properties) if code.is_failure else None))
+        refusal = reasons.quote_reason(code, properties) if code.is_failure else None
+        self._answers.append((mid, refusal))
         self._wake()
 
     def _on_subscribe(self, _: Any, _data: None, mid: int, codes: Any, properties: Any) -> None:

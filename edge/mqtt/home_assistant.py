@@ -11,7 +11,9 @@ from edge.mqtt.payloads import encode
 from edge.study.study import Study
 
 BIRTH_TOPIC = "homeassistant/status"
+DISCOVERY_TOPIC = "homeassistant/device/windmast_{site}/config"
 
+_MIN_STATE_S = 2
 _SUBSCRIBING_S = 10
 """Time for Home Assistant to act on a discovery message."""
 
@@ -54,19 +56,20 @@ class HomeAssistant:
     which is retained, so they outlast a dead sensor. The turbine is the first that is configured.
     """
 
-    def __init__(self, study: Study, base: str) -> None:
+    def __init__(self, study: Study, base: str, live_s: float, record_s: int) -> None:
         """`base` is the `<prefix>/<site>` with which the mast's topics begin."""
         self._site = study.site
         self._turbine = study.candidates[0] if study.candidates else None
         self._base = base
+        self._state_s = record_s if math.isinf(live_s) else max(live_s, _MIN_STATE_S)
         self._state_at = -math.inf
         self._repeat_at = math.inf
 
-    def discovery(self, every_s: float) -> str:
-        """Return the discovery payload. `every_s` is the interval between states."""
-        name = f"windmast_{self._site}"
+    def discovery(self, sample_s: float) -> str:
+        name, version = f"windmast_{self._site}", {"sw_version": __version__}
+        expire_s = round(max(3 * self._state_s, 3 * sample_s, 60))
         components = {
-            key: self._component(name, leaf, key, every_s)
+            key: self._component(leaf, key, expire_s) | {"unique_id": f"{name}_{key}"}
             for leaf, entities in _ENTITIES_BY_TOPIC.items()
             for key in entities
         }
@@ -75,23 +78,21 @@ class HomeAssistant:
                 "json_attributes_topic": f"{self._base}/outlook",
                 "json_attributes_template": f"{{{{ value_json.{attributes} | tojson }}}}",
             }
-        version = {"sw_version": __version__}
         device = {"identifiers": [name], "name": self._site, "model": "windmast"} | version
         origin = {"name": "windmast"} | version
         payload = {"device": device, "origin": origin, "components": components}
         return json.dumps(payload, separators=(",", ":"))
 
-    def _component(self, name: str, leaf: str, key: str, every_s: float) -> dict[str, Any]:
+    def _component(self, leaf: str, key: str, expire_s: int) -> dict[str, Any]:
         live = leaf == "state"
         gates = ("status", "availability") if live else ("status",)
         component = _ENTITIES_BY_TOPIC[leaf][key]._asdict() | {
             "platform": "sensor",
-            "unique_id": f"{name}_{key}",
             "state_topic": f"{self._base}/{leaf}",
             "value_template": f"{{{{ value_json.{key} }}}}",
             "availability": [{"topic": f"{self._base}/{gate}"} for gate in gates],
             "availability_mode": "all",
-            "expire_after": round(max(3 * every_s, 60)) if live else None,
+            "expire_after": expire_s if live else None,
         }
         return {option: value for option, value in component.items() if value is not None}
 
@@ -99,13 +100,13 @@ class HomeAssistant:
         """Send a state soon. One sent at once could come before Home Assistant is listening."""
         self._repeat_at = now + _SUBSCRIBING_S
 
-    def state(self, live: Live, now: float, every_s: float) -> str | None:
+    def state(self, live: Live, now: float) -> str | None:
         """Return the `state` payload for a live message, if one is due."""
         if now >= self._repeat_at:
             self._repeat_at = math.inf
         elif now < self._state_at:
             return None
-        self._state_at = now + every_s
+        self._state_at = now + self._state_s
         values = {**live, "power_kw": live["turbines"][0]["power_kw"] if live["turbines"] else None}
         return encode({key: values[key] for key in _LIVE})
 
@@ -131,7 +132,3 @@ class HomeAssistant:
             return True
         same_height = self._turbine.hub_height_m in (None, row["hub_height_m"])
         return same_height and row["model"] == self._turbine.turbine.name
-
-
-def discovery_topic(site: str) -> str:
-    return f"homeassistant/device/windmast_{site}/config"

@@ -17,39 +17,27 @@ class OutboxSender:
     """A record leaves the outbox only when the broker has acknowledged it with success."""
 
     def __init__(self, topic: str, settings: MqttSettings) -> None:
+        self.idle = False
+        """Whether the outbox was empty when last seen."""
+        self.in_flight: dict[int, Stored] = {}
+        self.due = math.inf
+        """The monotonic time of the next burst, if only the clock holds it back."""
         self._topic = topic
-        self._per_s = settings.drain_per_s
-        self._max_wait_s = settings.max_retry_s
-        self._in_flight: dict[int, Stored] = {}
+        self._settings = settings
         self._delivered: list[Stored] = []
         self._next_at = 0.0
         self._refusal_wait_s = 0.0
         self._probing = False
         """The last burst failed, so one record is sent to learn whether the next would."""
-        self._backlog = True
-        self._held_back = False
-
-    @property
-    def idle(self) -> bool:
-        """Whether the outbox was empty when last seen."""
-        return not self._backlog
-
-    @property
-    def in_flight(self) -> bool:
-        return bool(self._in_flight)
 
     def look_again(self) -> None:
         """Note that the outbox may have grown."""
-        self._backlog = True
-
-    def due(self) -> float:
-        """Return the monotonic time of the next burst, if only the clock holds it back."""
-        return self._next_at if self._held_back else math.inf
+        self.idle = False
 
     def acknowledge(self, acks: dict[int, str | None], now: float) -> None:
         """Apply the broker's answers, as `Connection.take_acks` gives them."""
         for mid, refusal in acks.items():
-            if (stored := self._in_flight.pop(mid, None)) is None:
+            if (stored := self.in_flight.pop(mid, None)) is None:
                 continue
             if refusal:
                 self._back_off(now)
@@ -59,9 +47,9 @@ class OutboxSender:
 
     def forget_in_flight(self) -> None:
         """Note that the connection is gone. What it carried is still in the outbox."""
-        self._probing |= self.in_flight
-        self._in_flight.clear()
-        self._backlog, self._held_back = True, False
+        self._probing |= bool(self.in_flight)
+        self.in_flight.clear()
+        self.idle, self.due = False, math.inf
 
     def settle(self, store: Store) -> None:
         """Take the delivered records out of the outbox."""
@@ -71,27 +59,28 @@ class OutboxSender:
 
     def send(self, store: Store, connection: Connection, now: float) -> None:
         """Once the last burst is answered, settle it and send the next."""
-        self._held_back = False
-        if self._in_flight:
+        self.due = math.inf
+        if self.in_flight:
             return
         self.settle(store)
-        if not self._backlog or connection.quota <= 0:
+        if self.idle or connection.quota <= 0:
             return
         if now < self._next_at:
-            self._held_back = True
+            self.due = self._next_at
             return
-        size = 1 if self._probing else min(WINDOW, connection.quota, int(self._per_s) + 1)
+        per_s = self._settings.drain_per_s
+        size = 1 if self._probing else min(WINDOW, connection.quota, int(per_s) + 1)
         burst = unsent(store, size)
-        self._backlog = bool(burst)
-        self._next_at = now + len(burst) / self._per_s
+        self.idle = not burst
+        self._next_at = now + len(burst) / per_s
         for stored in burst:
             if mid := connection.publish_confirmed(self._topic, record_payload(stored)):
-                self._in_flight[mid] = stored
-        if burst and not self._in_flight:  # All exceed the Maximum Packet Size.
-            self._next_at, self._held_back = now + self._max_wait_s, True
+                self.in_flight[mid] = stored
+        if burst and not self.in_flight:  # All exceed the Maximum Packet Size.
+            self.due = self._next_at = now + self._settings.max_retry_s
 
     def _back_off(self, now: float) -> None:
         self._probing = True
         if now >= self._next_at - 1:  # Once for a whole burst.
-            self._refusal_wait_s = min(max(2, 2 * self._refusal_wait_s), self._max_wait_s)
+            self._refusal_wait_s = min(max(2, 2 * self._refusal_wait_s), self._settings.max_retry_s)
             self._next_at = now + self._refusal_wait_s

@@ -21,29 +21,22 @@ class AssessmentRefresh:
         self, use: Callable[[Store, Campaign], None], faults: Faults, monotonic: Callable[[], float]
     ) -> None:
         self.stale = True
+        self.due = math.inf
+        """The monotonic time at which a refresh that had to wait can be made."""
         self._use = use
         self._faults = faults
         self._monotonic = monotonic
         self._rested_at = 0.0
         """In real time, as the work is, so that a simulated month does not assess every record."""
-        self._wake_at = math.inf
-
-    @property
-    def due(self) -> float:
-        """The monotonic time at which a refresh that had to wait can be made."""
-        return self._wake_at if self.stale else math.inf
 
     def refresh(self, store: Store, *, last: bool = False) -> None:
-        """The last one before the service stops does not wait."""
-        if not self.stale or (time.monotonic() < self._rested_at and not last):
+        """Raises only the store's errors. The last one before the service stops does not wait."""
+        if time.monotonic() < self._rested_at and not last:
             return
         began = time.thread_time()
-        campaign = store.campaign()
-        self.stale = False
         try:
-            self._use(store, campaign)
+            self._use(store, store.campaign())
         except (sqlite3.Error, StoreError):
-            self.stale = True
             raise
         except Exception as error:
             self._faults.report(
@@ -52,5 +45,6 @@ class AssessmentRefresh:
             )
         else:
             self._faults.clear("assessment", "the assessment works again.")
+        self.stale = False
         rest_s = _REST * (time.thread_time() - began)
-        self._rested_at, self._wake_at = time.monotonic() + rest_s, self._monotonic() + rest_s
+        self._rested_at, self.due = time.monotonic() + rest_s, self._monotonic() + rest_s

@@ -5,7 +5,6 @@ import os
 import threading
 import time
 from contextlib import suppress
-from typing import Protocol
 
 from edge.runtime import boot_id
 from edge.store.samples import Segment, Trust
@@ -17,37 +16,33 @@ _ASK_EVERY_S = 10
 _TRUST: dict[bool | None, Trust] = {True: "synchronised", False: "unsynchronised", None: "unknown"}
 
 
-class Wakeup(Protocol):
-    """What one thread sleeps on. Any thread, or a signal handler, may set it."""
+class Wakeup:
+    """What one thread sleeps on. Any thread, or a signal handler, may set it.
+
+    It is a lock that is free while set: a signal handler may free a lock, but not set an Event.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._lock.acquire()
 
     def wait(self, until: float) -> None:
         """Sleep until this monotonic time, or until set. Returns at once if it is set already."""
+        self._lock.acquire(timeout=max(0, until - time.monotonic()))
 
-    def set(self) -> None: ...
+    def set(self) -> None:
+        with suppress(RuntimeError):  # It is set already.
+            self._lock.release()
 
     def close(self) -> None:
-        """Its thread will not wait again."""
-
-
-class Clock(Protocol):
-    @property
-    def boot(self) -> str:
-        """An id that changes when monotonic time starts again."""
-
-    def monotonic(self) -> float: ...
-
-    def time(self) -> float:
-        """Unix seconds, which may be wrong and may step."""
-
-    def synchronised(self) -> bool | None:
-        """Whether `time` has been checked against the network; None if there is no telling."""
-
-    def wakeup(self) -> Wakeup: ...
+        """Note that its thread will not wait again. Only a simulated clock needs to know."""
 
 
 class SystemClock:
     monotonic = staticmethod(time.monotonic)
     time = staticmethod(time.time)
+    """Unix seconds, which may be wrong and may step."""
+    wakeup = Wakeup
 
     def __init__(self) -> None:
         self.boot = boot_id()
@@ -56,32 +51,12 @@ class SystemClock:
         self._has_time_service = any(map(os.path.exists, _SIGNS_OF_A_TIME_SERVICE))
 
     def synchronised(self) -> bool | None:
+        """Whether `time` has been checked against the network; None if there is no telling."""
         # A zeroed `struct timex` only reads. The buffer is larger than it on every platform.
         state = self._adjtimex(ctypes.create_string_buffer(512)) if self._adjtimex else -1
         if state == _TIME_ERROR:
             return False if self._has_time_service else None
         return True if state >= 0 else None
-
-    def wakeup(self) -> Wakeup:
-        return _LockWakeup()
-
-
-class _LockWakeup:
-    """A lock that is free while set. A signal handler may free a lock, but not set an Event."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._lock.acquire()
-
-    def wait(self, until: float) -> None:
-        self._lock.acquire(timeout=max(0, until - time.monotonic()))
-
-    def set(self) -> None:
-        with suppress(RuntimeError):  # It is set already.
-            self._lock.release()
-
-    def close(self) -> None:
-        """It holds nothing."""
 
 
 def is_step(one: Segment, other: Segment) -> bool:
@@ -89,42 +64,30 @@ def is_step(one: Segment, other: Segment) -> bool:
 
 
 class ClockMonitor:
-    """Keeps the present segment: a row's time is its monotonic time plus the segment's offset.
+    """Divides time into segments. A row's time is its monotonic time plus its segment's offset.
 
     A clock that was once synchronised stays trusted until it steps. The kernel says otherwise
     after hours without a network, but in that time the clock drifts by only seconds.
     """
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: SystemClock) -> None:
         self._clock = clock
         self._asked_at = clock.monotonic()
-        self.segment = Segment(clock.boot, self._offset(), _TRUST[clock.synchronised()])
-        self.steps = 0
 
-    def resume(self, last: Segment | None) -> None:
-        """Continue the last run's segment, if there has been no reboot or step since."""
-        undisturbed = last is not None and not is_step(last, self.segment)
-        if last and undisturbed and last.trust in (self.segment.trust, "synchronised"):
-            self.segment = last
-
-    def changed(self, now: float) -> bool:
-        """Start a new segment if the clock has stepped or become synchronised, and say so."""
-        offset_s = self._offset()
-        stepped = abs(offset_s - self.segment.offset_s) > _STEP_S
-        if not stepped and (
-            self.segment.trust == "synchronised" or now - self._asked_at < _ASK_EVERY_S
-        ):
-            return False
-        self._asked_at = now
+    def new_segment(self) -> Segment:
+        # In this order, a clock that is set between the two questions is not trusted too soon.
         trust = _TRUST[self._clock.synchronised()]
-        # The clock may have been set between the two questions.
-        segment = Segment(self._clock.boot, self._offset(), trust)
-        stepped = is_step(segment, self.segment)
-        if not stepped and trust != "synchronised":
-            return False
-        self.steps += stepped
-        self.segment = segment if stepped else self.segment._replace(trust=trust)
-        return True
+        return Segment(self._clock.boot, self._offset(), trust)
+
+    def next_segment(self, current: Segment, now: float) -> Segment | None:
+        """Return the segment that follows, if the clock has stepped or become synchronised."""
+        should_ask = current.trust != "synchronised" and now - self._asked_at >= _ASK_EVERY_S
+        if not should_ask and abs(self._offset() - current.offset_s) <= _STEP_S:
+            return None
+        self._asked_at, new = now, self.new_segment()
+        if is_step(new, current):
+            return new
+        return current._replace(trust=new.trust) if new.trust == "synchronised" else None
 
     def _offset(self) -> float:
         """Wall time less monotonic time, retried if the process paused between readings."""

@@ -1,13 +1,14 @@
 """The live message: one sample, with the open record's statistics and the power in it."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 from edge.assessment.result import Live, LiveTurbine
 from edge.assessment.site import describe_site, site_density
 from edge.config import Config
+from edge.mqtt.payloads import encode
 from edge.service.recorder import Recorder
 from edge.store.samples import Sample
 from edge.study.study import Study
@@ -18,7 +19,6 @@ from edge.wind.records import INVALID, Flag, flag_names
 from edge.wind.shear import Shear, measure_shear
 from edge.wind.summary import Summary
 from edge.wind.turbine import Turbine, power_kw
-from edge.wind.weibull import Weibull
 
 _BAD_DIRECTION = int(Flag.BAD_DIRECTION)
 _CACHED_SPEEDS = 200
@@ -32,29 +32,22 @@ class _Hub(NamedTuple):
     k: float
 
 
-@dataclass(frozen=True)
-class Projection:
+class Projection(NamedTuple):
     """From one anemometer to the hub of each of the user's turbines."""
 
     height_m: float
     shear: Shear
     hubs: tuple[_Hub, ...]
 
-    def turbines(self, speed_ms: float | None, air_density_kgm3: float) -> list[LiveTurbine]:
-        return [
-            {
-                "model": hub.turbine.name,
-                "hub_height_m": hub.height_m,
-                "power_kw": self._power_kw(hub, speed_ms, air_density_kgm3),
-            }
-            for hub in self.hubs
-        ]
-
-    def _power_kw(self, hub: _Hub, speed_ms: float | None, density: float) -> float | None:
-        if speed_ms is None or not 0 <= speed_ms < 1000:
-            return None
-        at_hub_ms = self.shear.extrapolate_speed(speed_ms, self.height_m, hub.height_m)
-        return round(float(power_kw(hub.turbine, hub.curve, at_hub_ms, density, hub.k)), 6)
+    def turbines(self, speed_ms: float | None, density_kgm3: float) -> list[LiveTurbine]:
+        outputs: list[LiveTurbine] = []
+        for turbine, curve, hub_m, k in self.hubs:
+            output_kw = None
+            if speed_ms is not None and 0 <= speed_ms < 1000:
+                at_hub_ms = self.shear.extrapolate_speed(speed_ms, self.height_m, hub_m)
+                output_kw = round(float(power_kw(turbine, curve, at_hub_ms, density_kgm3, k)), 6)
+            outputs.append({"model": turbine.name, "hub_height_m": hub_m, "power_kw": output_kw})
+        return outputs
 
 
 def live_projection(campaign: Campaign, study: Study, height_m: float | None) -> Projection:
@@ -62,7 +55,7 @@ def live_projection(campaign: Campaign, study: Study, height_m: float | None) ->
     sensor = campaign.choose_sensor(study.sensor) or ""
     shear = measure_shear(campaign, sensor, study.anemometer_uncertainty)
     site = describe_site(study, height_m, measured_shear=shear)
-    wind: Weibull | None = None
+    wind = None
     speeds = campaign.tally.get((sensor, "speeds"))
     if speeds and any(study.curve_of(one) == "weibull-k" for one in study.candidates):
         wind = fit(Summary(speeds), study.method or "mlm")
@@ -75,7 +68,13 @@ def live_projection(campaign: Campaign, study: Study, height_m: float | None) ->
 
 
 class LiveView:
+    """Builds the live messages."""
+
     def __init__(self, config: Config) -> None:
+        self.payloads: dict[str, str] = {}
+        """Each sensor's last message, as JSON."""
+        self.highest = ""
+        """The highest sensor that has given a speed lately."""
         self._study = config.study
         self._heights = heights = {sensor.name: sensor.height_m for sensor in config.sensors}
         self._vanes = {
@@ -85,10 +84,7 @@ class LiveView:
         self._fresh_s = max(3 * config.sample_s, 5)
         self._directions: dict[str, tuple[float, float]] = {}
         self._density = site_density(config.study, None)
-        self._density_at = float("-inf")
-        self.highest = ""
-        """The highest sensor that has given a speed lately."""
-        self._highest_at = float("-inf")
+        self._density_at = self._highest_at = -math.inf
         self._projections: dict[str, Projection] = {}
         self._turbines: dict[str, Callable[[float | None, float], list[LiveTurbine]]] = {}
         self.project(Campaign({}, {}, {}))
@@ -109,7 +105,7 @@ class LiveView:
         if degrees is not None and not recorder.is_frozen(sensor):
             self._directions[sensor] = time, degrees % 360
         if sample.temperature_c is not None and abs(time - self._density_at) >= 60:
-            self._density = site_density(self._study, recorder.air_density())
+            self._density = site_density(self._study, recorder.air.density_kgm3)
             self._density_at = time
         if sample.speed_ms is None:
             return None
@@ -120,7 +116,7 @@ class LiveView:
         gust_ms = speeds.gust_so_far_ms
         speed_ms = None if sample.flags & INVALID else sample.speed_ms
         power_wm2 = None if speed_ms is None else round(0.5 * self._density * speed_ms**3, 6)
-        return {
+        message: Live = {
             "time": iso(time, milliseconds=True),
             "sensor": sensor,
             "speed_ms": None if speed_ms is None else round(speed_ms, 6),
@@ -132,6 +128,8 @@ class LiveView:
             "turbines": self._turbines[sensor](speed_ms, self._density),
             "flags": flag_names(sample.flags) if sample.flags else [],
         }
+        self.payloads[sensor] = encode(message)
+        return message
 
     def _direction(self, sensor: str, time: float) -> float | None:
         """Return the direction from the nearest vane with a recent reading."""

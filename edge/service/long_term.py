@@ -41,24 +41,24 @@ class LongTerm:
         self._path = path.absolute()
         self._faults = faults
         self._progress = progress
-        self._child: _Child | None = None
+        self._reader: _ReadProcess | None = None
         self._version = ""
         self._since = LATEST
         """The reference's hours are kept from this time on."""
         self._poll_at, self._retry_at = -math.inf, math.inf
-        self._reference: Reference | None = None
         self._remarks: list[Remark] = []
         self._overlap: RunningOverlap | None = None
+        """None while there is no usable reference."""
         self._incomplete = False
         """Whether hours that the campaign needs are still being read."""
 
     def poll(self, now: float) -> bool:
         """Read the file again if it has changed. Returns whether a reading has just ended."""
-        if self._child is not None and (outcome := self._child.outcome()) is not None:
+        if self._reader is not None and (outcome := self._reader.outcome()) is not None:
             self.close()
             self._take(outcome, now)
             return True
-        if self._child is None and now >= self._poll_at:
+        if self._reader is None and now >= self._poll_at:
             self._poll_at = now + _POLL_S
             if version(self._path) != self._version or now >= self._retry_at:
                 self._start()
@@ -73,36 +73,33 @@ class LongTerm:
             self._start()
         if self._incomplete:
             return None
-        if self._reference is None:
+        if self._overlap is None:
             return assess(campaign, study, self._remarks)
-        self._overlap = self._overlap or RunningOverlap(self._reference, self._progress)
-        correction = correct(self._overlap.update(store, campaign, sensor), self._reference)
+        correction = correct(self._overlap.update(store, campaign, sensor), self._overlap.reference)
         return assess(campaign, study, self._remarks + correction_doubts(correction), correction)
 
     def close(self) -> None:
-        if self._child is not None:
-            self._child.close()
-            self._child = None
+        if self._reader is not None:
+            self._reader.close()
+            self._reader = None
 
     def _start(self) -> None:
         self.close()
-        self._version, self._child = version(self._path), _Child(self._path, self._since)
+        self._version, self._reader = version(self._path), _ReadProcess(self._path, self._since)
 
     def _take(self, outcome: _Outcome, now: float) -> None:
         if not isinstance(outcome, str):
-            self._reference, self._remarks = outcome
-            self._overlap, self._retry_at = None, math.inf
+            reference, self._remarks = outcome
+            self._overlap, self._retry_at = RunningOverlap(reference, self._progress), math.inf
             self._faults.clear("reference", f"{self._path}: the reference has been read.")
         else:
             self._retry_at = now + _RETRY_S
-            if self._reference is None or self._incomplete:
-                self._reference, self._remarks = None, [unreadable(outcome)]
-            result = (
-                "the copy read earlier is used" if self._reference else "yields are uncorrected"
-            )
+            if self._overlap is None or self._incomplete:
+                self._overlap, self._remarks = None, [unreadable(outcome)]
+            cost = "the copy read earlier is used" if self._overlap else "yields are uncorrected"
             self._faults.report(
                 "reference",
-                f"the reference cannot be read, so {result}; logging goes on. {outcome} "
+                f"the reference cannot be read, so {cost}; logging goes on. {outcome} "
                 "`windmast reference` downloads one.",
             )
         self._incomplete = False
@@ -112,7 +109,7 @@ class RunningOverlap:
     """The overlap of a growing store. Whole days are summed once, unless their records change."""
 
     def __init__(self, reference: Reference, progress: Callable[[], None]) -> None:
-        self._reference = reference
+        self.reference = reference
         self._progress = progress
         self._basis: object = None
         self._settled: Overlap | None = None
@@ -121,17 +118,16 @@ class RunningOverlap:
         """The usable time that no overlap counts, such as monthly means."""
 
     def update(self, store: Store, campaign: Campaign, sensor: str) -> Overlap:
-        span, grid = campaign.spans[sensor], self._reference.grid_for(campaign.recent[sensor])
+        span, grid = campaign.spans[sensor], self.reference.grid_for(campaign.recent[sensor])
         days = Grid(DAY_S, grid.offset_s)
 
         def between(start: int, end: int) -> Overlap:
             self._progress()
-            return Overlap.of(store.series(sensor, start, end), self._reference, grid)
+            return Overlap.of(store.series(sensor, start, end), self.reference, grid)
 
         def extend(settled: Overlap) -> Overlap:
-            while (
-                end := min(self._settled_to + _BLOCK_S, days.floor(span.end))
-            ) > self._settled_to:
+            while self._settled_to < days.floor(span.end):
+                end = min(self._settled_to + _BLOCK_S, days.floor(span.end))
                 settled += between(self._settled_to, end)
                 self._settled, self._settled_to = settled, end
             return settled + between(self._settled_to, span.end)
@@ -148,7 +144,7 @@ class RunningOverlap:
         return whole
 
 
-class _Child:
+class _ReadProcess:
     """A process that reads the reference, which takes seconds and more memory than the logger."""
 
     def __init__(self, path: Path, since: int) -> None:

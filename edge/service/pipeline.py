@@ -14,7 +14,7 @@ from edge.service.batch import Batch
 from edge.service.clock import is_step
 from edge.service.recorder import Recorder
 from edge.store.dates import flag_unset_clock, flag_wrong_dates, redate_boot
-from edge.store.samples import Sample, Segment, unrecorded_samples
+from edge.store.samples import Sample, Segment, last_segment, unrecorded_samples
 from edge.store.store import Store
 from edge.times import iso
 from edge.wind.records import Flag, Record
@@ -39,6 +39,8 @@ class Pipeline:
         self._vanes = {s.name: VaneWatch(config.checks.stuck_s) for s in config.sensors}
         self.recorder = Recorder(config, self._vanes)
         self.segment = segment
+        """The present stretch of the clock, which dates every row."""
+        self.clock_steps = 0
         self._latest: dict[str, deque[Record]] = defaultdict(lambda: deque(maxlen=3))
         self._config = config
         self._on_sample = on_sample
@@ -47,12 +49,16 @@ class Pipeline:
         self._started = False
 
     def resume(self, store: Store, now: float) -> None:
-        """Restore the last run's state: its checks' history and its open period."""
+        """Restore the last run's state: its clock, its checks' history and its open period."""
+        last = None if self._started else last_segment(store)
+        trusts = (self.segment.trust, "synchronised")
+        if last and not is_step(last, self.segment) and last.trust in trusts:
+            self.segment = last
         time = now + self.segment.offset_s
-        since = int(time) - min(LOOK_BACK_S, _MAX_REPLAYED * self._config.record_s)
         samples = unrecorded_samples(store)
         if not self._started:
             vanes = store.meta("vanes") or {}
+            since = int(time) - min(LOOK_BACK_S, _MAX_REPLAYED * self._config.record_s)
             for sensor in self._checkers:
                 self._vanes[sensor] = VaneWatch(self._config.checks.stuck_s, vanes.get(sensor))
                 for stored in store.records(sensor, since, int(time)):
@@ -84,6 +90,7 @@ class Pipeline:
         """The clock has stepped, or is now known to be right."""
         time = now + segment.offset_s
         if is_step(segment, self.segment):
+            self.clock_steps += 1
             self.recorder.flags |= int(Flag.CLOCK_STEP)
             if not self.recorder.holds(time):
                 self._close()
@@ -137,7 +144,7 @@ class Pipeline:
                 self.batch.corrections[name, run.since] = partial(_flag_vane, run, users)
         if states := {name: vane.state for name, vane in self._vanes.items() if vane.run}:
             self.batch.corrections["vanes"] = lambda store: store.set_meta("vanes", states)
-        self.batch.add_records(records, segment)
+        self.batch.records += [(segment, record) for record in records]
         if records and segment == self.segment and segment.trust != "synchronised":
             self._check_dates(records[-1].end)
 

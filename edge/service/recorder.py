@@ -3,21 +3,22 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from edge.config import Config
 from edge.quality.frozen_vane import STILL_DEG, VaneWatch
 from edge.service.statistics import Air, Directions, Speeds
 from edge.store.samples import Sample
-from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air, is_reduced, measured_density
+from edge.wind.air import AIR_LIMITS, NO_AIR, impossible_air
 from edge.wind.records import INVALID, Flag, Record
 
 _BAD_DIRECTION, _BAD_AIR = int(Flag.BAD_DIRECTION), int(Flag.BAD_AIR)
-_REJECTED = int(Flag.SAMPLES_REJECTED)
 _SLOWEST_STREAM_S = 10
 _BURST_S = 0.01
 """Samples this close together were buffered on their way."""
-_DECIMALS = 6
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 6)
 
 
 def _possible(air: Sequence[float | None]) -> list[float | None]:
@@ -74,7 +75,7 @@ class Recorder:
             sensor.name: _Channel(sensor.height_m, config.sample_s, streaming=sensor.streaming)
             for sensor in config.sensors
         }
-        self._air = Air()
+        self.air = Air(config.study.elevation_m)
         self.end = math.inf
         """When the open period ends; infinite while none is open."""
         self.flags = 0
@@ -101,16 +102,10 @@ class Recorder:
             if not is_calm:
                 channel.directions.add(sample.direction_deg)
         if (air := sample.air) != NO_AIR:
-            self._air.add(_possible(air) if sample.flags & _BAD_AIR else air)
+            self.air.add(_possible(air) if sample.flags & _BAD_AIR else air)
 
     def speeds(self, sensor: str) -> Speeds:
         return self._channels[sensor].speeds
-
-    def air_density(self) -> float | None:
-        """From the air measured so far in this period."""
-        temperature_c, pressure_pa, humidity = self._air.means()
-        local_pa = None if self._pressure_is_reduced() else pressure_pa
-        return measured_density(temperature_c, local_pa, humidity, self._config.study.elevation_m)
 
     def is_frozen(self, vane: str) -> bool:
         return vane in self._vanes and self._vanes[vane].is_frozen
@@ -127,56 +122,40 @@ class Recorder:
             if not channel.speeds.count:
                 channel.last_ms = None
             channel.clear()
-        self._air, self.end, self.flags = Air(), math.inf, 0
+        self.air, self.end, self.flags = Air(self._config.study.elevation_m), math.inf, 0
         return records
 
     def _record(self, sensor: str, channel: _Channel) -> Record:
-        record_s, speeds = self._config.record_s, channel.speeds
-        flags = self.flags | (channel.flags & ~INVALID)
-        if channel.flags & INVALID:
-            flags |= _REJECTED if speeds.count else channel.flags
-        if channel.covered_s < self._config.checks.min_coverage * record_s:
+        speeds, flags = channel.speeds, channel.flags
+        if flags & INVALID and speeds.count:
+            flags = (flags & ~INVALID) | int(Flag.SAMPLES_REJECTED)
+        if channel.covered_s < self._config.checks.min_coverage * self._config.record_s:
             flags |= int(Flag.LOW_COVERAGE)
-        if self._pressure_is_reduced():
+        if self.air.has_sea_level_pressure:
             flags |= int(Flag.SEA_LEVEL_PRESSURE)
         vane, vane_flag = self._choose_vane(channel)
-        values: dict[str, float | None] = {
-            "direction_deg": vane.mean_deg if vane else None,
-            "direction_sd_deg": vane.sd_deg if vane else None,
-            "air_density_kgm3": self.air_density(),
-            "temperature_c": self._air.means()[0],
-            "mean_ms": None,
-        }
-        if speeds.count:
-            names = ("mean_ms", "sd_ms", "min_ms", "max_ms", "gust_ms")
-            values |= {name: getattr(speeds, name) for name in names}
-        rounded: dict[str, Any] = {
-            name: None if value is None else round(value, _DECIMALS)
-            for name, value in values.items()
-        }
-        end = int(self.end)
         return Record(
             sensor,
             channel.height_m,
-            end - record_s,
-            end,
+            start=int(self.end) - self._config.record_s,
+            end=int(self.end),
             samples=speeds.count,
-            flags=flags | vane_flag,
-            **rounded,
+            mean_ms=_rounded(speeds.mean_ms) if speeds.count else None,
+            sd_ms=_rounded(speeds.sd_ms) if speeds.count else None,
+            min_ms=_rounded(speeds.min_ms) if speeds.count else None,
+            max_ms=_rounded(speeds.max_ms) if speeds.count else None,
+            gust_ms=_rounded(speeds.gust_ms),
+            direction_deg=vane.mean_deg if vane else None,
+            direction_sd_deg=vane.sd_deg if vane else None,
+            air_density_kgm3=_rounded(self.air.density_kgm3),
+            temperature_c=_rounded(self.air.means[0]),
+            flags=flags | self.flags | vane_flag,
         )
 
     def _is_calm(self) -> bool:
         """Whether every anemometer last read zero. A vane then points anywhere."""
-        is_calm = False
-        for channel in self._channels.values():
-            if channel.last_ms:
-                return False
-            is_calm |= channel.last_ms == 0
-        return is_calm
-
-    def _pressure_is_reduced(self) -> bool:
-        pressure_pa, elevation_m = self._air.means()[1], self._config.study.elevation_m
-        return pressure_pa is not None and is_reduced(pressure_pa, elevation_m)
+        latest_ms = [channel.last_ms for channel in self._channels.values()]
+        return not any(latest_ms) and 0 in latest_ms
 
     def _by_distance(self, to: _Channel) -> list[tuple[str, _Channel]]:
         def distance(item: tuple[str, _Channel]) -> tuple[float, bool]:

@@ -28,46 +28,40 @@ class SensorWatch:
         self.gives_speed = False
         self.lock_error: str | None = None
         """The message, while the port has been locked by another program ever since the start."""
-        shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
-        self.timeout_s = max(3 * config.sample_s, shortest_s)
         self._sensor = sensor
-        self._where = f'{config.path.name}, sensor "{sensor.name}"'
-        self._key = f"sensor {sensor.name}"
         self._faults = faults
-        self._heard_at = now
-        self._readings = 0
-        self._began_at = now
-        self._outages = 0
+        self._where = f'{config.path.name}, sensor "{sensor.name}"'
+        shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
+        self._timeout_s = max(3 * config.sample_s, shortest_s)
+        self._began_at = self._heard_at = now
+        self._supply_at = self._warned_at = -math.inf
+        self._readings = self._outages = 0
         self._errors: Counter[str] = Counter()
         self._last_error: str | None = None
         self._cause: str | None = None
-        self._supply_v: float | None = None
-        self._supply_at = self._warned_at = -math.inf
+        """The last error, if it came after the last reading."""
         self._channel_error: str | None = None
         """Why a value has been lost since the last reading."""
         self._incomplete_since: float | None = None
-        self._last = Reading()
+        self._supply_v: float | None = None
+        self._direction_deg: float | None = None
         self._air: dict[str, float] = {}
-
-    def note(self, outcome: Reading | Problem, now: float) -> None:
-        if isinstance(outcome, Problem):
-            self._note_problem(outcome)
-        else:
-            self.lock_error = None
-            self._note_reading(outcome, now)
 
     def never_gives_speed(self, now: float) -> bool:
         return self.state == "ok" and not self.gives_speed and now - self._began_at > 30
 
     def check(self, now: float) -> None:
-        if now - self._heard_at > self.timeout_s:
+        if now - self._heard_at > self._timeout_s:
             self._down()
-        if now - self._supply_at > max(self.timeout_s, _SUPPLY_FRESH_S):
+        if now - self._supply_at > max(self._timeout_s, _SUPPLY_FRESH_S):
             self._supply_v = None
-        if now - self._warned_at > max(self.timeout_s, _WARNING_S):
-            self._faults.clear(f"warning {self._key}", f"{self._where}: its warning has ended.")
+        if now - self._warned_at > max(self._timeout_s, _WARNING_S):
+            self._clear("warning", "its warning has ended.")
 
     def health(self, offset_s: float) -> SensorHealth:
+        values = dict(self._air)  # Only those that no live message gives.
+        if self._direction_deg is not None and not self.gives_speed:
+            values["direction_deg"] = self._direction_deg
         return {
             "sensor": self._sensor.name,
             "height_m": self._sensor.height_m,
@@ -78,11 +72,11 @@ class SensorWatch:
             "errors": dict(self._errors),
             "last_error": self._last_error,
             "supply_v": self._supply_v,
-            "values": self._values() if self.state == "ok" else {},
+            "values": {k: round(v, 2) for k, v in values.items()} if self.state == "ok" else {},
         }
 
-    def _note_problem(self, problem: Problem) -> None:
-        self._fail(problem.kind, problem.message)
+    def note_problem(self, problem: Problem) -> None:
+        self._count_error(problem.kind, problem.message)
         if not problem.locked:
             self.lock_error = None
         elif self.state == "starting":
@@ -94,19 +88,18 @@ class SensorWatch:
         if problem.kind == "port" or (unanswered and self.state == "starting"):
             self._down()
 
-    def _note_reading(self, reading: Reading, now: float) -> None:
+    def note_reading(self, reading: Reading, now: float) -> None:
+        self.lock_error = None
         if reading.supply_v is not None:
             self._supply_v, self._supply_at = reading.supply_v, now
         if reading.warning is not None:
             self._warned_at = now
-            self._faults.report(
-                f"warning {self._key}", f"{self._where}: {reading.warning}.", warning=True
-            )
+            self._report("warning", f"{reading.warning}.", warning=True)
         if reading.fault is not None:
             self._channel_error = f"{reading.fault.rstrip('.')}. {_USUAL_CURE}"
-            self._fail("sensor_error", self._channel_error)
+            self._count_error("sensor_error", self._channel_error)
         if reading.air != NO_AIR:
-            self._note_air(reading)
+            self._check_air(reading)
         if reading.speed_ms is not None:
             self.gives_speed = True
             if reading.speed_ms >= self._sensor.full_scale_ms:
@@ -115,54 +108,39 @@ class SensorWatch:
             return
         self._check_channels(reading, now)
         self._readings += 1
-        self._last = reading
-        self._heard_at, self._cause = now, None
+        self._heard_at, self._cause, self._direction_deg = now, None, reading.direction_deg
         if self.state != "ok":
             self.state = "ok"
-            self._faults.clear(self._key, f"{self._where}: reading again.")
+            self._clear("down", "reading again.")
 
     def _check_channels(self, reading: Reading, now: float) -> None:
         """Raise an alarm for a sensor that keeps answering without one of its values."""
         error, self._channel_error = self._channel_error, None
-        key = f"channel of {self._key}"
         if error is None:
             if self._incomplete_since is not None:
-                self._faults.clear(key, f"{self._where}: gives all of its values again.")
+                self._clear("channel", "gives all of its values again.")
             self._incomplete_since = None
         elif reading.speed_ms is not None and reading.speed_ms < _CALM_MS:
             return  # An ultrasonic sensor may call its direction invalid in a calm.
         elif self._incomplete_since is None:
             self._incomplete_since = now
         elif now - self._incomplete_since >= _LASTING_S:
-            self._faults.report(key, f"{self._where}: every reading lacks a value: {error}")
+            self._report("channel", f"every reading lacks a value: {error}")
 
-    def _values(self) -> dict[str, float]:
-        """The latest air values, and a vane's direction: those that no live message gives."""
-        direction_deg = None if self.gives_speed else self._last.direction_deg
-        values = self._air | ({} if direction_deg is None else {"direction_deg": direction_deg})
-        return {name: round(value, 2) for name, value in values.items()}
-
-    def _note_air(self, reading: Reading) -> None:
-        given = {
-            name: value for name in AIR_LIMITS if (value := getattr(reading, name)) is not None
-        }
-        self._air |= given
-        key = f"{self._key} air"
+    def _check_air(self, reading: Reading) -> None:
+        given = zip(AIR_LIMITS, reading.air, strict=True)
+        self._air |= {name: value for name, value in given if value is not None}
         if impossible := impossible_air(reading.air):
             name = impossible[0]
             minimum, maximum = AIR_LIMITS[name]
             message = (
-                f"{name} = {given[name]:g} is outside {minimum:g} to {maximum:g} and was ignored; "
-                "check its units and scale."
+                f"{name} = {self._air[name]:g} is outside {minimum:g} to {maximum:g} and was "
+                "ignored; check its units and scale."
             )
-            self._fail("bad_air", message)
-            self._faults.report(key, f"{self._where}: {message}")
+            self._count_error("bad_air", message)
+            self._report("air", message)
         elif not impossible_air([self._air.get(name) for name in AIR_LIMITS]):
-            self._faults.clear(key, f"{self._where}: its air values are within range again.")
-
-    def _fail(self, kind: str, message: str) -> None:
-        self._errors[kind] += 1
-        self._last_error = self._cause = message
+            self._clear("air", "its air values are within range again.")
 
     def _note_full_scale(self) -> None:
         """Count a speed at full scale. It is kept, since dropping storms would bias the mean."""
@@ -170,14 +148,24 @@ class SensorWatch:
             f"a speed reached its full scale of {self._sensor.full_scale_ms:g} m/s, so the wind "
             "may have been faster. If there was no storm, check its scale."
         )
-        self._fail("full_scale", message)
-        self._faults.mention(f"{self._key} full", f"{self._where}: {message}")
+        self._count_error("full_scale", message)
+        self._faults.mention(f"full scale: {self._where}", f"{self._where}: {message}")
 
     def _down(self) -> None:
         if self.state != "down":
             self._outages += 1
         self.state, self._supply_v = "down", None
-        self._faults.report(self._key, f"{self._where}: {self._cause or _SILENT}")
+        self._report("down", self._cause or _SILENT)
+
+    def _count_error(self, kind: str, message: str) -> None:
+        self._errors[kind] += 1
+        self._last_error = self._cause = message
+
+    def _report(self, fault: str, message: str, *, warning: bool = False) -> None:
+        self._faults.report(f"{fault}: {self._where}", f"{self._where}: {message}", warning=warning)
+
+    def _clear(self, fault: str, message: str) -> None:
+        self._faults.clear(f"{fault}: {self._where}", f"{self._where}: {message}")
 
 
 def has_values(reading: Reading) -> bool:

@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from edge.wind.air import is_reduced, measured_density
+
 GUST_S = 3.0
 
 
@@ -98,7 +100,8 @@ class Directions:
 class Air:
     """The means of temperature, pressure and humidity, each of which may be absent."""
 
-    def __init__(self) -> None:
+    def __init__(self, elevation_m: float | None) -> None:
+        self._elevation_m = elevation_m
         self._sums = [0.0, 0.0, 0.0]
         self._counts = [0, 0, 0]
 
@@ -108,6 +111,18 @@ class Air:
                 self._sums[place] += value
                 self._counts[place] += 1
 
+    @property
     def means(self) -> list[float | None]:
         pairs = zip(self._sums, self._counts, strict=True)
         return [total / count if count else None for total, count in pairs]
+
+    @property
+    def has_sea_level_pressure(self) -> bool:
+        _, pressure_pa, _ = self.means
+        return pressure_pa is not None and is_reduced(pressure_pa, self._elevation_m)
+
+    @property
+    def density_kgm3(self) -> float | None:
+        temperature_c, pressure_pa, humidity = self.means
+        local_pa = None if self.has_sea_level_pressure else pressure_pa
+        return measured_density(temperature_c, local_pa, humidity, self._elevation_m)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from edge.config import Config
 from edge.fault_log import Faults
 from edge.service.batch import Batch
+from edge.service.pipeline import Pipeline
 from edge.store.dates import TOLERANCE_S
 from edge.store.disk import free_disk_bytes, keep_reserve, release_reserve
 from edge.store.errors import StoreError, explain
@@ -30,19 +31,16 @@ _CARD_FAULTS = (errno.EROFS, errno.ENOSPC, errno.EIO)
 _EXPIRE_EVERY_S = 3600
 _LOW_BYTES = 16 << 20
 _HEADROOM_BYTES = 256 << 10
-_DROP = 1000
+_SAMPLES_A_DROP = 1000
 
 
 class StoreWriter:
     """Owns the store. Retries storage errors, and raises only if the file must not be touched."""
 
     def __init__(
-        self,
-        config: Config,
-        faults: Faults,
-        progress: Callable[[], None],
-        on_first_open: Callable[[Store], None],
+        self, config: Config, faults: Faults, pipeline: Pipeline, progress: Callable[[], None]
     ) -> None:
+        """`progress` is called during long work."""
         self.store: Store | None = None
         self.due = -math.inf
         """The monotonic time of the next commit."""
@@ -51,18 +49,18 @@ class StoreWriter:
         self._config = config
         self._path = config.store_path
         self._faults = faults
+        self._pipeline = pipeline
         self._progress = progress
-        self._on_first_open = on_first_open
-        self._data_version: int | None = None
-        self._lock: int | None = None
-        self._opened = False
-        self._retry_at = -math.inf
-        self._retry_s = _FIRST_RETRY_S
-        self._poll_at = -math.inf
-        self._use_memory_at = math.inf
         self._space = DiskSpace(config, faults, progress)
+        self._opened = False
+        self._lock: int | None = None
+        self._retry_at = self._poll_at = -math.inf
+        self._retry_s = _FIRST_RETRY_S
+        self._use_memory_at = math.inf
+        self._data_version: int | None = None
         self._watch: FileWatch | None = None
         self._alarm: str | None = None
+        """An alarm to be kept in the store, when that is next opened."""
 
     @contextmanager
     def guard(self, now: float) -> Iterator[None]:
@@ -87,53 +85,53 @@ class StoreWriter:
                 self._salvage(now)
 
     def ready(self, now: float) -> Store | None:
-        """The store, opened if need be, unless it has only just failed."""
-        if now < self._retry_at:
-            return None
-        if self.store is None:
+        """Return the store, opened if need be, unless it has only just failed."""
+        if self.store is None and now >= self._retry_at:
             with self.guard(now):
                 self._open(now)
         return self.store if now >= self._retry_at else None
 
-    def commit(self, batch: Batch, now: float, segment: Segment) -> bool:
-        """Write the batch if it is due. Returns whether records were added or changed."""
-        if self._write(batch, now, segment):
-            return True
-        return now >= self._use_memory_at and batch.write_to_memory(self._path)
+    def use(self, action: Callable[[Store], None], now: float, *, or_memory: bool = False) -> None:
+        """Do something with the store if it is ready, or with the one in memory that stands in."""
+        if store := (or_memory and self._pipeline.batch.memory_store) or self.ready(now):
+            with self.guard(now):
+                action(store)
 
-    def _write(self, batch: Batch, now: float, segment: Segment) -> bool:
+    def commit(self, now: float) -> bool:
+        """Write the batch if it is due. Returns whether records were added or changed."""
+        batch = self._pipeline.batch
         urgent, changes_records = batch.urgent, batch.changes_records
-        if not (urgent or now >= self.due) or (store := self.ready(now)) is None:
-            return False
-        self.due = now + self._config.commit_s
-        with self.guard(now):
-            self._space.write(store, batch)
-            self._retry_s, self._use_memory_at = _FIRST_RETRY_S, math.inf
-            self._faults.clear("store", f"{self._path}: writing again.")
-            if urgent:
-                self._space.prune(store, now, segment)
-                save_recovery_data(store)
-        return changes_records and not batch.urgent
+        if (urgent or now >= self.due) and (store := self.ready(now)):
+            self.due = now + self._config.commit_s
+            with self.guard(now):
+                self._space.write(store, batch)
+                self._retry_s, self._use_memory_at = _FIRST_RETRY_S, math.inf
+                self._faults.clear("store", f"{self._path}: writing again.")
+                if urgent:
+                    self._space.prune(store, now, self._pipeline.segment)
+                    save_recovery_data(store)
+            if changes_records and not batch.urgent:
+                return True
+        return now >= self._use_memory_at and batch.write_to_memory(self._path)
 
     def changed_elsewhere(self, now: float) -> bool:
         """Whether another program has written to the store, or it was opened anew."""
         before = self._data_version
-        if now >= self._poll_at and (store := self.ready(now)) is not None:
+        if now >= self._poll_at and (store := self.ready(now)):
             self._poll_at = now + _POLL_S
             with self.guard(now):
                 self._data_version = store.data_version()
                 self._check_file()
         return before != self._data_version
 
-    def flush(self, batch: Batch, now: float) -> None:
+    def flush(self, now: float) -> None:
         """Write before stopping, waiting longer for a lock. Try again after a salvage."""
+        batch = self._pipeline.batch
         with self.guard(now):
             self._check_file()
         for _ in range(2):
             self._retry_at = -math.inf
-            if (batch.urgent or batch.samples or batch.supply) and (
-                store := self.ready(now)
-            ) is not None:
+            if (batch.urgent or batch.samples or batch.supply) and (store := self.ready(now)):
                 with self.guard(now):
                     store.wait_for_writers(_LAST_WAIT_S)
                     self._space.write(store, batch)
@@ -154,7 +152,7 @@ class StoreWriter:
             store.set_reference(self._config.reference_path)
             store.set_collected(False)
             if not self._opened:
-                self._on_first_open(store)
+                self._pipeline.resume(store, now)
             if self._alarm:
                 store.set_meta("alarm", self._alarm)
             save_recovery_data(store)
@@ -243,7 +241,7 @@ class DiskSpace:
                     raise
                 self._warn("the disk is full. Free some space on it.")
                 reuse_log(store)
-                if not drop_oldest_samples(store, _DROP):
+                if not drop_oldest_samples(store, _SAMPLES_A_DROP):
                     if not (batch.samples and batch.record_count):
                         raise
                     batch.drop_samples(len(batch.samples))
@@ -269,7 +267,7 @@ class DiskSpace:
             short_of_room = disk_low and reusable_bytes(store) < _HEADROOM_BYTES
             if not (short_of_room or used_bytes(store) > max_bytes):
                 break
-            if not drop_oldest_samples(store, _DROP // 4):
+            if not drop_oldest_samples(store, _SAMPLES_A_DROP // 4):
                 break
 
     def _expire(self, store: Store, now: float, segment: Segment) -> None:

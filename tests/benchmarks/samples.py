@@ -54,15 +54,13 @@ def samples_per_s(config, span_s=DAY_S):
     now = 0.0
     ((line, _),) = open_lines(config.sensors, Timing(config.sample_s, lambda: now))
     pipeline = Pipeline(config, Segment("boot", START, "synchronised"), lambda _: None)
-    writer = StoreWriter(
-        config, Faults(lambda: now), lambda: None, lambda db: pipeline.resume(db, now)
-    )
+    writer = StoreWriter(config, Faults(lambda: now), pipeline, lambda: None)
     writer.ready(now)
     began = time.perf_counter()
     while now <= span_s:
         for sensor, reading in line.read():
             pipeline.accept(sensor, reading, now)
-        writer.commit(pipeline.batch, now, pipeline.segment)
+        writer.commit(now)
         now += config.sample_s
     seconds = time.perf_counter() - began
     writer.close()

@@ -28,7 +28,7 @@ from edge.mqtt.settings import Broker, Secrets, read_mqtt
 from edge.service.health import store_health
 from edge.store.identity import Stored
 from edge.store.store import Store
-from edge.study.settings import default_study, dump_study
+from edge.study.settings import default_study
 from edge.times import iso
 from edge.wind.records import Flag, Record
 from tests.support.tools import WINDMAST, wait_for
@@ -64,8 +64,7 @@ class BareMast:
         self._study = replace(default_study(), site=site)
         settings = read_mqtt(Options({"url": url, **mqtt}, "[mqtt]"))
         faults = Faults(time.monotonic)
-        self._publisher = Publisher(settings, site, faults, wake)
-        self._publisher.set_site(dump_study(self._study), 1, 600)
+        self._publisher = Publisher(settings, self._study, 1, 600, faults, wake)
         self._news = None
         self._settle, self._publisher.sender.settle = self._publisher.sender.settle, self._count
 

@@ -95,16 +95,16 @@ class Mast:
         self.stop()
 
     def _die(self):
-        for poller in self.service._pollers:
+        for poller in self.service._polling.pollers:
             poller.stop()
             poller.join(60)
         batch = self.service._pipeline.batch
         batch.samples.clear()
         batch.records.clear()
         batch.memory_store = None
-        link = self.service._publisher and self.service._publisher._link
-        if link and link._connection:
-            link._connection.abandon()
+        reconnector = self.service._publisher and self.service._publisher._reconnector
+        if reconnector and reconnector._connection:
+            reconnector._connection.abandon()
 
     def run(self, seconds):
         self.clock.advance(seconds)

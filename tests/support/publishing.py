@@ -1,6 +1,7 @@
 """A real store and publisher with no sensors or threads of their own, on a clock set by hand."""
 
 import time
+from dataclasses import replace
 
 from drivers.options import Options
 from edge.fault_log import Faults
@@ -9,7 +10,7 @@ from edge.mqtt.publisher import Publisher
 from edge.mqtt.settings import read_mqtt
 from edge.store.outbox import unsent_count
 from edge.store.store import Store
-from edge.study.settings import default_study, dump_study
+from edge.study.settings import default_study
 from edge.wind.records import Record
 from tests.support.clock import START
 
@@ -26,8 +27,8 @@ class PublishingMast:
         self._faults = Faults(lambda: self.now)
         self._logged = 0
         settings = read_mqtt(Options({"url": url, **mqtt}, "[mqtt]"))
-        self.publisher = Publisher(settings, site, self._faults, lambda: None)
-        self.publisher.set_site(dump_study(default_study()), 1, 600)
+        study = replace(default_study(), site=site)
+        self.publisher = Publisher(settings, study, 1, 600, self._faults, lambda: None)
         self.publisher.set_health(encode({"padding": "x" * 900}), sensing=True)
         self.log(records)
 

@@ -5,7 +5,7 @@ import pytest
 from edge.collector import backfill
 from edge.collector.backfill import Backfill
 from edge.collector.open_target import open_target
-from edge.mqtt.resend import Resender, parse_request
+from edge.mqtt.resend_requests import Resender, parse_request
 from edge.store.holdings import holdings
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store

@@ -8,7 +8,7 @@ import pytest
 from edge.collector import session as session_module
 from edge.collector.session import BrokerDown, Session, Source
 from edge.fault_log import Faults
-from edge.mqtt.resend import Request
+from edge.mqtt.resend_requests import Request
 from edge.mqtt.settings import Broker as Address
 from edge.mqtt.settings import Secrets
 from tests.support.broker import Broker

@@ -22,7 +22,7 @@ from edge.collector.messages import Arrivals
 from edge.collector.open_target import open_target
 from edge.fault_log import Faults
 from edge.mqtt.payloads import encode, record_payload
-from edge.mqtt.resend import Resender, parse_request
+from edge.mqtt.resend_requests import Resender, parse_request
 from edge.service.health import store_health
 from edge.store.maintenance import backup, remove, summaries_agree
 from edge.store.outbox import mark_sent, unsent

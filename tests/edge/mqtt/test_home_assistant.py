@@ -122,7 +122,8 @@ def test_entities_show_the_masts_own_values_for_the_first_turbine(tmp_path, brok
 
 
 def test_doubts_are_counted_and_their_texts_are_attributes():
-    home, doubts = HomeAssistant(default_study(), "w"), [{"about": "sensor", "text": "{{ 1 }} é"}]
+    home = HomeAssistant(default_study(), "w", live_s=0, record_s=600)
+    doubts = [{"about": "sensor", "text": "{{ 1 }} é"}]
     brief = {"turbines": [], "weibull": None, "period": {"provisional": True}, "doubts": doubts}
     entity = json.loads(home.discovery(2))["components"]["doubts"]
     count, attributes = (

@@ -20,7 +20,7 @@ def test_a_sag_raises_an_alarm_until_it_has_recovered_and_a_dip_does_not(tmp_pat
     def hold(volts, seconds):
         server.registers[1][0] = round(100 * volts * cells)
         mast.run(seconds)
-        mast.clock.in_main_loop(mast.service._health.invalidate)
+        mast.clock.in_main_loop(mast.service._health.records_changed)
         return mast.health()
 
     with ModbusServer(registers={1: {0: round(1280 * cells)}}) as server:

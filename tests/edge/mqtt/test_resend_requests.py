@@ -5,9 +5,9 @@ from contextlib import closing
 
 import pytest
 
-from edge.mqtt import resend
+from edge.mqtt import resend_requests
 from edge.mqtt.payloads import encode
-from edge.mqtt.resend import MAX_RANGES, Request, Resender, parse_request
+from edge.mqtt.resend_requests import MAX_RANGES, Request, Resender, parse_request
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from tests.support.fleet import BareMast, wind
@@ -64,7 +64,7 @@ def test_only_what_was_asked_for_is_queued_and_only_once(store):
 
 
 def test_one_request_is_bounded(store, monkeypatch):
-    monkeypatch.setattr(resend, "MAX_RECORDS", 50)
+    monkeypatch.setattr(resend_requests, "MAX_RECORDS", 50)
     assert Resender(1e6).grant(store, Request(store.id, [(1, 40), (101, 300)]), 0) == 50
 
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 
 from drivers.options import Options
-from edge.mqtt.client import Limits
-from edge.mqtt.link import Backoff
+from edge.mqtt.paho_client import Limits
+from edge.mqtt.reconnect import Backoff
 from edge.mqtt.settings import read_mqtt
 from edge.store.store import Store
 from tests.support.broker import Broker

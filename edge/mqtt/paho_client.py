@@ -1,46 +1,15 @@
-"""The paho client that the mast and the collector share, and how to read a broker's answers."""
+"""The paho client that the mast and the collector share, and the limits of its broker."""
 
 import math
-import socket
-import ssl
 from dataclasses import dataclass
-from typing import Any
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.properties import Properties, VariableByteIntegers
-from paho.mqtt.reasoncodes import ReasonCode
 
 from edge.mqtt.settings import Broker, Secrets
-from edge.printable import printable
 
 CONNECT_TIMEOUT_S = 15
-
-# Reason codes of MQTT 5.
-UNSUPPORTED_VERSION = 0x84
-INVALID_CLIENT_ID = 0x85
-BAD_LOGIN = 0x86
-NOT_AUTHORIZED = 0x87
-SESSION_TAKEN_OVER = 0x8E
-RETAIN_NOT_SUPPORTED = 0x9A
-QOS_NOT_SUPPORTED = 0x9B
-
-CLOSED_UNANSWERED = (
-    "it closed the connection without an answer; check that the broker behind any relay or proxy "
-    "is running, whether it wants TLS (mqtts://) or a client certificate, and that it allows "
-    "QoS 1 and retained messages"
-)
-NO_ANSWER = (
-    "it did not answer; check that the port is an MQTT broker's, and that the broker behind any "
-    "relay or proxy is running"
-)
-_LOGIN_CURE = "check the username, password and client id"
-_REFUSAL_CURES = {
-    UNSUPPORTED_VERSION: "check the protocol",
-    INVALID_CLIENT_ID: "set a client id and a keep-alive that it allows",
-    BAD_LOGIN: _LOGIN_CURE,
-    NOT_AUTHORIZED: _LOGIN_CURE,
-}
 
 
 @dataclass(frozen=True)
@@ -121,44 +90,3 @@ def mqtt_properties(packet_type: int, **values: int) -> Properties:
     for name, value in values.items():
         setattr(properties, name, value)
     return properties
-
-
-def quote_reason(code: ReasonCode, properties: Properties | None) -> str:
-    """Quote a reason code, with the broker's Reason String and Server Reference if it gave them."""
-    details = [getattr(properties, name, "") for name in ("ReasonString", "ServerReference")]
-    return '"' + printable(": ".join(filter(None, [str(code), *details])), 200) + '"'
-
-
-def explain_refusal(code: ReasonCode, properties: Properties | None) -> str:
-    """Say why CONNACK refused the connection, and the cure."""
-    cure = _REFUSAL_CURES.get(code.value, "see the broker's log")
-    return f"it refused us ({quote_reason(code, properties)}); {cure}"
-
-
-def explain_disconnect(flags: paho.DisconnectFlags, code: ReasonCode, properties: Any) -> str:
-    """Say why an accepted connection ended."""
-    if flags.is_disconnect_packet_from_server:
-        return f"it disconnected us ({quote_reason(code, properties)})"
-    if code == "Keep alive timeout":
-        return "the connection was lost: pings went unanswered"
-    return "the connection was lost"
-
-
-def explain_failure(error: BaseException | None) -> str:
-    """Say why no connection could be opened, and the cure."""
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return (
-            f"its certificate is not trusted ({error.verify_message}); check ca_file, that the url "
-            "has the name on the certificate, and this machine's date"
-        )
-    if isinstance(error, ssl.SSLEOFError | ConnectionResetError | BrokenPipeError):
-        return (
-            "it closed the connection during the TLS handshake; check that the broker behind any "
-            "relay or proxy is running, that the port speaks TLS, and cert_file"
-        )
-    if isinstance(error, ssl.SSLError):
-        return f"TLS failed ({error.reason}); check that the port speaks TLS, and cert_file"
-    if isinstance(error, socket.gaierror):
-        return "its name cannot be looked up; check the url and the link"
-    cause = getattr(error, "strerror", None) or error
-    return f"it cannot be reached ({cause}); check the url, the link and that the broker runs"

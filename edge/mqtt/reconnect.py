@@ -1,22 +1,21 @@
-"""Staying connected to the broker, and reporting the limits that it imposes."""
+"""Staying connected to the broker: when to try again, and with which protocol and client id."""
 
 import math
 import secrets
+import sqlite3
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from drivers.errors import InputError
 from edge.fault_log import Faults
-from edge.mqtt.client import (
-    QOS_NOT_SUPPORTED,
-    RETAIN_NOT_SUPPORTED,
-    SESSION_TAKEN_OVER,
-    UNSUPPORTED_VERSION,
-    Limits,
-)
+from edge.mqtt import reasons
 from edge.mqtt.connection import Connection
+from edge.mqtt.paho_client import Limits
 from edge.mqtt.settings import MqttSettings
 from edge.printable import printable
+from edge.store.errors import StoreError
+from edge.store.store import Store
 
 _CHECK_S = 15
 _SECRETS_RETRY_S = 10
@@ -44,27 +43,22 @@ class Backoff:
         return self._wait_s
 
     def after_connection(self, lasted_s: float, *, dropped: bool) -> float:
-        if dropped:
-            short = lasted_s < self.stable_s
-        else:
-            short = lasted_s < (self.stable_s if self._settings.low_data else _SHORT_LIFE_S)
+        short = lasted_s < (self.stable_s if dropped or self._settings.low_data else _SHORT_LIFE_S)
         self.short_lives = min(self.short_lives + 1, 32) if short else 0
         self._wait_s = min(2 ** max(0, self.short_lives - 1), self._settings.max_retry_s)
         return self._wait_s
 
 
-class Link:
+class Reconnector:
     """Replaces each failed connection with a new one, for ever."""
 
     def __init__(
         self, settings: MqttSettings, site: str, faults: Faults, wake: Callable[[], None]
     ) -> None:
         self.connections = 0
-        self.speaks_5 = False
-        """The broker is known to speak MQTT 5."""
         self.backoff = Backoff(settings)
-        self._settings = settings
         self._broker = settings.broker
+        self._will_topic = f"{settings.prefix}/{site}/status"
         self._site = site
         self._faults = faults
         self._wake = wake
@@ -73,6 +67,9 @@ class Link:
         self._retry_at = -math.inf
         self._drops = 0
         self._version = "3.1.1" if self._broker.protocol == "3.1.1" else "5"
+        self._speaks_5 = False
+        """The broker is known to speak MQTT 5."""
+        self._remembered: tuple[Store, bool] | None = None
         self._limits = Limits()
         self._client_id = self._usual_id = self._broker.client_id or f"windmast-{site}"
         self._may_change_id = self._broker.client_id is None
@@ -92,7 +89,7 @@ class Link:
         if connection.accepted and self._connected_at is None:
             self._connected_at, self._limits = now, connection.limits
             self.connections += 1
-            self.speaks_5 |= connection.version == "5"
+            self._speaks_5 |= connection.version == "5"
             self._faults.clear("broker", f"broker {self._broker}: connected.")
         if connection.failure is not None:
             self._retire(connection, now)
@@ -106,21 +103,30 @@ class Link:
         """Return the monotonic time by which to call `maintain` again."""
         return self._retry_at if self._connection is None else now + _CHECK_S
 
+    def remember_protocol(self, store: Store) -> None:
+        """Remember across restarts that this broker speaks MQTT 5, if the store allows it."""
+        if self._remembered == (store, self._speaks_5):
+            return
+        with suppress(sqlite3.Error, StoreError, OSError):
+            if store.meta("speaks_mqtt_5") == str(self._broker):
+                self._speaks_5 = True
+            elif self._speaks_5:
+                store.set_meta("speaks_mqtt_5", str(self._broker))
+        self._remembered = (store, self._speaks_5)
+
     def close(self) -> None:
         if self._connection is not None:
-            self._connection.close(wait_s=2)
+            self._connection.close()
             self._connection = None
 
     def _connect(self, now: float) -> None:
         try:
-            credentials = self._broker.secrets("[mqtt]")
+            self._connection = Connection(self._broker, self._version, self._wake)
         except InputError as error:
             self._retry_at = now + _SECRETS_RETRY_S
             self._faults.report("broker", f"{error} Records wait in the store.")
             return
-        self._connection = Connection(self._broker, credentials, self._version, self._wake)
-        will_topic = f"{self._settings.prefix}/{self._site}/status"
-        self._connection.start(self._client_id, will_topic, self._limits)
+        self._connection.start(self._client_id, self._will_topic, self._limits)
 
     def _retire(self, failed: Connection, now: float) -> None:
         failed.abandon()
@@ -143,17 +149,17 @@ class Link:
         code = failed.reason_code
         if self._broker.protocol == "auto":
             # 3.1.1 hides refusals, so silence from a broker that speaks 5 is blamed on the link.
-            too_new = code == UNSUPPORTED_VERSION or (failed.unanswered and not self.speaks_5)
+            ignored = failed.unanswered and not self._speaks_5
+            too_new = code == reasons.UNSUPPORTED_VERSION or ignored
             self._version = "3.1.1" if failed.version == "5" and too_new else "5"
             if self._version == "3.1.1":
                 return True
-        if code == RETAIN_NOT_SUPPORTED:
+        reached = code is not None or failed.unanswered
+        if code == reasons.RETAIN_NOT_SUPPORTED:
             self._limits = replace(self._limits, retain_available=False)
-        elif code == QOS_NOT_SUPPORTED:
+        elif code == reasons.QOS_NOT_SUPPORTED:
             self._limits = replace(self._limits, maximum_qos=0)
-        elif self._client_id != self._usual_id and not failed.accepted:
-            if code is None and not failed.unanswered:
-                return False
+        elif self._client_id != self._usual_id and reached and not failed.accepted:
             self._client_id = self._usual_id  # The broker may allow no other.
         else:
             return False
@@ -161,21 +167,18 @@ class Link:
 
     def _count_drop(self, failed: Connection) -> None:
         self._drops += 1
-        taken_over = failed.reason_code == SESSION_TAKEN_OVER
-        duplicate = (
-            f'another mast has the site id "{self._site}" or the client id "{self.client_id}"'
-        )
-        if taken_over:
+        rival = f'another mast has the site id "{self._site}" or the client id "{self.client_id}"'
+        if failed.reason_code == reasons.SESSION_TAKEN_OVER:
             self._faults.report(
                 "broker drops",
-                f"broker {self._broker}: {failed.failure}, so {duplicate}: a duplicate. Give each "
+                f"broker {self._broker}: {failed.failure}, so {rival}: a duplicate. Give each "
                 "mast its own [site] id, login and client_id.",
             )
         elif self._drops >= _DROPS_TO_ALARM:
             self._faults.report(
                 "broker drops",
                 f"broker {self._broker} keeps dropping the connection, so the mast tries less "
-                f"often. The last time, {failed.failure}. Check whether {duplicate} (a duplicate), "
+                f"often. The last time, {failed.failure}. Check whether {rival} (a duplicate), "
                 "and that the broker allows every topic and message size of this mast.",
             )
         # A private id ends a contest for the connection. It is taken only if the mast can still
@@ -188,60 +191,3 @@ class Link:
     def _forget_drops(self) -> None:
         self._drops = 0
         self._faults.clear("broker drops", f"broker {self._broker} has stopped dropping us.")
-
-
-def report_limits(
-    connection: Connection, base: str, settings: MqttSettings, faults: Faults
-) -> None:
-    """Raise or clear an alarm for messages that are not sent, and a warning for lesser limits."""
-    for key, sentences, warning in (
-        ("broker refusals", _alarms(connection, base), False),
-        ("broker limits", _warnings(connection, base, settings), True),
-    ):
-        if sentences:
-            faults.report(key, f"broker {settings.broker}: {' '.join(sentences)}", warning=warning)
-        else:
-            faults.clear(key, f"{key}: none remain.")
-
-
-def _alarms(connection: Connection, base: str) -> list[str]:
-    found = []
-    if reason := connection.refused.get(f"{base}/record"):
-        found.append(
-            f"It refused a record on {base}/record ({reason}). Check the site id, and let this "
-            "user write there in the broker's access list. Records wait in the store."
-        )
-    if connection.oversized:
-        found.append(
-            f"Messages on {', '.join(sorted(connection.oversized))} exceed its Maximum Packet "
-            f"Size of {connection.limits.maximum_packet_size} bytes, and are not sent whole. "
-            "Raise that limit. Unsent records wait in the store."
-        )
-    return found
-
-
-def _warnings(connection: Connection, base: str, settings: MqttSettings) -> list[str]:
-    limits = connection.limits
-    found = [
-        f"It refused the subscription to {topic} ({why}); let this user read it."
-        for topic, why in connection.refused_subscriptions.items()
-    ]
-    if reason := connection.refused.get(f"{base}/status"):
-        found.append(f"It refused a message on {base}/status ({reason}); check its access list.")
-    if limits.maximum_qos == 0:
-        found.append(
-            "Its Maximum QoS is 0, so it may discard a record unnoticed, and only a collector's "
-            "request brings that again. Allow QoS 1."
-        )
-    if not limits.retain_available:
-        found.append(
-            "It keeps no retained messages (Retain Available is 0), so a new subscriber waits for "
-            "the site's settings and health. Allow retained messages."
-        )
-    keepalive_s = limits.server_keep_alive
-    if settings.low_data and keepalive_s and keepalive_s < settings.broker.keepalive_s:
-        found.append(
-            f"Its Server Keep Alive of {keepalive_s} s costs up to {86400 // keepalive_s} pings a "
-            f"day on this metered link. Let it allow {settings.broker.keepalive_s} s."
-        )
-    return found

@@ -1,8 +1,8 @@
 """Resending stored records at a collector's request, which is all that a mast can be asked."""
 
 import json
-from collections.abc import Iterable
-from itertools import repeat
+import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 from edge.mqtt.payloads import encode
@@ -12,6 +12,7 @@ from edge.store.store import Store
 MAX_RANGES = 500
 MAX_RECORDS = 10_000
 """What one request can queue."""
+_PAUSE_S = 0.5
 
 
 class Request(NamedTuple):
@@ -33,16 +34,14 @@ def parse_request(payload: bytes) -> Request | None:
         ranges = [(first, last) for first, last in content["ranges"]]
         corrected = content.get("corrected")
         request = Request(content["store"], ranges, content.get("min_revision", 1), corrected)
-        times = (
-            [] if corrected is None else [time for time, _ in zip(corrected, ranges, strict=True)]
-        )
+        times = [0] * len(ranges) if corrected is None else list(corrected)
     except (ValueError, TypeError, KeyError, RecursionError):
         return None
     numbers = [request.min_revision, *(seq for pair in ranges for seq in pair)]
     well_formed = (
         isinstance(request.store, str)
         and request.store.isprintable()
-        and len(ranges) <= MAX_RANGES
+        and len(times) == len(ranges) <= MAX_RANGES
         and all(type(number) is int and 0 < number < 2**62 for number in numbers)
         and all(type(time) is int and 0 <= time < 2**62 for time in times)
         and numbers[1:] == sorted(numbers[1:])
@@ -54,21 +53,27 @@ class Resender:
     """Grants requests from a daily allowance, so that nobody can run up the mast's bill."""
 
     def __init__(self, records_per_day: float) -> None:
+        self.pending: Request | None = None
+        self.due = -math.inf
+        """The monotonic time from which the pending request may be granted."""
         self._per_day = records_per_day
         self._allowance = records_per_day
-        self._refilled_at: float | None = None
+        self._refilled_at = 0.0
+
+    def grant_pending(self, store: Store, now: float) -> int:
+        if self.pending is None or now < self.due:
+            return 0
+        request, self.pending, self.due = self.pending, None, now + _PAUSE_S
+        return self.grant(store, request, now)
 
     def grant(self, store: Store, request: Request, now: float) -> int:
         """Put the records asked for in the outbox, as far as allowed. Returns how many."""
-        if self._refilled_at is not None:
-            earned = (now - self._refilled_at) * self._per_day / 86400
-            self._allowance = min(self._per_day, self._allowance + earned)
-        self._refilled_at = now
+        earned = (now - self._refilled_at) * self._per_day / 86400
+        self._allowance, self._refilled_at = min(self._per_day, self._allowance + earned), now
         limit, queued = min(MAX_RECORDS, max(0, int(self._allowance))), 0
         if limit:
             with store.transaction():
-                times: Iterable[int | None] = request.corrected or repeat(None)
-                for seqs, corrected in zip(request.ranges, times, strict=False):
+                for seqs, corrected in zip_longest(request.ranges, request.corrected or ()):
                     queued += queue_again(
                         store,
                         request.store,

@@ -6,7 +6,7 @@ from edge.fault_log import Faults
 from edge.mqtt.connection import Connection
 
 
-class Status:
+class StatusTopic:
     """Subscribes to the mast's own `status`, where any `online` beyond its own is another mast's.
 
     It answers another's `online` or `offline` with `online`, at most once in `interval_s`. So both
@@ -25,9 +25,10 @@ class Status:
         self._repeat_from = -math.inf
         self._duplicate_until = math.inf
 
-    def announce(self, now: float) -> None:
+    def announce(self, connection: Connection, now: float) -> None:
         """Publish `online` on a new connection."""
         self.due, self._last_id, self._echoes_expected = now, None, 0
+        self.send(connection, now)
 
     def receive(self, connection: Connection, payload: bytes, now: float) -> None:
         """Handle a message that was published after the mast subscribed."""
