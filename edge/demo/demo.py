@@ -24,14 +24,9 @@ from edge.demo.subscriber import printing
 from edge.mqtt.settings import read_broker
 from edge.service.clock import SystemClock
 from edge.service.main_loop import Service
-from edge.store.store import Store
-from edge.study.settings import dump_study, load_study
-from edge.study.study import Study
 
 _CUPS_UNIT, _VANE_UNIT = 1, 2
 _DASHBOARD_PORT = 8642
-_END_OF_2025 = 1_767_258_000
-"""At Sand Point."""
 
 _CONFIG = f"""
 [site]
@@ -91,7 +86,7 @@ def demo_service(url: str | None, echo: Callable[[str], None]) -> Iterator[Servi
         path = Path(folder, "windmast.toml")
         path.write_text(_CONFIG.format(port=port, url=json.dumps(url), protocol=protocol))
         config = load_config(path)
-        _fill_store(config.store_path, config.study, time.time())
+        history.fill_store(config.store_path, config.study, time.time())
         dashboard = stack.enter_context(_dashboard(path))
         echo(_INTRODUCTION.format(port=port, url=url, dashboard=dashboard))
         yield Service(config, SystemClock())
@@ -107,26 +102,12 @@ def _anemometer() -> ModbusSimulator:
     return ModbusSimulator(read_registers)
 
 
-def save_year(path: Path) -> None:
-    """Write a new store that holds the demo's year, dated 2025."""
-    if path.exists():
-        raise InputError(f"{path}: it exists already; choose another name.")
-    site = {"id": "demo", "elevation_m": history.ELEVATION_M, "timezone": history.TIMEZONE}
-    _fill_store(path, load_study({"format": 1, "site": site}), _END_OF_2025)
-
-
-def _fill_store(path: Path, study: Study, until: float) -> None:
-    with Store.open(path, create=True) as store:
-        store.set_study(dump_study(study), study.timezone)
-        store.add(history.year_before("cups", until), send=False)
-
-
 @contextmanager
 def _dashboard(config_path: Path) -> Iterator[str]:
     if find_spec("flask") is None:
         yield "not installed; in the checkout, run `pip install '.[report]'`"
         return
-    port = str(free_port(_DASHBOARD_PORT))
+    port = str(_free_port(_DASHBOARD_PORT))
     command = [sys.executable, "-m", "edge", "web", "--config", str(config_path), "--port", port]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=config_path.parent) as process:
         try:
@@ -135,7 +116,7 @@ def _dashboard(config_path: Path) -> Iterator[str]:
             process.terminate()
 
 
-def free_port(preferred: int = 0) -> int:
+def _free_port(preferred: int = 0) -> int:
     with socket.socket() as probe:
         try:
             probe.bind(("127.0.0.1", preferred))
@@ -156,7 +137,7 @@ def embedded_broker() -> Iterator[str]:
         ) from error
     for name in ("amqtt", "transitions", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{_free_port()}"
     settings = {
         "listeners": {"default": {"type": "tcp", "bind": address}},
         "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},

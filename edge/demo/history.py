@@ -4,7 +4,12 @@ import gzip
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta, timezone
 from importlib.resources import files
+from pathlib import Path
 
+from drivers.errors import InputError
+from edge.store.store import Store
+from edge.study.settings import dump_study, load_study
+from edge.study.study import Study
 from edge.wind.air import measured_density
 from edge.wind.records import Record
 
@@ -16,7 +21,22 @@ _ZONE = timezone(timedelta(hours=-9))
 _COMMON_YEAR = 2001
 
 
-def year_before(sensor: str, now: float) -> Iterator[Record]:
+def save_year(path: Path) -> None:
+    """Write a new store that holds the year, dated 2025."""
+    if path.exists():
+        raise InputError(f"{path}: it exists already; choose another name.")
+    site = {"id": "demo", "elevation_m": ELEVATION_M, "timezone": TIMEZONE}
+    new_year = datetime(2026, 1, 1, tzinfo=_ZONE).timestamp()
+    fill_store(path, load_study({"format": 1, "site": site}), new_year)
+
+
+def fill_store(path: Path, study: Study, until: float) -> None:
+    with Store.open(path, create=True) as store:
+        store.set_study(dump_study(study), study.timezone)
+        store.add(_year_before(until), send=False)
+
+
+def _year_before(now: float) -> Iterator[Record]:
     """The typical year's 8,760 hours, each on its own calendar date, in the year up to `now`."""
     text = gzip.decompress(files("edge.demo").joinpath("sand-point.csv.gz").read_bytes()).decode()
     rows = [line.split(",") for line in text.splitlines() if not line.startswith("#")]
@@ -28,7 +48,7 @@ def year_before(sensor: str, now: float) -> Iterator[Record]:
         speed_ms, direction_deg, temperature_c, _ = map(float, rows[24 * day + hour.hour])
         start = int(hour.timestamp())
         yield Record(
-            sensor,
+            "cups",
             HEIGHT_M,
             start,
             start + 3600,

@@ -8,7 +8,8 @@ import click
 
 from edge.cli.options.store import FILE
 from edge.cli.signals import stop_on_signals
-from edge.demo.demo import demo_service, save_year
+from edge.demo.demo import demo_service
+from edge.demo.history import save_year
 
 
 @click.command("demo")

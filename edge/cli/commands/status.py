@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import click
 
@@ -26,55 +26,38 @@ _NOT_RUNNING = (
 )
 
 
-class _Status(TypedDict):
-    site: str | None
-    ok: bool
-    running: bool
-    alarms: list[str]
-    live: list[Live]
-    health: Health | None
-
-
 @click.command("status")
 @config_option
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def command(config: Path | None, as_json: bool) -> None:
     """Show the live values and the mast's health. Exits 1 when something needs attention."""
     settings = load_config(find_config(config))
-    snapshot = read_snapshot(settings.store_path)
-    status = _Status(
-        site=settings.study.site,
-        ok=False,
-        running=False,
-        alarms=[_NOT_RUNNING],
-        live=[],
-        health=None,
-    )
+    site, snapshot = settings.study.site, read_snapshot(settings.store_path)
+    health, live, alarms = None, [], [_NOT_RUNNING]
     if snapshot is not None and snapshot["running"]:
-        health: Health = snapshot["health"]
+        health, alarms = snapshot["health"], snapshot["health"]["alarms"]
         working = {sensor["sensor"] for sensor in health["sensors"] if sensor["state"] == "ok"}
-        status |= {"ok": health["ok"], "running": True, "alarms": health["alarms"]}
-        status["live"] = [live for live in snapshot["live"] if live["sensor"] in working]
-        status["health"] = health
-    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(_screen(status)))
-    raise SystemExit(0 if status["ok"] else 1)
+        live = [message for message in snapshot["live"] if message["sensor"] in working]
+    if as_json:
+        status = {"site": site, "ok": not alarms, "running": health is not None, "alarms": alarms}
+        click.echo(json.dumps(status | {"live": live, "health": health}, indent=2))
+    else:
+        click.echo(f"{site}: {'NEEDS ATTENTION' if alarms else 'all is well'}\n")
+        width = max(shutil.get_terminal_size().columns - 9, 30)
+        for label, text in _rows(alarms, health, live):
+            lines = textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+            click.echo(f"{label:9}" + f"\n{'':9}".join(lines))
+    raise SystemExit(1 if alarms else 0)
 
 
-def _screen(status: _Status) -> Iterator[str]:
-    yield f"{status['site']}: {'all is well' if status['ok'] else 'NEEDS ATTENTION'}"
-    health = status["health"]
-    rows = [("Alarm", alarm) for alarm in status["alarms"]]
+def _rows(alarms: list[str], health: Health | None, live: list[Live]) -> Iterator[tuple[str, str]]:
+    yield from (("Alarm", alarm) for alarm in alarms)
     if health is not None:
-        rows += [("Warning", warning) for warning in health["warnings"]]
-        live = {message["sensor"]: message for message in status["live"]}
+        yield from (("Warning", warning) for warning in health["warnings"])
+        by_sensor = {message["sensor"]: message for message in live}
         for sensor in health["sensors"]:
-            rows += _sensor_rows(sensor, live.get(sensor["sensor"]))
-        rows += _mast_rows(health)
-    yield ""
-    width = shutil.get_terminal_size().columns - 9
-    for label, text in rows:
-        lines = textwrap.wrap(text, max(width, 30), break_long_words=False, break_on_hyphens=False)
-        yield f"{label:9}" + f"\n{'':9}".join(lines)
+            yield from _sensor_rows(sensor, by_sensor.get(sensor["sensor"]))
+        yield from _mast_rows(health)
 
 
 def _sensor_rows(sensor: SensorHealth, live: Live | None) -> Iterator[tuple[str, str]]:
