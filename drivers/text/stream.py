@@ -242,6 +242,7 @@ class PolledTextLine:
         return late if discarded else None
 
     def _ask(self, sensor: TextSensor) -> Reading | Problem:
+        self._port.use(sensor.settings)
         self._port.send(sensor.request)
         deadline = time.monotonic() + sensor.timeout_s
         buffer, heard = LineBuffer(), b""

@@ -93,3 +93,14 @@ def test_a_late_answer_is_not_given_to_the_next_sensor(tmp_path):
         ("s0", "late_reply"),
     ]
     assert second == ("s1", Reading(22))
+
+
+def test_polled_sensors_keep_their_own_baud_rates_on_one_bus(tmp_path):
+    def respond(request):
+        return terminal.baud_is({b"A?": 4800, b"B?": 19200}[request]) and b"6.5\r"
+
+    with Terminal(tmp_path / "port", respond) as terminal:
+        keys = NUMBER | {"port": terminal.port, "timeout_s": 5}
+        tables = keys | {"poll": "A?", "baud": 4800}, keys | {"poll": "B?", "baud": 19200}
+        with line_for(*tables) as line:
+            assert list(line.read()) == [("s0", Reading(6.5)), ("s1", Reading(6.5))]
