@@ -15,6 +15,8 @@ from edge.study.study import Study
 from firmware_bridge.driver import BridgeSensor
 
 _SERVICE_TABLES = ("sensor", "logging", "checks", "store", "mqtt", "reference")
+_STUDY_TABLES = ("site", "turbine", "assessment", "cost", "seasons", "atlas")
+_OFF_GRID_TABLES = ("load", "battery", "generator", "solar", "pump")
 _CHECK_RANGES = {
     "max_speed_ms": (1, 1000),
     "spike_ms": (1, math.inf),
@@ -74,22 +76,29 @@ def load_config(path: Path) -> Config:
 
 def load_study_file(path: Path) -> Study:
     """Only the site and what to assess there. The file needs no sensor, and no [site]."""
-    root = read_toml(path)
+    root = _open(path)
     study = read_study(root)
-    for table in _SERVICE_TABLES:  # Allowed, and not checked.
-        root.raw(table, None)
     root.finish()
     return study
 
 
 def load_checks(path: Path) -> Checks:
     """Only the limits of the checks. The file needs no sensor."""
-    return _read_checks(read_toml(path))
+    return _read_checks(_open(path))
 
 
 def load_reference_path(path: Path) -> Path | None:
     """Only the file of [reference]. The configuration needs no sensor."""
-    return _read_reference(read_toml(path))
+    return _read_reference(_open(path))
+
+
+def _open(path: Path) -> Options:
+    """The file, to be read in part. A misspelt table would otherwise pass for an absent one."""
+    root = read_toml(path)
+    for table in (*_SERVICE_TABLES, *_STUDY_TABLES, *_OFF_GRID_TABLES):
+        root.raw(table, None)
+    root.finish()
+    return root
 
 
 def _read_checks(root: Options) -> Checks:

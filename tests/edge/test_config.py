@@ -1,7 +1,7 @@
 import pytest
 
 from drivers.errors import InputError
-from edge.config import load_config, load_study_file
+from edge.config import load_checks, load_config, load_reference_path, load_study_file
 
 MINIMAL = """[site]
 id = "kano-1"
@@ -105,3 +105,11 @@ def test_a_file_for_an_assessment_needs_no_site_but_may_not_misspell_it(tmp_path
     path.write_text('[sites]\nid = "kano"\n')
     with pytest.raises(InputError, match="sites"):
         load_study_file(path)
+
+
+@pytest.mark.parametrize("load_part", [load_checks, load_reference_path])
+def test_a_misspelt_table_is_refused_when_only_part_of_the_file_is_read(tmp_path, load_part):
+    path = tmp_path / "limits.toml"
+    path.write_text("[check]\nmax_speed_ms = 40\n")
+    with pytest.raises(InputError, match='Did you mean "checks"'):
+        load_part(path)
