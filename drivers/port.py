@@ -16,6 +16,7 @@ from urllib.parse import urlsplit
 import serial
 
 from drivers.base import Problem
+from drivers.errors import InputError
 from drivers.options import Options
 
 STABLE_NAMES = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
@@ -60,7 +61,7 @@ _OPEN_FAILURES = {
 }
 
 
-class PortError(Exception):
+class PortError(InputError):
     """The port cannot be opened, or was lost. The message names the cause and the cure."""
 
     def __init__(self, message: str, *, locked: bool = False) -> None:

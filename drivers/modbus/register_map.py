@@ -95,16 +95,12 @@ def apply_profile(options: Options) -> Mapping[str, Any]:
     for key in _MAST_KEYS:
         if key in profile:
             profile.fail(f'"{key}" belongs in the [[sensor]] table, not in a profile; remove it.')
-    options.values = _overlay(profile.values, options.values)
+    merged = {**profile.values, **options.values}
+    for key, default in profile.values.items():
+        if isinstance(default, dict) and isinstance(merged[key], dict):
+            merged[key] = default | merged[key]
+    options.values = merged
     return profile.values
-
-
-def _overlay(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    merged = {**under, **over}
-    for key in under.keys() & over.keys():
-        if isinstance(under[key], dict) and isinstance(over[key], dict):
-            merged[key] = under[key] | over[key]
-    return merged
 
 
 def read_blocks(options: Options, unit: int) -> Blocks:

@@ -10,7 +10,7 @@ from pathlib import Path
 from drivers.errors import InputError
 from drivers.modbus.master import Master
 from drivers.options import Options
-from drivers.port import IN_USE, RS485_ADVICE, Port, PortError, PortSettings, endpoint
+from drivers.port import IN_USE, RS485_ADVICE, Port, PortSettings, endpoint
 from drivers.probe.modbus import ModbusScan
 from drivers.probe.result import BATTERY, Finding
 from drivers.text.gill import GillSensor
@@ -85,8 +85,6 @@ class PortSearch:
         """The sensors on the port. Raises InputError, with the cause, if there are none."""
         try:
             return self._search()
-        except PortError as error:
-            raise InputError(str(error)) from error
         finally:
             self._port.close()
 

@@ -43,6 +43,7 @@ def test_sensors_are_grouped_by_port_with_no_hardware(tmp_path):
         ([{"driver": "gill", "node": "q"}], "capital letter"),
         ([{"driver": "vaisala", "address": 10}], "the character"),
         ([CUPS, NMEA], 'cannot share /absent/port with "s0"'),
+        ([NMEA | {"baud": 9600}, {"driver": "bridge", "slope": 1}], "another protocol"),
         ([NMEA, NMEA | {"baud": 9600}], "make baud"),
     ],
 )

@@ -113,3 +113,14 @@ def test_a_misspelt_table_is_refused_when_only_part_of_the_file_is_read(tmp_path
     path.write_text("[check]\nmax_speed_ms = 40\n")
     with pytest.raises(InputError, match='Did you mean "checks"'):
         load_part(path)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [(b"\n# K\xfcbel", "line 2: not UTF-8"), (b"#" * (2**20 + 1), "over 1 MiB")],
+    ids=["code page", "too large"],
+)
+def test_a_file_that_is_not_settings_is_refused(tmp_path, data, words):
+    (tmp_path / "windmast.toml").write_bytes(data)
+    with pytest.raises(InputError, match=words):
+        load_config(tmp_path / "windmast.toml")

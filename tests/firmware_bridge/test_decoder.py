@@ -71,6 +71,12 @@ def test_the_vane_has_a_span_and_a_north_offset():
     assert decode([line(1), line(2, vane=512)], **NRG, **ANALOG, **keys)[1].direction_deg == 16
 
 
+def test_a_supply_at_full_scale_is_a_fault_that_keeps_the_speed():
+    reading = decode([line(1), line(2, 10, supply=1023)], supply_divider=11, **NRG, **ANALOG)[1]
+    assert (reading.speed_ms, reading.supply_v) == (8, None)
+    assert "A2 is at the top" in reading.fault
+
+
 @pytest.mark.parametrize("bandgap", [0, 1023])
 def test_a_dead_reference_costs_the_analog_values_but_not_the_pulses(bandgap):
     lines = [line(1), line(2, 10, vane=300, supply=300, bandgap=bandgap)]

@@ -104,3 +104,8 @@ def test_polled_sensors_keep_their_own_baud_rates_on_one_bus(tmp_path):
         tables = keys | {"poll": "A?", "baud": 4800}, keys | {"poll": "B?", "baud": 19200}
         with line_for(*tables) as line:
             assert list(line.read()) == [("s0", Reading(6.5)), ("s1", Reading(6.5))]
+
+
+def test_a_polled_sensor_on_a_missing_port_says_so():
+    with line_for(NUMBER | {"poll": "A?"}) as line:
+        assert "does not exist" in poll(line).message

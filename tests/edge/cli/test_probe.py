@@ -211,6 +211,7 @@ def test_a_configured_sensor_that_gives_nothing_fails_the_check(tmp_path):
         (["/absent/port"], "does not exist"),
         (["udp://127.0.0.1:9"], "write a device's path"),
         (["/absent/port", "--unit", "9-2"], "within 1-247"),
+        (["/absent/port", "--unit", "255"], "only for a tcp:// PORT"),
         (["/absent/port", "--list"], "go alone"),
     ],
 )

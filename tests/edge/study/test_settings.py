@@ -110,6 +110,8 @@ def test_defaults_are_not_dumped(read):
         (SITE + "[cost]\nscrap = 0.5\ninflation = 0.3", "scrap is worth more"),
         (SITE + "[seasons]\nrainy = [5, 13]", "out of range"),
         (SITE + "[seasons]\nrainy = [5, 5]", "once each"),
+        (SITE + "[seasons]\nrainy = []", "empty list"),
+        (SITE + "[seasons]\n" + "".join(f"s{n} = 1\n" for n in range(25)), "over 24 seasons"),
         (SITE + "[atlas]\nk = 2", '"c_ms" is missing'),
         (SITE + '[[turbine]]\nmodel = "jacobs-2920"', 'Did you mean "jacobs-29-20"'),
         (SITE + '[[turbine]]\nmodel = "gone.csv"', "gone.csv: cannot be read"),
