@@ -57,6 +57,7 @@ class Pipeline:
         time = now + self.segment.offset_s
         samples = unrecorded_samples(store)
         if not self._started:
+            self._runs.clear()  # An earlier attempt may have failed halfway.
             vanes = store.meta("vanes") or {}
             since = int(time) - min(LOOK_BACK_S, _MAX_REPLAYED * self._config.record_s)
             for sensor in self._checkers:

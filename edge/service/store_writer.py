@@ -151,12 +151,12 @@ class StoreWriter:
             store.set_study(dump_study(self._config.study), self._config.study.timezone)
             store.set_reference(self._config.reference_path)
             store.set_collected(False)
-            if not self._opened:
-                self._pipeline.resume(store, now)
             if self._alarm:
                 store.set_meta("alarm", self._alarm)
             save_recovery_data(store)
             self._watch, self._alarm = FileWatch(store), None
+            if not self._opened:  # Last, since a failure after it would queue its records twice.
+                self._pipeline.resume(store, now)
         except BaseException:
             self._close_store()
             raise

@@ -190,6 +190,23 @@ def test_damage_found_while_logging_costs_no_new_record(tmp_path):
     assert_sound(mast)
 
 
+def test_damage_found_at_the_start_leaves_one_record_of_the_last_open_period(tmp_path):
+    mast = Mast(tmp_path, logging=LOGGING)
+    with mast:
+        mast.run(1095)
+    (outbox,) = mast.query(
+        "SELECT rootpage, page_size FROM sqlite_schema, pragma_page_size WHERE name = 'outbox'"
+    )
+    with mast.store_path.open("r+b") as file:
+        file.seek((outbox["rootpage"] - 1) * outbox["page_size"])
+        file.write(bytes(outbox["page_size"]))
+    mast.clock.advance(705)
+    with mast:
+        mast.run(5)
+        assert "was damaged" in mast.health()["alarms"][0]
+    assert [(r["start"] - START, r["samples"]) for r in mast.records()] == [(0, 60), (600, 50)]
+
+
 def test_a_changed_height_is_refused_with_both_cures(tmp_path):
     with Mast(tmp_path, logging=LOGGING) as mast:
         mast.run(600)
