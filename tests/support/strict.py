@@ -40,6 +40,7 @@ class StrictBroker(Link):
         super().__init__(port)
         self.forbidden, self.unreadable, self.connack = forbidden, unreadable, connack
         self.fatal_to_read = ()
+        self.drop_code = NOT_AUTHORIZED
         self.subscriptions = set()
         self._in_flight = 0
         self._unread = {}
@@ -61,7 +62,7 @@ class StrictBroker(Link):
             self._in_flight = 0
         elif kind == PacketTypes.PUBLISH:
             if (topic := next(strings(body))).endswith(self.forbidden):
-                self._drop(client, NOT_AUTHORIZED, f"no policy for {topic}")
+                self._drop(client, self.drop_code, f"no policy for {topic}")
             self._in_flight += bool(whole[0] & 0b110)
             if self._in_flight > self.connack.get("ReceiveMaximum", 65535):
                 self._drop(client, RECEIVE_MAXIMUM_EXCEEDED, "too many")

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import pytest
 from click.testing import CliRunner
 
+from drivers.base import Reading
 from drivers.simulated import _SimulatedLine
 from edge.cli.main import main
 from edge.service.clock import SystemClock
@@ -91,6 +92,16 @@ def test_status_names_each_fault_on_one_screen(tmp_path):
     assert f"broker 127.0.0.1:{port}: it cannot be reached" in shown.stdout
     assert len(shown.stdout.splitlines()) <= 24
     assert json.loads(as_json.stdout)["health"]["mqtt"]["connected"] is False
+
+
+def test_status_shows_a_flagged_sample_the_supply_and_the_air(tmp_path, monkeypatch):
+    reading = Reading(500, temperature_c=21.5, supply_v=12.62)
+    monkeypatch.setattr(_SimulatedLine, "read", lambda _: [("cups", reading)])
+    with Mast(tmp_path) as mast:
+        mast.run(2)
+        shown = status(mast.config.path).stdout
+    for words in ("supply 12.6 V", "21.5", "the sample was flagged: range"):
+        assert words in shown
 
 
 def test_a_dead_sensors_last_value_is_not_shown_as_live(tmp_path, monkeypatch):

@@ -127,6 +127,17 @@ def test_a_broker_that_drops_us_is_quoted_and_still_gets_the_records(tmp_path, b
         run_until(lambda: not mast.faults, mast, step_s=100)
 
 
+def test_a_session_that_is_taken_over_names_a_duplicate_at_once(tmp_path, broker):
+    with (
+        StrictBroker(broker.port, forbidden="/site") as strict,
+        PublishingMast(tmp_path, strict.url) as mast,
+    ):
+        strict.drop_code = 0x8E
+        run_until(lambda: "a duplicate" in mast.faults, mast)
+        assert '("Session taken over' in mast.faults
+        assert mast.connections == 1
+
+
 @pytest.mark.parametrize(("low_data", "maximum"), [(False, 86400 / 300), (True, 86400 / 1800)])
 @pytest.mark.parametrize("lasts_s", [0, 25, 120, 300])
 def test_a_day_of_dropped_connections_costs_few_attempts(low_data, maximum, lasts_s):

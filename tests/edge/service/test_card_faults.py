@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from drivers.errors import InputError
 from edge.store.errors import StoreError
 from edge.store.maintenance import faults, summaries_agree
 from edge.store.store import Store
@@ -205,6 +206,25 @@ def test_damage_found_at_the_start_leaves_one_record_of_the_last_open_period(tmp
         mast.run(5)
         assert "was damaged" in mast.health()["alarms"][0]
     assert [(r["start"] - START, r["samples"]) for r in mast.records()] == [(0, 60), (600, 50)]
+
+
+def test_a_store_path_that_is_a_folder_is_refused(tmp_path):
+    (tmp_path / "windmast.db").mkdir()
+    mast = Mast(tmp_path)
+    mast.start()
+    with pytest.raises(StoreError, match=r"cannot keep the store at .*it is a folder"):
+        mast.stop()
+
+
+def test_a_stop_counts_the_rows_that_could_not_be_stored(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.service.store_writer._LAST_WAIT_S", 0.01)
+    mast = Mast(tmp_path, logging=LOGGING)
+    mast.start()
+    mast.run(25)
+    with closing(sqlite3.connect(mast.store_path, isolation_level=None)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with pytest.raises(InputError, match=r"3 rows could not be stored.*another program"):
+            mast.stop()
 
 
 def test_a_changed_height_is_refused_with_both_cures(tmp_path):
