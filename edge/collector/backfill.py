@@ -15,8 +15,8 @@ from edge.collector.session import WINDOW
 from edge.collector.target import Mast, Site, Target
 from edge.mqtt.resend_requests import MAX_RANGES, MAX_RECORDS, Request
 from edge.store.errors import StoreError
-from edge.store.holdings import Holding
-from edge.store.identity import CHECKSUM_MODULUS, Count, Run, is_local, root
+from edge.store.holdings import CHECKSUM_MODULUS, Count, Holding, Run
+from edge.store.identity import is_local, root
 
 MAX_AWAITED = WINDOW
 """Records asked for and still to come, from all masts. With more, the broker might drop some."""

@@ -11,7 +11,8 @@ from edge.collector.open_target import open_target
 from edge.collector.target import Mast, Site, Target, TargetDown
 from edge.printable import printable
 from edge.store import conflicts
-from edge.store.identity import Count, is_local, root
+from edge.store.holdings import Count
+from edge.store.identity import is_local, root
 from edge.study.settings import default_study, load_study
 from edge.times import iso
 

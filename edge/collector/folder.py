@@ -6,7 +6,7 @@ import os
 import resource
 import socket
 import sqlite3
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -40,7 +40,7 @@ class Folder(Target):
     def __init__(self, path: Path, *, writing: bool) -> None:
         self._path = path
         self._writing = writing
-        self._open: dict[str, tuple[Store, int]] = {}
+        self._open = OrderedDict[str, tuple[Store, int]]()
         """Each open store and its file's inode, least recently used first."""
         files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
         self._max_open = min(max((files - _OTHER_FILES) // _FILES_PER_STORE, 1), _MAX_OPEN)
@@ -160,7 +160,7 @@ class Folder(Target):
                 self._close(next(iter(self._open)))
             store = Store.open(path, readonly=not self._writing, wait_s=_LOCK_WAIT_S)
             self._open[site] = store, inode
-        self._open[site] = self._open.pop(site)
+        self._open.move_to_end(site)
         return self._open[site][0]
 
     def _create(self, site: str, path: Path) -> None:

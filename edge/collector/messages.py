@@ -14,7 +14,7 @@ from edge.printable import printable
 from edge.store.holdings import Holding
 from edge.store.identity import Stored
 from edge.study.settings import SITE_ID, dump_study, load_study
-from edge.wind.records import INVALID, Flag, Record
+from edge.wind.records import INVALID, MEASURES, Flag, Record
 
 Content = dict[str, Any]
 
@@ -35,7 +35,7 @@ _MAX_ALARMS, _MAX_ALARM_LENGTH = 5, 400
 
 _FLAGS = {str(flag.name).lower(): int(flag) for flag in Flag}
 _RANGE, _FUTURE, _RESTORED = int(Flag.RANGE), int(Flag.FUTURE), int(Flag.RESTORED)
-_MEASURES = Record._fields[Record._fields.index("sd_ms") : -1]
+_NUMBERS = [key for key in ("height_m", *MEASURES) if key != "samples"]
 
 
 class Arrivals:
@@ -84,9 +84,8 @@ class Arrivals:
         if size > (largest := _MAX_RECORD_BYTES if leaf == "record" else _MAX_OTHER_BYTES):
             raise InvalidMessage(f"it is over {largest >> 10} KiB", "oversized")
         if site not in self.sites and len(self.sites) >= self._max_sites:
-            raise InvalidMessage(
-                f"there are {self._max_sites} sites; raise --max-sites", "over_limit"
-            )
+            problem = f"there are {self._max_sites} sites; raise --max-sites"
+            raise InvalidMessage(problem, "over_limit")
 
     def _read(self, site: str, leaf: str, payload: bytes, now: float) -> Content:
         """Return the fields of `Mast` that a message updates, and keep its record or study."""
@@ -94,13 +93,13 @@ class Arrivals:
             if payload not in (b"online", b"offline"):
                 raise InvalidMessage("it is neither online nor offline")
             return {"status": payload.decode()}
-        content = read_object(payload)
+        content = _read_object(payload)
         if leaf == "health":
-            return read_health(content, now)
+            return _read_health(content, now)
         if leaf == "assessment":
             return {"figures": read_figures(content)}
         if leaf == "site":
-            news, self.studies[site] = read_site(content, site)
+            news, self.studies[site] = _read_site(content, site)
             return news
         stored, unknown = read_record(content, now)
         if unknown:
@@ -121,7 +120,7 @@ class InvalidMessage(Exception):
         self.reason = reason
 
 
-def read_object(payload: bytes) -> Content:
+def _read_object(payload: bytes) -> Content:
     try:
         content = json.loads(payload)
     except (ValueError, RecursionError):
@@ -141,14 +140,12 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
     names = _list(get("flags"), "flags", str)
     unknown = [name for name in names if name not in _FLAGS]
     record = Record(
-        _name(get("sensor"), "sensor"),
-        _number(get("height_m"), "height_m"),
-        _time(get("start"), "start"),
-        _time(get("end"), "end"),
-        _number(get("mean_ms"), "mean_ms"),
-        _count(get("samples"), "samples"),
-        **{key: _number(get(key), key) for key in _MEASURES},
+        sensor=_name(get("sensor"), "sensor"),
+        start=int(_time(get("start"), "start")),
+        end=int(_time(get("end"), "end")),
+        samples=_count(get("samples"), "samples"),
         flags=sum({_FLAGS.get(name, 0) for name in names}),
+        **{key: _number(get(key), key) for key in _NUMBERS},
     )
     if unknown and not _has_plausible_mean(record):
         # The flag that we cannot keep is probably the one that made it invalid.
@@ -158,7 +155,7 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
     revision = _integer(get("revision"), "revision", 1, _MAX_REVISIONS)
     corrected = 0
     if get("corrected") is not None and revision > 1:
-        corrected = max(round(1000 * _instant(get("corrected"), "corrected")), 0)
+        corrected = max(round(1000 * _time(get("corrected"), "corrected")), 0)
     return Stored(_name(get("store"), "store"), seq, revision, record, corrected), unknown
 
 
@@ -185,31 +182,28 @@ def _check(record: Record, now: float) -> None:
         raise InvalidMessage(f"an unflagged mean is outside 0 to {_MAX_MEAN_MS}", "impossible")
 
 
-def read_health(content: Content, now: float) -> Content:
+def _read_health(content: Content, now: float) -> Content:
     alarms = _list(content.get("alarms"), "alarms", str)[:_MAX_ALARMS]
     news: Content = {
         "alarms": [printable(alarm, _MAX_ALARM_LENGTH) for alarm in alarms],
         "unsent_records": _count(content.get("unsent_records"), "unsent_records"),
+        "supply_v": _number(content.get("supply_v"), "supply_v"),
+        "undervoltage": content.get("undervoltage") is True,
     }
-    news["supply_v"] = _number(content.get("supply_v"), "supply_v")
     if not 0 <= (news["supply_v"] or 0) <= _MAX_SUPPLY_V:
         raise InvalidMessage(f"supply_v is outside 0 to {_MAX_SUPPLY_V}", "impossible")
-    news["undervoltage"] = content.get("undervoltage") is True
     if content.get("time") is not None:
-        news["last_heard"] = min(max(_time(content["time"], "time"), 0), now)
+        news["last_heard"] = min(max(int(_time(content["time"], "time")), 0), now)
     holdings = _table(content.get("holdings"), "holdings")
     if len(holdings) > MAX_STORES:
         raise InvalidMessage(f"it names over {MAX_STORES} stores", "over_limit")
     if holdings:
-        news["holdings"] = {
-            _name(store, "a store id"): _holding(_table(held, "a holding"))
-            for store, held in holdings.items()
-        }
+        news["holdings"] = _holdings(holdings)
         news["store"] = None if content.get("store") is None else _name(content["store"], "store")
     return news
 
 
-def read_site(content: Content, site: str) -> tuple[Content, Content]:
+def _read_site(content: Content, site: str) -> tuple[Content, Content]:
     """Return the fields of `Mast` that a `site` message updates, and its study."""
     try:
         study = load_study(content.get("study"))
@@ -221,24 +215,25 @@ def read_site(content: Content, site: str) -> tuple[Content, Content]:
     older = _table(content.get("holdings"), "holdings")
     if len(older) > MAX_STORE_IDS:
         raise InvalidMessage(f"it names over {MAX_STORE_IDS} store ids", "over_limit")
-    news = {
-        "record_s": _count(content.get("record_s"), "record_s"),
-        "older_holdings": {
-            _name(store, "a store id"): _holding(
-                dict(zip(Holding._fields, _list(held, "a holding", int), strict=False))
-            )
-            for store, held in older.items()
-        },
+    record_s = _count(content.get("record_s"), "record_s")
+    # To save room, this message gives each holding as a list.
+    named = {
+        store: dict(zip(Holding._fields, _list(held, "a holding", int), strict=False))
+        for store, held in older.items()
     }
-    return news, dump_study(study)
+    return {"record_s": record_s, "older_holdings": _holdings(named)}, dump_study(study)
 
 
-def _holding(held: Content) -> list[int]:
-    return [
-        _integer(held.get("last_seq"), "last_seq", 0, _MAX_SEQ),
-        _integer(held.get("corrections"), "corrections", 0, _MAX_SEQ),
-        _integer(held.get("checksum", 0), "checksum", 0, 2**53),
-    ]
+def _holdings(by_store: Content) -> dict[str, list[int]]:
+    holdings = {}
+    for store, held in by_store.items():
+        get = _table(held, "a holding").get
+        holdings[_name(store, "a store id")] = [
+            _integer(get("last_seq"), "last_seq", 0, _MAX_SEQ),
+            _integer(get("corrections"), "corrections", 0, _MAX_SEQ),
+            _integer(get("checksum", 0), "checksum", 0, 2**53),
+        ]
+    return holdings
 
 
 def read_figures(assessment: Mapping[str, Any]) -> Content:
@@ -287,11 +282,7 @@ def _count(value: Any, key: str) -> int | None:
     return None if value is None else _integer(value, key, 0, _MAX_SEQ)
 
 
-def _time(value: Any, key: str) -> int:
-    return int(_instant(value, key))
-
-
-def _instant(value: Any, key: str) -> float:
+def _time(value: Any, key: str) -> float:
     try:
         moment = datetime.fromisoformat(value)
         if moment.tzinfo is not None:
@@ -302,16 +293,12 @@ def _instant(value: Any, key: str) -> float:
 
 
 def _list(value: Any, key: str, kind: type) -> list[Any]:
-    if value is None:
-        return []
-    if type(value) is list and all(type(item) is kind for item in value):
-        return value
+    if value is None or (type(value) is list and all(type(item) is kind for item in value)):
+        return value or []
     raise InvalidMessage(f"{key} is not a list of the right kind")
 
 
 def _table(value: Any, key: str) -> Content:
-    if value is None:
-        return {}
-    if type(value) is dict:
-        return value
+    if value is None or type(value) is dict:
+        return value or {}
     raise InvalidMessage(f"{key} is not an object")

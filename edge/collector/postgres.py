@@ -14,7 +14,8 @@ from edge.collector.database import ALERTS_LOCK, LEADER_LOCK, LOCKS, Database
 from edge.collector.messages import is_trusted
 from edge.collector.target import Added, Mast, Target, admit, reported_supply
 from edge.store import reconcile
-from edge.store.identity import CHECKSUM_MODULUS, Count, Held, Run, Stored
+from edge.store.holdings import CHECKSUM_MODULUS, Count, Run
+from edge.store.identity import Held, Stored
 from edge.study.settings import load_study
 from edge.times import iso
 from edge.wind.campaign import Campaign
@@ -86,16 +87,15 @@ class Postgres(Target):
                 "ON CONFLICT (site) DO UPDATE SET site = excluded.site WHERE false",
                 sites,
             )
-            masts = self.masts(sites)
-            self._db.cursor().executemany(
-                _UPDATE_MAST, [_mast_row(site, masts[site].updated(news[site])) for site in sites]
-            )
-            self._db.cursor().executemany(
+            masts, cursor = self.masts(sites), self._db.cursor()
+            rows = [_mast_row(site, masts[site].updated(news[site])) for site in sites]
+            cursor.executemany(_UPDATE_MAST, rows)
+            cursor.executemany(
                 "INSERT INTO windmast.dropped VALUES (%s, %s) ON CONFLICT (reason) "
                 "DO UPDATE SET messages = dropped.messages + excluded.messages",
                 sorted(dropped.items()),
             )
-            self._db.cursor().executemany(
+            cursor.executemany(
                 "INSERT INTO windmast.supply VALUES (%s, to_timestamp(%s), %s, %s, %s) "
                 "ON CONFLICT (site, start) DO UPDATE SET "
                 "mean_v = coalesce(excluded.mean_v, supply.mean_v), "

@@ -9,10 +9,9 @@ import select
 import ssl
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
@@ -57,8 +56,7 @@ class BrokerDown(Exception):
         self.wrong_version = wrong_version
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """Where the masts publish."""
 
     broker: Broker
@@ -97,14 +95,13 @@ class Session:
         digest = hashlib.sha256(ascii((name, source.prefix)).encode()).hexdigest()
         # A mast's id begins "windmast-", so no site's name can collide with this.
         client_id = source.broker.client_id or f"windmast{digest[:15]}"
-        client = new_client(source.broker, source.secrets, client_id, version)
+        client = self._client = new_client(source.broker, source.secrets, client_id, version)
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_subscribe = self._on_subscribe
         client.on_unsubscribe = self._on_unsubscribe
         client.on_publish = self._on_publish
         client.on_message = self._on_message
-        self._client = client
 
     def connect(self) -> None:
         broker, options = self._source.broker, dict[str, Any]()
@@ -180,15 +177,13 @@ class Session:
     def receive(self, wait_s: float) -> bool:
         """Receive a batch of messages. Returns whether the broker had no more to send."""
         began, before = time.monotonic(), self.received
-        while True:
+        caught_up = False
+        while not caught_up:
             elapsed_s, gathered = time.monotonic() - began, self.received - before
             if gathered >= _MAX_BATCH or elapsed_s > _MAX_BATCH_S:
-                caught_up = False
                 break
             timeout_s = _PAUSE_S if gathered else wait_s
-            if not self._exchange(timeout_s if elapsed_s <= _BATCH_S else 0):
-                caught_up = True
-                break
+            caught_up = not self._exchange(timeout_s if elapsed_s <= _BATCH_S else 0)
         self._check(self._client.loop_misc())
         return caught_up
 
@@ -315,25 +310,23 @@ class Session:
         self._take(topic, bytes(message.payload), message.retain)
 
 
-def _limit_warnings(limits: Limits) -> list[str]:
+def _limit_warnings(limits: Limits) -> Iterator[str]:
     """Say what the broker's limits cost the office."""
-    found = []
     if not limits.wildcard_subscription_available:
-        found.append(
+        yield (
             "it allows no wildcard subscriptions, so only the sites that the office already has "
             "are collected. Allow them, or import each new mast's store once."
         )
     if limits.maximum_qos == 0:
-        found.append("its Maximum QoS is 0, so masts must resend whatever it drops. Allow QoS 1.")
+        yield ("its Maximum QoS is 0, so masts must resend whatever it drops. Allow QoS 1.")
     if not limits.retain_available:
-        found.append(
+        yield (
             "it keeps no retained messages (Retain Available is 0), so a site's settings and "
             "health are unknown until its mast repeats them. Allow retained messages."
         )
     expiry_s = limits.session_expiry_interval
     if expiry_s is not None and expiry_s < _SESSION_EXPIRY_S:
-        found.append(
+        yield (
             f"its Session Expiry Interval is {expiry_s} s. If the collector stops for longer, "
             "masts must resend the records of that time."
         )
-    return found

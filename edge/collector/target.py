@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from drivers.errors import InputError
-from edge.store.holdings import Holding
-from edge.store.identity import Count, Run, Stored, family, is_local
+from edge.store.holdings import Count, Holding, Run
+from edge.store.identity import Stored, family, is_local
 from edge.store.supply import SUPPLY_PERIOD_S, Supply
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series

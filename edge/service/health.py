@@ -21,7 +21,7 @@ from edge.service.supply_monitor import SupplyMonitor
 from edge.snapshot import SnapshotWriter
 from edge.store.dates import is_logging_in_the_past
 from edge.store.disk import free_disk_bytes
-from edge.store.holdings import Holding, holdings
+from edge.store.holdings import Holding
 from edge.store.identity import is_local, root
 from edge.store.memory import MemoryStore
 from edge.store.outbox import unsent_count
@@ -52,7 +52,7 @@ _log = logging.getLogger(__name__)
 
 def store_health(store: Store) -> tuple[StoreHealth, dict[str, Holding]]:
     """What the office needs to tell whether it has everything, and the older ids' holdings."""
-    held, unsent = holdings(store), unsent_count(store)
+    held, unsent = store.holdings(), unsent_count(store)
     if isinstance(store, MemoryStore):
         held = store.card_holdings | {store.id: held[store.id]}
         unsent += store.unsent_on_card

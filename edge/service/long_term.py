@@ -16,7 +16,6 @@ from edge.doubts import Remark
 from edge.fault_log import Faults
 from edge.reference.doubts import correction_doubts, unreadable
 from edge.reference.version import version
-from edge.store.holdings import holdings
 from edge.store.store import Store
 from edge.study.study import Study
 from edge.times import LATEST
@@ -133,7 +132,7 @@ class RunningOverlap:
             return settled + between(self._settled_to, span.end)
 
         # A correction changes the holdings, and an import the campaign's length.
-        basis = sensor, grid, [held[1:] for held in holdings(store).values() if held.corrections]
+        basis = sensor, grid, [held[1:] for held in store.holdings().values() if held.corrections]
         if self._settled is not None and basis == self._basis:
             whole = extend(self._settled)
             if campaign.seconds(sensor) - whole.site_s == self._left_out_s:

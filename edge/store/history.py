@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,10 +12,9 @@ from edge.store.reader import AS_LOGGED, FIELDS, IN_JSON, SET_ASIDE
 from edge.store.store import Store
 from edge.wind.records import Record
 
-_COLUMNS = f"revision, sensor, {FIELDS}"
-_WRITE = f"""INSERT INTO record (origin, seq, {_COLUMNS})
-    VALUES (?, ?, ?{", ?" * len(Record._fields)}) ON CONFLICT (origin, seq) DO UPDATE
-    SET ({_COLUMNS}) = (excluded.{_COLUMNS.replace(", ", ", excluded.")})"""
+_MARKS = ", ".join(f"?{number}" for number in range(3, len(Record._fields) + 4))
+_WRITE = f"""INSERT INTO record (origin, seq, revision, sensor, {FIELDS}) VALUES (?1, ?2, {_MARKS})
+    ON CONFLICT (origin, seq) DO UPDATE SET (revision, sensor, {FIELDS}) = ({_MARKS})"""
 _ROW = "(SELECT id FROM record WHERE origin = ?1 AND seq = ?2)"
 
 
@@ -63,9 +63,9 @@ class StoreHistory:
 
     def write(self, records: list[Held]) -> None:
         store = self._store
-        seqs: dict[str, list[int]] = {}
+        seqs = defaultdict(list)
         for held in records:
-            seqs.setdefault(held.stored.store, []).append(held.stored.seq)
+            seqs[held.stored.store].append(held.stored.seq)
         replaced = [old for origin in seqs for old in self.numbered(origin, seqs[origin])]
         origins = {origin: store.origin_id(origin) for origin in seqs}
         names = [name for held in records for name in (held.stored.record.sensor, held.counted_as)]
@@ -78,9 +78,7 @@ class StoreHistory:
             if stored.corrected or edited or logged_sensor:
                 versions.append((*key, stored.corrected, edited, logged_sensor))
         with store.tracking(held.stored.record.start for held in (*records, *replaced)):
-            store.db.executemany(
-                f"DELETE FROM version WHERE record = {_ROW}",
-                [(origins[old.stored.store], old.stored.seq) for old in replaced],
-            )
+            old_keys = [(origins[old.stored.store], old.stored.seq) for old in replaced]
+            store.db.executemany(f"DELETE FROM version WHERE record = {_ROW}", old_keys)
             store.db.executemany(_WRITE, rows)
             store.db.executemany(f"INSERT INTO version VALUES ({_ROW}, ?3, ?4, ?5)", versions)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from edge.store.reader import Reader
+CHECKSUM_MODULUS = 1_000_003
 
 
 class Holding(NamedTuple):
@@ -15,11 +15,18 @@ class Holding(NamedTuple):
     """Of the corrections' times. It tells equal revisions apart; 0 if none has a time."""
 
 
-def holdings(store: Reader) -> dict[str, Holding]:
-    """The holding of each store id that has records here, and last that of the store's own."""
-    highest, own = store.highest_seqs(), store.id
-    highest[own] = highest.pop(own, 0)
-    return {
-        origin: Holding(last_seq, *store._corrections(origin, last_seq))
-        for origin, last_seq in highest.items()
-    }
+class Count(NamedTuple):
+    """What is held of one store id, to compare with a mast's `Holding`."""
+
+    records: int
+    corrections: int
+    checksum: int
+
+
+class Run(NamedTuple):
+    """Consecutive records of one version, from the first seq to the last."""
+
+    first: int
+    last: int
+    revision: int
+    corrected: int = 0

@@ -18,8 +18,6 @@ from edge.runtime import boot_id, runtime_files, writable
 from edge.store.disk import replacing
 from edge.wind.records import Record
 
-CHECKSUM_MODULUS = 1_000_003
-
 _LOCAL = "local-"
 _BRANCH, _SUPERSEDED = "~", "~old"
 _OUR_ID = re.compile(r"[0-9a-f]{16}")
@@ -49,23 +47,6 @@ class Held(NamedTuple):
     """The sensor name under which it counts; None if it is set aside."""
     edited: bool = False
     """It was corrected at the office, which raises no revision."""
-
-
-class Count(NamedTuple):
-    """What is held of one store id, to compare with a mast's `Holding`."""
-
-    records: int
-    corrections: int
-    checksum: int
-
-
-class Run(NamedTuple):
-    """Consecutive records of one version, from the first seq to the last."""
-
-    first: int
-    last: int
-    revision: int
-    corrected: int = 0
 
 
 def new_id(earlier: str | None = None) -> str:

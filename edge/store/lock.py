@@ -44,10 +44,8 @@ class RecoveryData(NamedTuple):
 
 
 def save_recovery_data(store: Reader) -> None:
-    origins, sensors = (
-        [list(row) for row in store.db.execute(f"SELECT * FROM {table} ORDER BY id")]
-        for table in ("origin", "sensor")
-    )
+    origins = list(map(list, store.db.execute("SELECT * FROM origin ORDER BY id")))
+    sensors = list(map(list, store.db.execute("SELECT * FROM sensor ORDER BY id")))
     first_unsent = store.scalar(
         "SELECT coalesce((SELECT min(record) FROM outbox), (SELECT max(id) FROM record), 0)"
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from edge.store.connection import connect_in_memory
 from edge.store.errors import StoreError
 from edge.store.history import StoreHistory
-from edge.store.holdings import Holding, holdings
+from edge.store.holdings import Holding
 from edge.store.identity import Held, Stored, new_id
 from edge.store.lock import load_recovery_data
 from edge.store.outbox import mark_sent, queue, unsent, unsent_count
@@ -33,7 +33,7 @@ class MemoryStore(Store):
         self._backlog: list[tuple[str, int, int]] = []
         card_id = next((store for _, store in load_recovery_data(path).origin), None)
         with suppress(StoreError), Store.open(path, readonly=True, wait_s=0.02) as card:
-            card_id, self.card_holdings = card.id, holdings(card)
+            card_id, self.card_holdings = card.id, card.holdings()
             self._take_over(unsent(card, _MAX_RECORDS))
             self.unsent_on_card = unsent_count(card) - len(self._backlog)
         self.db.execute("UPDATE origin SET store = ? WHERE id = 1", (new_id(card_id),))

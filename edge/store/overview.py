@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge.store.errors import StoreError
-from edge.store.holdings import holdings
 from edge.store.identity import family
 from edge.store.reader import OF_SENSOR
 from edge.store.store import Store
@@ -20,7 +19,7 @@ def edition(store: Store) -> str:
     with store.reading():
         newest, edits = store.scalar("SELECT max(id) FROM record"), store.meta("office_edits")
         supply = store.scalar("SELECT max(start) FROM supply")
-        return repr((newest, supply, holdings(store), edits, store.study, store.timezone))
+        return repr((newest, supply, store.holdings(), edits, store.study, store.timezone))
 
 
 def flag_counts(store: Store, sensor: str) -> dict[int, int]:

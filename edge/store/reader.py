@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import tzinfo
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -14,10 +15,12 @@ from sqlite_utils import Database
 
 from edge.store.connection import connect
 from edge.store.errors import explain
-from edge.store.identity import CHECKSUM_MODULUS, Count, Held, Run, Stored
+from edge.store.holdings import CHECKSUM_MODULUS, Count, Holding, Run
+from edge.store.identity import Held, Stored
 from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import Span
 from edge.wind.records import MISDATED, Record, Series
+from edge.zones import parse_zone
 
 SET_ASIDE = 0
 """The `sensor` of a record that does not count. No sensor has this id, so no query finds it."""
@@ -129,6 +132,10 @@ class Reader:
         """The zone of the summaries' months and hours."""
         return str(self.meta("timezone") or "UTC")
 
+    @property
+    def zone(self) -> tzinfo:
+        return parse_zone(self.timezone)
+
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Every query in the block sees the store as it was at one instant."""
@@ -212,6 +219,12 @@ class Reader:
         highest = "SELECT max(seq) FROM record WHERE origin = origin.id"
         rows = self.db.execute(f"SELECT store, ({highest}) FROM origin ORDER BY id")
         return {store: seq for store, seq in rows if seq}
+
+    def holdings(self) -> dict[str, Holding]:
+        """The holding of each store id that has records here, and last that of the store's own."""
+        highest, own = self.highest_seqs(), self.id
+        highest[own] = highest.pop(own, 0)
+        return {key: Holding(seq, *self._corrections(key, seq)) for key, seq in highest.items()}
 
     def count(self, store: str, last_seq: int) -> Count:
         """What is held of one store id, up to a seq."""

@@ -14,8 +14,7 @@ from typing import Any, Protocol
 
 from edge.printable import quoted
 from edge.store.conflicts import CLOCK_FAULTS, Conflicts, alarms, same_wind
-from edge.store.identity import Held as Held
-from edge.store.identity import Stored, branch_id, is_local, is_superseded, root
+from edge.store.identity import Held, Stored, branch_id, is_local, is_superseded, root
 from edge.store.store import batched
 from edge.times import iso
 from edge.wind.records import INVALID, Flag, Record
@@ -121,9 +120,8 @@ class _Merger:
 
     def _versions_to_keep(self, new: Stored, held: dict[str, Held]) -> list[Stored]:
         """What to write for an arriving record, given those held under its number."""
-        if any(
-            h.stored.record == new.record and h.stored.version >= new.version for h in held.values()
-        ):
+        equal = (one.stored for one in held.values() if one.stored.record == new.record)
+        if any(stored.version >= new.version for stored in equal):
             return []
         if is_superseded(new.store):
             return [_branched(new, held, superseded=True)]
@@ -174,9 +172,8 @@ class _Merger:
         stored, name = held.stored, self._conflicts.name(held.stored)
         if self._conflicts.is_obsolete(stored):
             return None
-        rivals = [
-            s for s in period if _are_same_period(s, stored) and self._conflicts.name(s) == name
-        ]
+        alike = (one for one in period if _are_same_period(one, stored))
+        rivals = [one for one in alike if self._conflicts.name(one) == name]
         if not rivals:
             return name
         most_samples = max(s.record.samples or 0 for s in (stored, *rivals))
@@ -184,10 +181,10 @@ class _Merger:
         def is_partial(one: Stored) -> bool:
             return (one.record.samples or most_samples) < _PARTIAL_SHARE * most_samples
 
-        best = min(
-            (stored, *rivals), key=lambda s: (is_local(s.store), is_partial(s), -s.corrected, s[:2])
-        )
-        if best is stored:
+        def rank(one: Stored) -> tuple[object, ...]:
+            return is_local(one.store), is_partial(one), -one.corrected, one.store, one.seq
+
+        if (best := min(stored, *rivals, key=rank)) is stored:
             return name
         outdated_import = is_local(stored.store) and best.revision > 1
         harmless = is_partial(stored) or outdated_import or _is_copy(stored.record, best.record)
@@ -235,9 +232,8 @@ def _are_same_period(a: Stored, b: Stored) -> bool:
 
 def _is_copy(copy: Record, original: Record) -> bool:
     """Whether to count the original in place of the copy loses nothing, not even an exclusion."""
-    return same_wind(copy, original) and bool(
-        original.flags & INVALID or not copy.flags & Flag.EXCLUDED
-    )
+    loses_exclusion = copy.flags & Flag.EXCLUDED and not original.flags & INVALID
+    return same_wind(copy, original) and not loses_exclusion
 
 
 def _describe_pair(first: Stored, second: Stored) -> str:

@@ -21,6 +21,10 @@ _FIRST_FLAGS = (
 )
 _FLAG_LIST = """(SELECT '[' || coalesce(group_concat('"' || name || '"'), '') || ']'
     FROM flag WHERE bit & ({bits}))"""
+_RECORD_COLUMNS = f"""
+    seq, sensor.name AS sensor, start, "end", store, revision, height_m, samples, mean_ms, sd_ms,
+    min_ms, max_ms, gust_ms, direction_deg, direction_sd_deg, air_density_kgm3, temperature_c,
+    {_FLAG_LIST.format(bits="flags")} AS flags"""
 _FIRST_SCHEMA = f"""
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE flag (bit INTEGER PRIMARY KEY, name TEXT NOT NULL);
@@ -60,10 +64,7 @@ CREATE VIEW samples AS SELECT
     AS flags, temperature_c, pressure_pa, humidity
 FROM sample CROSS JOIN sensor ON sensor.id = sample.sensor
     CROSS JOIN segment ON segment.id = sample.segment;
-CREATE VIEW records AS SELECT
-    seq, sensor.name AS sensor, start, "end", store, revision, height_m, samples, mean_ms, sd_ms,
-    min_ms, max_ms, gust_ms, direction_deg, direction_sd_deg, air_density_kgm3, temperature_c,
-    {_FLAG_LIST.format(bits="flags")} AS flags
+CREATE VIEW records AS SELECT{_RECORD_COLUMNS}
 FROM record CROSS JOIN sensor ON sensor.id = record.sensor
     CROSS JOIN origin ON origin.id = record.origin
 """
@@ -86,10 +87,7 @@ _VERSION_COLUMNS = """record INTEGER PRIMARY KEY, corrected INTEGER NOT NULL,
 _SUPPLY_COLUMNS = (
     "start INTEGER PRIMARY KEY, mean_v REAL, min_v REAL, undervoltage INTEGER NOT NULL"
 )
-_SET_ASIDE = f"""SELECT
-    seq, sensor.name AS sensor, start, "end", store, revision, height_m, samples, mean_ms, sd_ms,
-    min_ms, max_ms, gust_ms, direction_deg, direction_sd_deg, air_density_kgm3, temperature_c,
-    {_FLAG_LIST.format(bits="flags")} AS flags
+_SET_ASIDE = f"""SELECT{_RECORD_COLUMNS}
 FROM record CROSS JOIN version ON record = record.id CROSS JOIN sensor ON sensor.id = logged_sensor
     CROSS JOIN origin ON origin.id = record.origin WHERE record.sensor = 0"""
 

@@ -21,7 +21,6 @@ from edge.times import EARLIEST, LATEST
 from edge.wind.campaign import RECENT_S, Campaign
 from edge.wind.records import Record, Series
 from edge.wind.sums import TALLY_VERSION, Tally, combine, tally
-from edge.zones import parse_zone
 
 T = TypeVar("T")
 
@@ -117,7 +116,7 @@ class Store(Reader):
             if self.scalar(f"SELECT 1 FROM record WHERE {IN_SCOPE} LIMIT 1", None, *period):
                 with self.tracking(starts.tolist()):
                     return self._insert(rows, None, send=send)
-            self._added = combine(self._added, tally(series, self._zone()))
+            self._added = combine(self._added, tally(series, self.zone))
             return self._insert(rows, None, send=send)
 
     def _rows(self, series: Series) -> Iterator[tuple[Any, ...]]:
@@ -263,7 +262,7 @@ class Store(Reader):
     def recount(self) -> Tally:
         """The summaries as the records give them, computed a block at a time."""
         total: Tally = {}
-        zone, start, sensors = self._zone(), EARLIEST, self.sensors()
+        zone, start, sensors = self.zone, EARLIEST, self.sensors()
         later = f"SELECT start FROM record WHERE {OF_SENSOR} AND start > ? ORDER BY start"
         block_end = f"SELECT coalesce(({later} LIMIT 1 OFFSET {_BLOCK}), {LATEST})"
         while sensors and start < LATEST:
@@ -284,7 +283,7 @@ class Store(Reader):
 
         Every sensor's records are counted, because shear compares those of the same period.
         """
-        listed, zone = json.dumps(sorted(set(starts))), self._zone()
+        listed, zone = json.dumps(sorted(set(starts))), self.zone
         self._removed = combine(self._removed, self._tally_at(listed, zone))
         yield
         self._added = combine(self._added, self._tally_at(listed, zone))
@@ -302,13 +301,10 @@ class Store(Reader):
                 self._tally = combine(combine(self._tally, self._added), self._removed, -1)
             self._added, self._removed = {}, {}
 
-    def _zone(self) -> tzinfo:
-        return parse_zone(self.timezone)
-
     def _row_id(self, table: str, column: str, value: str) -> int:
-        row: int | None = self.scalar(f"SELECT id FROM {table} WHERE {column} = ?", value)
+        find = f"SELECT id FROM {table} WHERE {column} = ?"
         insert = f"INSERT INTO {table} ({column}) VALUES (?) RETURNING id"
-        return row or int(self.scalar(insert, value))
+        return int(self.scalar(find, value) or self.scalar(insert, value))
 
 
 def batched(items: Iterable[T]) -> Iterator[list[T]]:

@@ -91,7 +91,7 @@ def _check_output(output: Path, inputs: Sequence[Path]) -> None:
 def _export_samples(path: Path, params: Params, output: Path | None) -> None:
     with Store.open(path, readonly=True) as store, store.reading():
         names = [row["name"] for row in store.tables["sensor"].rows]
-        rows = sample_rows(store, *read_scope(params, names, parse_zone(store.timezone)))
+        rows = sample_rows(store, *read_scope(params, names, store.zone))
         if (first := next(rows, None)) is None:
             raise InputError(
                 f"{path}: no such samples. Only a mast's own store has any, and it keeps them for "

@@ -12,7 +12,6 @@ from edge.printable import plural
 from edge.store.dates import Move, redate, select, stretches, undo_redate
 from edge.store.store import Store
 from edge.times import duration_text, iso, parse_duration, parse_time
-from edge.zones import parse_zone
 
 _COLUMNS = (
     Column("Stretch", "number", "d"),
@@ -65,8 +64,7 @@ def _move(store: Store, params: dict[str, Any]) -> Move:
         )
     if (params["by"] is None) == (params["starts"] is None):
         raise InputError("give either --by, such as --by 3d, or --starts with the right time.")
-    zone = parse_zone(store.timezone)
-    scope = read_scope(params, store.sensors(), zone)
+    scope = read_scope(params, store.sensors(), store.zone)
     records = select(store, scope, params["stretch"], flagged=params["flagged"])
     if not records:
         raise InputError(f"{store.path}: no such records; --list shows the stretches.")
@@ -74,5 +72,5 @@ def _move(store: Store, params: dict[str, Any]) -> Move:
         error_s = parse_duration(params["by"], "--by")
     else:
         first = min(record.start for record in records.values())
-        error_s = parse_time(params["starts"], zone, "--starts") - first
+        error_s = parse_time(params["starts"], store.zone, "--starts") - first
     return redate(store, records, error_s, params["reason"], with_samples=not scope.sensor)

@@ -6,7 +6,6 @@ from edge.collector import backfill
 from edge.collector.backfill import Backfill
 from edge.collector.open_target import open_target
 from edge.mqtt.resend_requests import Resender, parse_request
-from edge.store.holdings import holdings
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from edge.wind.records import Flag
@@ -39,7 +38,7 @@ class Scene:
 
     def tell(self, health=True, **news):
         if health:
-            news["holdings"] = {store: list(held) for store, held in holdings(self.store).items()}
+            news["holdings"] = {store: list(held) for store, held in self.store.holdings().items()}
         self.target.note({"kano": {"last_heard": self.now} | news}, {})
 
     def run(self, seconds, step_s=1, per_step=10**6, talking=False):

@@ -16,7 +16,6 @@ from edge.store import summaries
 from edge.store.dates import flag_wrong_dates
 from edge.store.errors import StoreError
 from edge.store.history import merge
-from edge.store.holdings import holdings
 from edge.store.identity import Stored
 from edge.store.outbox import mark_sent, unsent, unsent_count
 from edge.store.samples import Segment
@@ -87,7 +86,7 @@ def test_a_record_corrected_on_its_way_stays_in_the_outbox(store):
     store.revise(lambda r: r._replace(mean_ms=6.0), start=START + 600)
     mark_sent(store, in_flight)
     assert [(s.seq, s.revision, s.record.mean_ms) for s in unsent(store, 10)] == [(2, 2, 6.0)]
-    assert holdings(store)[store.id][:2] == (2, 1)
+    assert store.holdings()[store.id][:2] == (2, 1)
 
 
 def test_a_change_that_alters_nothing_raises_no_revision(store):
