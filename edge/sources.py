@@ -20,7 +20,7 @@ from edge.files.read import read_files
 from edge.printable import printable
 from edge.quality.records import checked
 from edge.reference.read import assess_against
-from edge.store.signature import is_store, was_logged_to
+from edge.store.disk import is_store, was_logged_to
 from edge.study.overrides import override
 from edge.study.settings import default_study, load_study
 from edge.study.study import Study

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from drivers.errors import InputError
 from edge.store.holdings import Count, Holding, Run
 from edge.store.identity import Stored, family, is_local
-from edge.store.supply import SUPPLY_PERIOD_S, Supply
+from edge.store.supply import SUPPLY_PERIOD_S, SupplyPeriod
 from edge.wind.campaign import Campaign
 from edge.wind.records import Series
 
@@ -142,13 +142,13 @@ class Target(Protocol):
         return True
 
 
-def reported_supply(news: Mapping[str, Any]) -> Supply | None:
+def reported_supply(news: Mapping[str, Any]) -> SupplyPeriod | None:
     """The row that a health message adds to the supply's history."""
     volts, undervoltage = news.get("supply_v"), bool(news.get("undervoltage"))
     if not news.get("last_heard") or (volts is None and not undervoltage):
         return None
     start = int(news["last_heard"]) // SUPPLY_PERIOD_S * SUPPLY_PERIOD_S
-    return Supply(start, volts, volts, undervoltage)
+    return SupplyPeriod(start, volts, volts, undervoltage)
 
 
 def admit(records: Iterable[Stored], stores: set[str], sensors: set[str]) -> list[Stored]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from edge.store.memory import MemoryStore
 from edge.store.samples import Sample, Segment, add_samples, mark_recorded, segment_id
 from edge.store.store import Store
-from edge.store.supply import Supply, add_supply
+from edge.store.supply import SupplyPeriod, add_supply
 from edge.wind.records import Record
 
 _MAX_SAMPLES = 10_000
@@ -28,7 +28,7 @@ class Batch:
         """Changes to make once the rows above are stored. One replaces another with its key."""
         self.memory_store: MemoryStore | None = None
         """The records that were numbered while the store could not be written."""
-        self.supply: deque[Supply] = deque(maxlen=_MAX_SUPPLY_PERIODS)
+        self.supply: deque[SupplyPeriod] = deque(maxlen=_MAX_SUPPLY_PERIODS)
         self.samples_lost = 0
         self.records_lost = 0
         self._made_in_memory: dict[Hashable, Change] = {}

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edge.config import Config
 from edge.fault_log import Faults
-from edge.store.supply import SUPPLY_PERIOD_S, Supply
+from edge.store.supply import SUPPLY_PERIOD_S, SupplyPeriod
 
 HWMON = Path("/sys/class/hwmon")
 
@@ -27,7 +27,9 @@ class SupplyMonitor:
     Where several sensors give a supply, it follows the one that gives nothing else, or the first.
     """
 
-    def __init__(self, config: Config, faults: Faults, on_period: Callable[[Supply], None]) -> None:
+    def __init__(
+        self, config: Config, faults: Faults, on_period: Callable[[SupplyPeriod], None]
+    ) -> None:
         self.volts: float | None = None
         self._ranks = {s.name: (not s.supply_only, at) for at, s in enumerate(config.sensors)}
         self._low_v = config.checks.low_supply_v
@@ -82,7 +84,7 @@ class SupplyMonitor:
         if self._start is not None and (readings or self._had_undervoltage):
             mean_v = round(sum(readings) / len(readings), 3) if readings else None
             min_v = round(min(readings), 3) if readings else None
-            self._on_period(Supply(self._start, mean_v, min_v, self._had_undervoltage))
+            self._on_period(SupplyPeriod(self._start, mean_v, min_v, self._had_undervoltage))
         self._readings, self._had_undervoltage = [], False
 
     def _update_alarm(self, volts: float, now: float) -> None:

@@ -5,10 +5,9 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from edge.store.disk import is_disk_full
+from edge.store.disk import is_disk_full, was_never_a_store
 from edge.store.errors import StoreError
 from edge.store.schema import FORMAT_VERSION, format_version, migrate, read_as_current
-from edge.store.signature import was_never_a_store
 
 # A commit rewrites whole pages, and adds about 1 kB of samples. Small pages reduce card wear.
 PAGE_BYTES = 1024

@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
+from edge.printable import quoted
 from edge.store.history import recheck
 from edge.store.reader import IN_SCOPE
 from edge.store.store import Store
-from edge.times import EARLIEST, LATEST
+from edge.times import EARLIEST, LATEST, iso
 from edge.wind.records import INVALID, Flag, Record
 
 _EXCLUDED, _RESTORED = int(Flag.EXCLUDED), int(Flag.RESTORED)
@@ -24,6 +25,11 @@ class Scope(NamedTuple):
     sensor: str | None = None
     start: int = EARLIEST
     end: int = LATEST
+
+    def __str__(self) -> str:
+        start = f" from {iso(self.start)}" if self.start != EARLIEST else ""
+        end = f" to {iso(self.end)}" if self.end != LATEST else ""
+        return f"{quoted([self.sensor]) if self.sensor else 'any sensor'}{start}{end}"
 
 
 class TransferFunction(NamedTuple):

@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edge.store.disk import lock_path
 from edge.store.errors import StoreError
 from edge.store.reader import Reader
-from edge.store.signature import lock_path
 
 _OUTBOX_STEP = 1000
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from sqlite_utils import Database, Migrations
 
+from edge.store.disk import APPLICATION_ID
 from edge.store.errors import StoreError, damaged
 from edge.store.identity import new_id
-from edge.store.signature import APPLICATION_ID
 
 _MIGRATIONS = Migrations("windmast")
 

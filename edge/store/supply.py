@@ -9,7 +9,7 @@ from edge.store.store import Store
 SUPPLY_PERIOD_S = 600
 
 
-class Supply(NamedTuple):
+class SupplyPeriod(NamedTuple):
     """The supply over ten minutes. The volts are None where no sensor measures them."""
 
     start: int
@@ -19,7 +19,7 @@ class Supply(NamedTuple):
     """Whether the Pi found its own 5 V too low."""
 
 
-def add_supply(store: Store, periods: Iterable[Supply]) -> None:
+def add_supply(store: Store, periods: Iterable[SupplyPeriod]) -> None:
     """A period that is added twice, as across a restart, keeps its worst values."""
     store.db.executemany(
         "INSERT INTO supply VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET "
@@ -29,10 +29,10 @@ def add_supply(store: Store, periods: Iterable[Supply]) -> None:
     )
 
 
-def recent_supply(store: Reader, seconds: int) -> list[Supply]:
+def recent_supply(store: Reader, seconds: int) -> list[SupplyPeriod]:
     """The periods within so many seconds of the newest, in order."""
     rows = store.db.execute(
         "SELECT * FROM supply WHERE start > (SELECT max(start) FROM supply) - ? ORDER BY start",
         (seconds,),
     )
-    return list(map(Supply._make, rows))
+    return list(map(SupplyPeriod._make, rows))

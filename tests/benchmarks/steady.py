@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.store.maintenance import remove
+from edge.store.disk import remove
 from tests.benchmarks.figure import Figure
 from tests.benchmarks.processes import cpu_s, peak_mib, running, service
 from tests.benchmarks.sites import RECORD_S, Anemometer, history, make_site

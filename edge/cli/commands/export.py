@@ -24,9 +24,8 @@ from edge.config import load_checks, load_study_file
 from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
-from edge.store.disk import replacing
+from edge.store.disk import is_store, replacing
 from edge.store.samples import sample_rows
-from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study, load_study
 from edge.zones import parse_zone

@@ -5,13 +5,7 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.scope import (
-    list_option,
-    scope_options,
-    scope_text,
-    show_history,
-    stored_scope,
-)
+from edge.cli.options.scope import list_option, scope_options, show_history, stored_scope
 from edge.cli.options.store import find_store, store_options
 from edge.printable import plural
 from edge.store import corrections
@@ -44,10 +38,8 @@ def command(reason: str | None, restore: bool, show: bool, **params: Any) -> Non
             changed = corrections.exclude(opened, scope, reason)
         else:
             raise InputError('say why, as in --reason "mast lowered"; it is kept with the store.')
-        click.echo(
-            f"{'Restored' if restore else 'Excluded'} {plural(changed, 'record')} of "
-            f"{scope_text(scope)}."
-        )
+        done = "Restored" if restore else "Excluded"
+        click.echo(f"{done} {plural(changed, 'record')} of {scope}.")
         if restore and (flagged := corrections.count(opened, scope, left_out=True)):
             click.echo(
                 f"The checks still leave out {flagged:,}. Restoring again overrules them, except "

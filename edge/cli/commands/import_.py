@@ -20,8 +20,8 @@ from edge.files.options import FileOptions, Progress
 from edge.files.parsing.preamble import Facts
 from edge.files.read import scan_files
 from edge.printable import plural, printable
+from edge.store.disk import is_store
 from edge.store.history import recheck
-from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study
 

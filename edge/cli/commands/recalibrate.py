@@ -6,13 +6,7 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.scope import (
-    list_option,
-    scope_options,
-    scope_text,
-    show_history,
-    stored_scope,
-)
+from edge.cli.options.scope import list_option, scope_options, show_history, stored_scope
 from edge.cli.options.store import find_store, store_options
 from edge.cli.options.study import Number
 from edge.printable import plural, quoted
@@ -61,7 +55,7 @@ def command(show: bool, **params: Any) -> None:
     if not changes:
         raise InputError("give --slope and --offset, or --vane-offset, or --height.")
     for what, changed in changes:
-        click.echo(f"Corrected the {what} in {plural(changed, 'record')} of {scope_text(scope)}.")
+        click.echo(f"Corrected the {what} in {plural(changed, 'record')} of {scope}.")
     if before_ms and after_ms != before_ms:
         click.echo(f"Their mean speed went from {before_ms:.2f} to {after_ms:.2f} m/s.")
         if not 1 / _USUAL_CHANGE < after_ms / before_ms < _USUAL_CHANGE:

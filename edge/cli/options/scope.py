@@ -1,19 +1,17 @@
 """How commands are told which sensor and period to work on."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from datetime import tzinfo
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from drivers.errors import InputError
+from edge.cli.options.store import F
 from edge.printable import plural, printable, quoted
 from edge.store.corrections import Correction, Scope, count, history
 from edge.store.store import Store
-from edge.times import EARLIEST, LATEST, duration_text, iso, parse_period
-from edge.zones import parse_zone
-
-Command = TypeVar("Command", bound=Callable[..., Any])
+from edge.times import duration_text, iso, parse_period
 
 _OPTIONS = (
     click.option("--sensor", metavar="NAME", help="Only this sensor."),
@@ -29,7 +27,7 @@ _OPTIONS = (
 list_option = click.option("--list", "show", is_flag=True, help="Show the past corrections.")
 
 
-def scope_options(command: Command) -> Command:
+def scope_options(command: F) -> F:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -44,16 +42,10 @@ def read_scope(params: dict[str, Any], sensors: Collection[str], zone: tzinfo) -
 
 def stored_scope(params: dict[str, Any], store: Store) -> Scope:
     """The scope that the options give, which must hold some of the store's records."""
-    scope = read_scope(params, store.sensors(), parse_zone(store.timezone))
+    scope = read_scope(params, store.sensors(), store.zone)
     if not count(store, scope):
-        raise InputError(f"{store.path}: no records of {scope_text(scope)}; check --from and --to.")
+        raise InputError(f"{store.path}: no records of {scope}; check --from and --to.")
     return scope
-
-
-def scope_text(scope: Scope) -> str:
-    start = f" from {iso(scope.start)}" if scope.start != EARLIEST else ""
-    end = f" to {iso(scope.end)}" if scope.end != LATEST else ""
-    return f"{quoted([scope.sensor]) if scope.sensor else 'any sensor'}{start}{end}"
 
 
 _CHANGES = {
@@ -79,7 +71,7 @@ def _change_text(past: Correction) -> str:
 
 def show_history(store: Store) -> None:
     lines = [
-        f"{iso(past.made)} {_change_text(past)} of {scope_text(past.scope)}: "
+        f"{iso(past.made)} {_change_text(past)} of {past.scope}: "
         f"{printable(past.detail['reason'] or 'no reason given', 500)}"
         for past in history(store)
     ]

@@ -15,7 +15,7 @@ from edge.report.charts import canvas
 from edge.report.charts.canvas import BLUE, ORANGE, UnsupportedError
 from edge.report.charts.wind_charts import require_records
 from edge.report.filters import minute, percent
-from edge.store.supply import Supply
+from edge.store.supply import SupplyPeriod
 from edge.times import iso
 from edge.wind.calendar import DAY_S, HOUR_S, MONTH_NAMES, local_seconds, moment
 from edge.wind.campaign import RECENT_S, Span
@@ -77,7 +77,7 @@ def _slots(day: Series, start: int, end: int) -> tuple[Floats, Floats, Floats]:
     return np.minimum(start + step_s * (np.arange(count) + 0.5), end), means, gusts
 
 
-def supply(periods: Sequence[Supply], figure: Figure, findings: Findings) -> str:
+def supply(periods: Sequence[SupplyPeriod], figure: Figure, findings: Findings) -> str:
     """Each hour's lowest voltage, and a mark wherever the Pi reported undervoltage."""
     zone, dips = findings.study.zone, [one.start for one in periods if one.undervoltage]
     dipped = f" The Pi last had undervoltage at {minute(iso(dips[-1]), zone)}." if dips else ""

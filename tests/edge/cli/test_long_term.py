@@ -12,7 +12,7 @@ from edge.analysis import assess_arrays, assess_files, assess_statistics, assess
 from edge.dashboard import site_view
 from edge.dashboard.app import site_app
 from edge.store.store import Store
-from edge.store.supply import Supply, add_supply
+from edge.store.supply import SupplyPeriod, add_supply
 from edge.wind.long_term import Reference
 from tests.support.mast import write_config
 from tests.support.pages import Page, make_store
@@ -195,7 +195,7 @@ def test_the_dashboard_follows_the_file_and_shows_a_supply_only_with_its_history
 
     volts = [(12.6, False)] * 500 + [(11.2, True), (None, True)]
     with Store.open(store) as opened:
-        add_supply(opened, [Supply(600 * n, v, v, low) for n, (v, low) in enumerate(volts)])
+        add_supply(opened, [SupplyPeriod(600 * n, v, v, low) for n, (v, low) in enumerate(volts)])
     page = Page(client.get("/part/supply").text)
     assert "The lowest was 11.2 V, at 11:20 on 4 January 1970." in page.text
     assert "Undervoltage" in page.charts["Supply voltage"]

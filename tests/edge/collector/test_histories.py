@@ -6,7 +6,7 @@ from statistics import mean
 import pytest
 
 from edge.collector.fleet import read_fleet
-from edge.store.maintenance import remove
+from edge.store.disk import remove
 from edge.store.store import Store
 from tests.support.card import set_read_only
 from tests.support.clock import START, SimulatedClock

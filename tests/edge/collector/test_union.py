@@ -24,7 +24,8 @@ from edge.fault_log import Faults
 from edge.mqtt.payloads import encode, record_payload
 from edge.mqtt.resend_requests import Resender, parse_request
 from edge.service.health import store_health
-from edge.store.maintenance import backup, remove, summaries_agree
+from edge.store.disk import remove
+from edge.store.maintenance import backup, summaries_agree
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from edge.study.settings import default_study, dump_study

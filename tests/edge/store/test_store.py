@@ -14,12 +14,12 @@ from scipy import stats
 from edge.assessment.assess import assess
 from edge.store import summaries
 from edge.store.dates import flag_wrong_dates
+from edge.store.disk import is_store
 from edge.store.errors import StoreError
 from edge.store.history import merge
 from edge.store.identity import Stored
 from edge.store.outbox import mark_sent, unsent, unsent_count
 from edge.store.samples import Segment
-from edge.store.signature import is_store
 from edge.store.store import Store
 from edge.study.settings import default_study
 from edge.wind.records import Flag, Record, flag_names
