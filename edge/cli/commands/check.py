@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import find_store, store_options
+from edge.cli.options.store import config_in_use, find_store, store_options
 from edge.config import load_checks
 from edge.printable import plural
 from edge.quality.limits import Checks
@@ -31,7 +31,7 @@ from edge.store.store import Store
 )
 def command(rescue: bool, recheck: bool, **params: Any) -> None:
     """Verify STORE, rebuild its summaries from its records, and clear its alarm."""
-    path, config = find_store(params), params["config"]
+    path, config = find_store(params), config_in_use(params)
     try:
         _check(path)
     except StoreError as error:

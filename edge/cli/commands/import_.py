@@ -11,7 +11,7 @@ import click
 
 from drivers.errors import InputError
 from edge.cli.options.files import file_options, show_remarks, take_file_options
-from edge.cli.options.store import FILE, config_option, find_store
+from edge.cli.options.store import FILE, config_in_use, config_option, find_store
 from edge.cli.options.study import Number
 from edge.collector.open_target import is_database_url
 from edge.config import load_checks
@@ -62,8 +62,8 @@ def command(files: tuple[Path, ...], sensor: str | None, no_send: bool, **params
             "logger files go into one store. Give --store DIR/SITE.db, or import them into a new "
             "store and then import that."
         )
-    if params["config"]:
-        options = replace(options, checks=load_checks(params["config"]))
+    if config := config_in_use(params):
+        options = replace(options, checks=load_checks(config))
     _import_files(files, Path(target), options, sensor, send=not no_send)
 
 

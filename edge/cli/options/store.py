@@ -53,3 +53,9 @@ def find_store(params: dict[str, Any]) -> Path:
     from edge.config import load_config
 
     return load_config(find_config(config)).store_path
+
+
+def config_in_use(params: dict[str, Any]) -> Path | None:
+    """The configuration that was given, or else the one in which `find_store` finds the store."""
+    config: Path | None = params["config"]
+    return config if params.get("store") or params.get("named") else find_config(config)

@@ -10,7 +10,7 @@ from edge.files.csv_export import csv_lines
 from edge.store.store import Store
 from edge.wind.records import Record
 from tests.support.files import START, assessed, invoke, table, write
-from tests.support.mast import Mast, query
+from tests.support.mast import Mast, query, write_config
 from tests.support.tools import field_file
 
 SPEEDS = np.random.default_rng(1).weibull(2, 300).round(3) * 7
@@ -182,3 +182,15 @@ def test_an_export_is_imported_with_its_names_and_values_exactly(store):
     with Store.open(store, readonly=True) as opened:
         found = [stored.record[:-1] for stored in opened.records()]
     assert sorted(found[:4]) == sorted(record[:-1] for record in records)
+
+
+@pytest.mark.parametrize(("options", "flags"), [([], ["range"]), (["--store", "windmast.db"], [])])
+def test_the_configuration_that_names_the_store_also_gives_the_limits(
+    tmp_path, monkeypatch, options, flags
+):
+    monkeypatch.chdir(tmp_path)
+    write_config(tmp_path, checks={"max_speed_ms": 40})
+    invoke("import", write(tmp_path, table([5, 6, 41, 42, 7])), *options)
+    assert query("windmast.db", "SELECT flags FROM records WHERE mean_ms = 41") == [
+        {"flags": flags}
+    ]
