@@ -30,6 +30,13 @@ def spoil(mast, sql):
         db.execute(sql)
 
 
+def test_a_backup_may_be_named_by_its_folder_and_leaves_no_draft(mast, tmp_path):
+    (stick := tmp_path / "stick").mkdir()
+    assert "name one file for the copy" in invoke("backup", mast.store_path).stderr
+    assert "Copied 12 records" in invoke("backup", "--store", mast.store_path, stick).stdout
+    assert os.listdir(stick) == [mast.store_path.name]
+
+
 def test_a_backup_taken_while_logging_restores_cleanly(mast, tmp_path):
     copy, done = tmp_path / "copy.db", threading.Event()
 

@@ -121,6 +121,21 @@ def test_a_fault_is_told_once_when_it_has_lasted_and_once_when_it_has_passed(off
     assert [message["type"] for message in webhook.messages] == ["failure", "success"]
 
 
+def test_a_mast_that_is_heard_again_with_an_alarm_has_not_recovered(office, webhook):
+    office.hold(2, status="offline", alarms=["iced"])
+    office.hold(2, alarms=["iced"])
+    assert webhook.titles() == ["kano cannot be heard", "kano is heard again"]
+    assert webhook.messages[1]["message"].endswith("but still has an alarm: iced")
+
+
+def test_a_damaged_store_at_the_office_is_an_alert(office, webhook):
+    (Path(office.to) / "kano.db").write_text("no database" * 99)
+    office.hold(2)
+    (message,) = webhook.messages
+    assert "at the office" in message["message"]
+    assert "damaged" in message["message"]
+
+
 def test_a_link_that_flaps_for_a_week_sends_a_few_alerts(office, webhook):
     for _ in range(28):
         office.hold(3, status="offline")

@@ -72,6 +72,24 @@ def test_records_never_go_to_the_wrong_site(tmp_path, site, words):
     assert len(stored_rows(office)) == 1
 
 
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("stick.db --store office.db --no-send", "no use for --sensor or --no-send"),
+        ("stick.db --store office.db --site a/b", "--site needs an id"),
+        ("stick.db wind.csv --store office.db", "in separate commands"),
+        ("wind.csv --store office.db --site kano", "--site is for a carried store"),
+        ("wind.csv --store .", "logger files go into one store"),
+    ],
+)
+def test_the_options_for_stores_and_for_files_do_not_mix(tmp_path, monkeypatch, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    log(tmp_path / "stick.db", 1, 0)
+    run("export", "stick.db", "-o", "wind.csv")
+    assert words in refusal("import", *arguments.split())
+    assert not Path("office.db").exists()
+
+
 def test_a_folder_is_made_for_a_store_that_is_carried_before_the_first_start(tmp_path):
     stick = log(tmp_path / "stick.db", 3, 0)
     run("import", stick, "--store", tmp_path / "fleet")

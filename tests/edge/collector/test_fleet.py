@@ -3,6 +3,7 @@
 import json
 import time
 
+import psycopg
 import pytest
 
 from edge.collector.fleet import read_fleet
@@ -96,3 +97,21 @@ def test_check_is_silent_while_all_is_well_and_exits_1_when_not(tmp_path):
         True,
         False,
     )
+
+
+def test_two_versions_of_a_period_are_an_alarm_until_it_is_acknowledged(target, to):
+    target.add("kano", numbered([1], mean_ms=4.0) + numbered([1], "card-b", mean_ms=5.0), None)
+    (row,) = read_fleet(to)
+    assert (row["records"], row["set_aside"]) == (1, 1)
+    assert "has 4.00 m/s and 5.00 m/s" in row["alarms"][0]
+    assert 'no site "cano"' in refusal("fleet", to, "--acknowledge", "cano")
+    assert f"Cleared: {row['alarms'][0]}" in run("fleet", to, "--acknowledge", "kano").stderr
+    assert [(row["alarms"], row["set_aside"]) for row in read_fleet(to)] == [([], 1)]
+
+
+def test_a_fault_of_the_database_is_not_taken_for_one_masts(postgres):
+    url = postgres.new_database()
+    with open_target(url, writing=True) as target, psycopg.connect(url) as db:
+        target.add("kano", numbered([1]), None)
+        db.execute("ALTER TABLE windmast.stores RENAME TO gone")
+    assert "Error: PostgreSQL: " in refusal("fleet", url)

@@ -5,12 +5,14 @@ from statistics import mean
 
 import pytest
 
+from edge.collector.backfill import Backfill
 from edge.collector.fleet import read_fleet
+from edge.collector.open_target import open_target
 from edge.store.disk import remove
-from edge.store.store import Store
 from tests.support.card import set_read_only
 from tests.support.clock import START, SimulatedClock
-from tests.support.fleet import collected_rows, collecting, stored_rows, wind
+from tests.support.files import table, write
+from tests.support.fleet import collected_rows, collecting, stored_rows
 from tests.support.mast import SIMULATED, Mast, query, reboot
 from tests.support.tools import wait_for
 from tests.support.wind import assess_json, run
@@ -161,14 +163,28 @@ def test_two_masts_with_one_id_are_named_and_kept_apart(site, tmp_path):
     assert len({row[3] for row in rows}) == 2
 
 
-def test_records_imported_with_no_send_stay_at_the_mast_and_are_not_missing(site):
-    site.log(1)
-    with Store.open(site.path) as store:
-        store.add(
-            (r._replace(start=r.start - 10**6, end=r.end - 10**6) for r in wind(200)), send=False
-        )
-    run("flag", site.path, "--to", "2024-12-31T12:00", "--reason", "trial")
-    site.log(2)
+@pytest.mark.parametrize("low_data", [False, True])
+def test_records_imported_with_no_send_stay_at_the_mast_and_are_not_missing(site, low_data):
+    link = {"low_data": low_data}
+    site.log(1, mqtt=link)
+    month = write(site.card, table(3 + number % 7 for number in range(4320)))
+    imported = run("import", month, "--store", site.path, "--sensor", "cups", "--no-send")
+    assert "Added 4,320 records" in imported.stdout
+    flagged = run("flag", site.path, "--to", "2024-03-14", "--reason", "trial")
+    assert "Excluded 144 records" in flagged.stdout
+    site.log(2, mqtt=link)
+
+    def claims_the_import():
+        with open_target(str(site.office), writing=False) as office:
+            return any(held.last_seq == 4320 for held in office.masts()["kano"].claims().values())
+
+    site.rows(3)
+    wait_for(claims_the_import, "the office to hear of the import", 20)
+    with open_target(str(site.office), writing=False) as office:
+        backfill, requests = Backfill(office), []
+        for now in range(0, 400, 100):
+            backfill.round(now, lambda _, request: requests.append(request))
+    assert requests == site.subscriber.on("request") == []
     assert site.row(records=3)["missing"] == 0
     assert len(site.subscriber.on("record")) == 3
 

@@ -1,6 +1,5 @@
 """A store of each released format opens whole. A new format adds a dump of its own here."""
 
-import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +9,7 @@ import pytest
 from edge.store.schema import FORMAT_VERSION
 from tests.support.clock import START, SimulatedClock
 from tests.support.mast import Mast, query
-from tests.support.tools import windmast
+from tests.support.wind import assess_json, run
 
 SPEEDS_MS = list(range(3, 15))
 """Of each dump's twelve records. The first was excluded, and a thirteenth is still open."""
@@ -24,11 +23,11 @@ def path(request, tmp_path):
 
 
 def test_it_is_assessed_with_its_own_settings_and_passes_the_check(path):
-    found = json.loads(windmast("assess", path, "--json").stdout)
+    found = assess_json(path)
     assert (found["site"], found["turbines"][0]["model"]) == ("kano-1", "jacobs-29-20")
     assert (found["period"]["records"], found["speed"]["mean_ms"]) == (11, 9)
-    assert "raising the mast" in windmast("flag", path, "--list").stdout
-    assert windmast("check", path).returncode == 0
+    assert "raising the mast" in run("flag", path, "--list").stdout
+    assert run("check", path).exit_code == 0
 
 
 def test_the_service_logs_on_in_it_and_sends_what_was_waiting(path, broker):
