@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from drivers.errors import InputError
 from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
-from edge.files.pipeline.records import RECORD_S, SLOWEST_SAMPLE_S, average
+from edge.files.pipeline.samples import SLOWEST_SAMPLE_S, average_samples
 from edge.files.pipeline.timeline import periods, usual_step
 from edge.files.pipeline.units import are_signed
 from edge.times import iso
@@ -43,8 +43,8 @@ def series_from_arrays(
     step_s = _step_s(unix_s)
     if step_s < SLOWEST_SAMPLE_S:
         inside_s = unix_s - step_s / 2 if stamp == "end" else unix_s
-        start, columns = average(inside_s, step_s, columns, options.checks)
-        return Series.of(sensor, None, start, start + RECORD_S, **columns)
+        columns = average_samples(inside_s, step_s, columns, options.checks)
+        return Series.of(sensor, None, **columns)
     return Series.of(sensor, None, *periods(unix_s, stamp, step_s), **columns)
 
 

@@ -11,15 +11,22 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.files.options import Progress
-from edge.files.pipeline.merge import Heights, matching_sensor, overlaps, report_conflicts
+from edge.files.pipeline.merge import Heights, matching_sensor, overlaps
 from edge.files.pipeline.records import Part
-from edge.files.read import ScannedFiles
+from edge.files.read import Dataset
 from edge.printable import quoted
 from edge.quality.stored import recheck_seams
 from edge.store.store import Store
-from edge.wind.records import Series
 
 _LONGEST_RECORD_S = 32 * 86400
+_CONFLICT = (
+    "left out, in conflict with the stored records of {}. Unless those were recalibrated, these "
+    "may be another sensor's: give --sensor a new name"
+)
+_SPLIT_RECORD = (
+    "left out, with the other samples of a record that {} already has in the store. Name files "
+    "that part inside a record together, in their first import"
+)
 
 
 @dataclass
@@ -31,9 +38,9 @@ class Imported:
 
 
 @contextmanager
-def prepared(scanned: ScannedFiles, progress: Progress) -> Iterator[Iterator[Part]]:
+def prepared(dataset: Dataset, progress: Progress) -> Iterator[Iterator[Part]]:
     """Make and check every part ahead, in a temporary file, so that the lock is held briefly."""
-    if doubts := [doubt["text"] for doubt in scanned.remarks.doubts if doubt["about"] == "unit"]:
+    if doubts := [doubt["text"] for doubt in dataset.doubts if doubt["about"] == "unit"]:
         raise InputError(f"nothing was imported, as the unit is in doubt. {doubts[0]}")
 
     def load(size: int) -> Iterator[Part]:
@@ -43,47 +50,52 @@ def prepared(scanned: ScannedFiles, progress: Progress) -> Iterator[Iterator[Par
             progress(spool.tell() / size)
 
     with tempfile.TemporaryFile() as spool:
-        for part in scanned.parts():
+        for part in dataset.parts():
             pickle.dump(part, spool)
         yield load(spool.tell())
 
 
 def add_to_store(
-    store: Store, scanned: ScannedFiles, parts: Iterable[Part], sensor: str | None, *, send: bool
+    store: Store, dataset: Dataset, parts: Iterable[Part], sensor: str | None, *, send: bool
 ) -> Imported:
     """Store what is new, in one transaction. `sensor` names the main sensor in the store."""
-    imported = Imported()
+    imported, is_averaged = Imported(), any(group.is_averaged for group in dataset.groups)
+    seams: dict[str, list[int]] = {}
     with store.transaction():
         held = {name: store.height(name) for name in store.sensors()}
-        targets = _targets(scanned, held, sensor)
-        seams: dict[str, list[int]] = {}
+        targets = _targets(dataset, held, sensor)
         for part in parts:
             fresh = []
             for series in part.series:
                 name, height_m = targets[series.sensor]
-                series = replace(series, sensor=name, height_m=height_m)
                 stored = series.take(slice(0))
-                if name in held or len(scanned.layouts) > 1:
+                if name in held or len(dataset.groups) > 1:
                     first, last = int(series.start.min()), int(series.end.max())
                     stored = store.series(name, first - _LONGEST_RECORD_S, last)
-                fresh.append(new := _new_rows(stored, part, series, imported, scanned))
+                same, conflicts = overlaps(series, stored)
+                problem = _SPLIT_RECORD if is_averaged and conflicts.sum() <= 2 else _CONFLICT
+                part.report(conflicts, problem.format(quoted([name])), dataset)
+                new = series.take(np.isfinite(series.mean_ms) & ~same & ~conflicts)
+                fresh.append(replace(new, sensor=name, height_m=height_m))
+                imported.added[name] += len(new)
+                imported.repeated += int(same.sum())
+                imported.conflicts += int(conflicts.sum())
                 if len(new) and name in held:
                     seams.setdefault(name, [int(new.start[0]), 0])[1] = int(new.end[-1])
             store.add_series(fresh, send=send)
-        recheck_seams(store, seams, scanned.layouts[0].checks)
+        recheck_seams(store, seams, dataset.groups[0].options.checks)
     return imported
 
 
 def _targets(
-    scanned: ScannedFiles, held: Heights, asked: str | None
+    dataset: Dataset, held: Heights, asked: str | None
 ) -> dict[str, tuple[str, float | None]]:
     """The name and height under which each of the files' sensors is stored."""
     targets: dict[str, tuple[str, float | None]] = {}
     others = {name: height_m for name, height_m in held.items() if name != asked}
-    heights, remarks = scanned.heights, scanned.remarks
-    exported = {layout.timeline.scans[0].sensor for layout in scanned.layouts}
-    for name, height_m in heights.items():
-        target = name if name in exported else matching_sensor(name, heights, others)
+    exported = {group.scans[0].sensor for group in dataset.groups}
+    for name, height_m in dataset.heights.items():
+        target = name if name in exported else matching_sensor(name, dataset.heights, others)
         target = asked if asked and not targets else target
         if any(target == taken for taken, _ in targets.values()):
             raise InputError(
@@ -96,32 +108,11 @@ def _targets(
                 "--sensor with a new name, or --height if the file is wrong."
             )
         if target != name:
-            remarks.note(f'"{name}" is stored as "{target}".')
+            dataset.note(f'"{name}" is stored as "{target}".')
         elif held and name not in held and not targets:
-            remarks.warn(
+            dataset.warn(
                 f'"{name}" is stored as a new sensor; --sensor would join it to one of '
                 f"{quoted(held)}."
             )
         targets[name] = (target, height_m or held_m)
     return targets
-
-
-def _new_rows(
-    stored: Series, part: Part, series: Series, imported: Imported, scanned: ScannedFiles
-) -> Series:
-    same, conflicts = overlaps(series, stored)
-    problem = (
-        f"left out, in conflict with the stored records of {quoted([series.sensor])}. Unless those "
-        "were recalibrated, these may be another sensor's: give --sensor a new name"
-    )
-    if conflicts.sum() <= 2 and any(layout.is_averaged for layout in scanned.layouts):
-        problem = (
-            f"left out, with the other samples of a record that {quoted([series.sensor])} already "
-            "has in the store. Name files that part inside a record together, in their first import"
-        )
-    report_conflicts(part, conflicts, problem, scanned.remarks)
-    new = series.take(np.isfinite(series.mean_ms) & ~same & ~conflicts)
-    imported.added[series.sensor] += len(new)
-    imported.repeated += int(same.sum())
-    imported.conflicts += int(conflicts.sum())
-    return new

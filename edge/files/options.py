@@ -12,7 +12,7 @@ from edge.quality.limits import Checks
 T = TypeVar("T")
 Progress = Callable[[float], None]
 """Called with the share of a job that is done, from 0 to 1."""
-Source = Literal["given", "stated", "inferred", "suggested", "assumed"]
+FactSource = Literal["given", "stated", "inferred", "suggested", "assumed"]
 """From the user; the file or a maker's banner; the values; a weakly recognised format; nothing."""
 
 SPEED_ROLES = ("speed", "sd", "min", "max", "gust")
@@ -27,10 +27,10 @@ _LISTED_RANGES = 25
 
 class Fact(NamedTuple, Generic[T]):
     value: T
-    source: Source
+    source: FactSource
 
 
-def first_known(*candidates: tuple[T | None, Source], default: T) -> Fact[T]:
+def first_known(*candidates: tuple[T | None, FactSource], default: T) -> Fact[T]:
     """The first candidate that has a value, or else the default as an assumption."""
     known = (Fact(value, source) for value, source in candidates if value is not None)
     return next(known, Fact(default, "assumed"))
@@ -78,7 +78,7 @@ class FileOptions:
 
 
 @dataclass
-class Lines:
+class FaultyLines:
     """The lines of one file that share one fault, in bounded space."""
 
     example: str = ""
@@ -109,7 +109,7 @@ class Remarks:
     routine: list[str] = field(default_factory=list)
     """The assumptions that hardly affect the result."""
     doubts: list[Doubt] = field(default_factory=list)
-    faults: dict[tuple[str, str], Lines] = field(default_factory=dict)
+    faults: dict[tuple[str, str], FaultyLines] = field(default_factory=dict)
     skipped: int = 0
 
     def note(self, sentence: str) -> None:
@@ -129,7 +129,8 @@ class Remarks:
     def fault(self, file: str, problem: str, numbers: Iterable[int], example: str = "") -> None:
         """Report lines. `{}` in the problem stands for the first example given."""
         if numbers := list(numbers):
-            self.faults.setdefault((file, problem), Lines(printable(example, 80))).add(numbers)
+            lines = self.faults.setdefault((file, problem), FaultyLines(printable(example, 80)))
+            lines.add(numbers)
 
     def skip(self, file: str, reason: str, number: int, example: str = "") -> None:
         """Report a line that could not be read as a row."""

@@ -1,4 +1,8 @@
-"""Reading wind files: the way in for `assess`, `report`, `import` and `export`."""
+"""Reading wind files: the way in for `assess`, `report`, `import` and `export`.
+
+Each file is unpacked, and its tables are planned and scanned into a temporary file. Alike scans are
+then grouped; a group's sensors and timeline are settled; and its records are made a part at a time.
+"""
 
 import os
 import shlex
@@ -7,7 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -16,100 +20,73 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.formats.wasp import Frequencies
 from edge.files.options import FileOptions, NoWindError, Progress, Remarks
-from edge.files.parsing.preamble import Facts
 from edge.files.parsing.text import Member, members, unpacked
-from edge.files.pipeline.merge import Heights, choose_main, gather, join_sensors
-from edge.files.pipeline.plan import open_tables
-from edge.files.pipeline.records import Irradiance, Layout, Part
-from edge.files.pipeline.scan import Scan, sampled_columns, scan_table
+from edge.files.pipeline.merge import Heights, choose_main, join_sensors, whole_series
+from edge.files.pipeline.plan import Planner
+from edge.files.pipeline.records import FileGroup, Irradiance, Part
+from edge.files.pipeline.scan import Scan
 from edge.files.pipeline.sensors import find_sensors
-from edge.files.pipeline.timeline import MONTH_S, Timeline
-from edge.files.pipeline.units import unit_doubt
 from edge.printable import quoted
 from edge.wind.records import INVALID, Flag, Series
 
 _REPORTED = Flag(INVALID) | Flag.INCONSISTENT | Flag.STUCK_DIRECTION | Flag.OTHER_VANE
-_STEP_NAMES = {86400: "day", 3600: "hour", 60: "minute", 1: "second"}
 
 
 @dataclass
 class Dataset(Remarks):
-    """What some files hold: series, with the main sensor first, or else a climate's frequencies."""
+    """What some files hold: sensors' records, or else a climate's frequencies."""
 
     series: list[Series] = field(default_factory=list)
+    """The main sensor's first. `scan_files` leaves the records in `groups` instead."""
+    groups: list[FileGroup] = field(default_factory=list)
+    heights: Heights = field(default_factory=dict)
+    """Each sensor's height, the main sensor's first."""
     frequencies: Frequencies | None = None
+    irradiance: Irradiance | None = None
     timezone: str | None = None
     site: str | None = None
     elevation_m: float | None = None
     latitude: float | None = None
     longitude: float | None = None
-    irradiance: Irradiance | None = None
-
-
-@dataclass
-class ScannedFiles:
-    """Files that have been scanned, whose records can be made a part at a time."""
-
-    remarks: Remarks
-    layouts: list[Layout] = field(default_factory=list)
-    heights: Heights = field(default_factory=dict)
-    """Each sensor's height, the main sensor first."""
-    facts: Facts = field(default_factory=Facts)
-    frequencies: Frequencies | None = None
 
     def keep_main_only(self) -> None:
         main = next(iter(self.heights))
         self.heights = {main: self.heights[main]}
-        for layout in self.layouts:
-            layout.sensors = [sensor for sensor in layout.sensors if sensor.name == main]
-        self.layouts = [layout for layout in self.layouts if layout.sensors]
+        for group in self.groups:
+            group.sensors = [sensor for sensor in group.sensors if sensor.name == main]
+        self.groups = [group for group in self.groups if group.sensors]
 
     def parts(self) -> Iterator[Part]:
-        """Every part. When they end, the remarks say what the checks found in the main sensor."""
+        """Every part. When they end, a warning says what the checks found in the main sensor."""
         main, flagged = next(iter(self.heights), None), Counter[Flag]()
-        for layout in self.layouts:
-            for part in layout.parts():
-                for series in part.series:
-                    if series.sensor == main:
-                        flags = series.flags[np.isfinite(series.mean_ms)]
-                        flagged.update({f: np.count_nonzero(flags & int(f)) for f in _REPORTED})
-                yield part
-                del part  # before the next is made
+        for part in chain.from_iterable(map(FileGroup.parts, self.groups)):
+            for series in part.series:
+                if series.sensor == main:
+                    flags = series.flags[np.isfinite(series.mean_ms)]
+                    flagged.update({f: np.count_nonzero(flags & int(f)) for f in _REPORTED})
+            yield part
+            del part  # before the next is made
         if found := [f"{n} {str(flag.name).lower()}" for flag, n in flagged.items() if n]:
-            self.remarks.warn(f'The checks flagged records of "{main}": {", ".join(found)}.')
+            self.warn(f'The checks flagged records of "{main}": {", ".join(found)}.')
 
 
 def read_files(paths: Sequence[Path], options: FileOptions) -> Dataset:
     """The checked records of these files, whole and in order of time."""
-    with scan_files(paths, options) as scanned:
-        by_name = gather(scanned.parts(), scanned.remarks)
-        facts = scanned.facts
-        return Dataset(
-            **vars(scanned.remarks),
-            series=[by_name[name] for name in scanned.heights],
-            frequencies=scanned.frequencies,
-            timezone=facts.zone,
-            site=facts.site,
-            elevation_m=facts.elevation_m,
-            latitude=facts.latitude,
-            longitude=facts.longitude,
-            irradiance=_irradiance(scanned.layouts),
-        )
-
-
-def _irradiance(layouts: Sequence[Layout]) -> Irradiance | None:
-    if not (found := list(filter(None, (layout.irradiance() for layout in layouts)))):
-        return None
-    start, end, values = map(np.concatenate, zip(*found, strict=True))
-    start, rows = np.unique(start, return_index=True)
-    return Irradiance(start, end[rows], values[rows])
+    with scan_files(paths, options) as dataset:
+        whole = whole_series(dataset.parts(), dataset)
+        if irradiances := list(filter(None, map(FileGroup.irradiance, dataset.groups))):
+            start, end, values = map(np.concatenate, zip(*irradiances, strict=True))
+            start, rows = np.unique(start, return_index=True)
+            dataset.irradiance = Irradiance(start, end[rows], values[rows])
+        dataset.series, dataset.groups = [whole[name] for name in dataset.heights], []
+        return dataset
 
 
 def holds_wind(path: Path) -> bool:
     """Whether a file may be someone's wind data, by its top alone."""
     try:
         with unpacked(path) as file:
-            open_tables(str(path), file, FileOptions(), Remarks())
+            Planner(FileOptions(), Remarks()).open(str(path), file)
     except InputError as error:
         return not isinstance(error, NoWindError)
     return True
@@ -118,38 +95,40 @@ def holds_wind(path: Path) -> bool:
 @contextmanager
 def scan_files(
     paths: Sequence[Path], options: FileOptions, progress: Progress = lambda share: None
-) -> Iterator[ScannedFiles]:
+) -> Iterator[Dataset]:
     """Read files, folders and archives through. Whatever prevents their use is raised here."""
-    found = [member for path in paths for member in members(Path(path))]
+    files = [member for path in paths for member in members(Path(path))]
+    dataset = Dataset(elevation_m=options.elevation_m)
     with tempfile.TemporaryFile() as spool:
         try:
-            scanned = _scan_members(found, options, spool, progress)
+            scans = _scan(files, options, dataset, spool, progress)
         except NoWindError as error:
-            if not error.cure:
-                raise
             command = shlex.join(["windmast", "assess", *map(str, paths), *error.cure])
-            raise NoWindError(f"{error} For example, run: {command}") from error
-        yield scanned
+            example = f" For example, run: {command}" if error.cure else ""
+            raise NoWindError(f"{error}{example}") from error
+        if scans:
+            _interpret(scans, options, dataset)
+        yield dataset
 
 
-def _scan_members(
-    found: Sequence[Member], options: FileOptions, spool: IO[bytes], progress: Progress
-) -> ScannedFiles:
-    remarks, scans, last = Remarks(), [], None
+def _scan(
+    files: list[Member], options: FileOptions, dataset: Dataset, spool: IO[bytes], report: Progress
+) -> list[Scan]:
+    """Scan each file's tables. A wind climate has none, and goes straight into the dataset."""
+    planner, scans = Planner(options, dataset), []
     errors: dict[str, InputError] = {}
 
-    def advance(done: int, file: IO[bytes]) -> None:
-        progress((done + file.tell() / os.fstat(file.fileno()).st_size) / len(found))
+    def tick() -> None:
+        report((done + file.tell() / os.fstat(file.fileno()).st_size) / len(files))
 
-    for done, member in enumerate(found):
+    for done, member in enumerate(files):  # noqa: B007
         try:
             with unpacked(member.path, member.inner) as file:
-                tick = partial(advance, done, file)
-                tables = open_tables(str(member), file, options, remarks, last)
-                if isinstance(tables, Frequencies):
-                    return _of_frequencies(member, tables, len(found), options, remarks)
-                scans += [scan_table(plan, options, remarks, spool, tick) for plan in tables]
-                last = tables[-1]
+                plans = planner.open(str(member), file)
+                if isinstance(plans, Frequencies):
+                    _take_climate(plans, member, len(files), options, dataset)
+                    return []
+                scans += [Scan(plan, spool, tick) for plan in plans]
         except InputError as error:
             if not member.is_optional:
                 raise
@@ -159,95 +138,68 @@ def _scan_members(
         raise max(errors.values(), key=lambda e: bool(getattr(e, "cure", ())), default=empty)
     if windless := [name for name, error in errors.items() if isinstance(error, NoWindError)]:
         names = quoted((Path(name).name for name in windless), 25)
-        remarks.warn(f"No table of wind speeds was recognised in {names}, so they were not read.")
-    remarks.assumptions += [f"Not read: {errors[name]}" for name in errors if name not in windless]
-    return _of_scans(scans, options, remarks)
+        dataset.warn(f"No table of wind speeds was recognised in {names}, so they were not read.")
+    dataset.assumptions += [f"Not read: {errors[name]}" for name in errors if name not in windless]
+    return scans
 
 
-def _of_frequencies(
-    file: Member, table: Frequencies, files: int, options: FileOptions, remarks: Remarks
-) -> ScannedFiles:
+def _take_climate(
+    climate: Frequencies, file: Member, files: int, options: FileOptions, dataset: Dataset
+) -> None:
     if files > 1:
         raise InputError(
             f"{file}: a wind climate has no times to join other files by; name it alone."
         )
     unused = replace(options, unit=None) if options.unit == "ms" else options
     unused.refuse(f"{file}: a .tab or .lib table has", "height_m", "elevation_m", "timezone")
-    table = replace(table, height_m=options.height_m or table.height_m)
-    remarks.note(f"{file}: a wind climate of {len(table.directions_deg)} sectors.")
-    return ScannedFiles(remarks, facts=Facts(elevation_m=options.elevation_m), frequencies=table)
+    dataset.frequencies = replace(climate, height_m=options.height_m or climate.height_m)
+    dataset.note(f"{file}: a wind climate of {len(climate.directions_deg)} sectors.")
 
 
-def _of_scans(scans: Sequence[Scan], options: FileOptions, remarks: Remarks) -> ScannedFiles:
-    """Interpret alike files together, so that the result does not depend on how they were split."""
-    alike: dict[object, list[Scan]] = defaultdict(list)
-    for scan in scans:
-        facts = scan.facts
-        key = scan.format.name, scan.sensor, scan.columns, facts.unit, facts.height_m, facts.stamp
-        alike[key].append(scan)
+def _interpret(scans: list[Scan], options: FileOptions, dataset: Dataset) -> None:
+    """Settle the site, the sensors and the times."""
     facts = scans[0].facts
-    if options.elevation_m is not None:
-        facts.elevation_m = options.elevation_m
-    layouts, problems = [], []
-    for group in alike.values():
-        try:
-            sensors = find_sensors(group[0], sampled_columns(group), options, remarks)
-        except NoWindError as error:
-            problems.append(str(error))
-            sensors = []
-        used = {c.index for sensor in sensors for c in sensor.columns.values()}
-        for scan in group:
-            for index, cells in scan.cell_faults.items():
-                if index in used or not sensors:
-                    remarks.faults |= cells.faults
-        if sensors:
-            timeline = Timeline(group, sensors, options, remarks)
-            layouts.append(Layout(timeline, sensors, facts.elevation_m, options.checks, remarks))
-    if not layouts:
-        faults = remarks.warnings[len(remarks.assumptions) :]
-        cure = "Check the file; a workbook's formulas must be saved with their results."
-        raise InputError(" ".join([problems[0], *faults[:3], cure]))
-    remarks.assumptions += problems
-    join_sensors(layouts, remarks)
-    heights = choose_main(layouts, options, remarks)
-    for layout in layouts:
-        _describe(layout, next(iter(heights)))
-    places = {scan.facts.site for scan in scans if scan.facts.site and not scan.has_stations}
-    places = places.union(*(scan.stations for scan in scans if scan.has_stations))
+    dataset.site, dataset.latitude, dataset.longitude = facts.site, facts.latitude, facts.longitude
+    if dataset.elevation_m is None:
+        dataset.elevation_m = facts.elevation_m
+    dataset.groups = _group(scans, replace(options, elevation_m=dataset.elevation_m), dataset)
+    dataset.timezone = dataset.groups[0].zone
+    join_sensors(dataset.groups, dataset)
+    dataset.heights = choose_main(dataset.groups, options, dataset)
+    for group in dataset.groups:
+        group.describe(main=next(iter(dataset.heights)))
+    places = {p for s in scans for p in (s.stations if s.has_stations else [s.facts.site]) if p}
     if len(places) > 1:
-        remarks.doubt(
+        dataset.doubt(
             "station",
             f"The rows of {quoted(sorted(places), 4)} were joined; choose one with --station, or "
             "name only its files.",
         )
-    return ScannedFiles(remarks, layouts, heights, replace(facts, zone=layouts[0].timeline.zone))
 
 
-def _describe(layout: Layout, main: str) -> None:
-    """Note what was understood of a layout, and doubt its unit if that is unsettled."""
-    timeline, remarks = layout.timeline, layout.remarks
-    first, *others = timeline.scans
-    files = f"{first.file} and {len(others)} more" if others else first.file
-    zone = f" in {timeline.zone}" if timeline.zone else ""
-    rows = f"{len(timeline):,} rows, one every {_step_name(timeline.step_s)}"
-    if timeline.stamp == "change":
-        rows = f"{sum(scan.rows for scan in timeline.scans):,} rows, each held until the next"
-    remarks.note(f"{files}: {first.format.name}, {rows}, stamped at the {timeline.stamp}{zone}.")
-    if layout.is_averaged:
-        remarks.note("The samples were averaged into 10-minute records.")
-    sensors = sorted(layout.sensors, key=lambda sensor: sensor.name != main)
-    if sensors[0].name == main:
-        remarks.note(f"Speed {sensors[0]}.")
-    if rest := [sensor.name for sensor in sensors if sensor.name != main]:
-        remarks.note(f"Other speeds: {quoted(rest)}.")
-    for sensor in sensors:
-        if text := unit_doubt(sensor.speed, sensor.speeds_ms, len(timeline), timeline.step_s):
-            remarks.doubt("unit", text)
-            break
-
-
-def _step_name(step_s: float) -> str:
-    if MONTH_S <= step_s < 32 * 86400:
-        return "month"
-    size, unit = next(((s, u) for s, u in _STEP_NAMES.items() if step_s % s == 0), (1, "second"))
-    return unit if step_s == size else f"{step_s / size:g} {unit}s"
+def _group(scans: list[Scan], options: FileOptions, remarks: Remarks) -> list[FileGroup]:
+    """Take alike files together, so that the result does not depend on how they were split."""
+    kinds: dict[object, list[Scan]] = defaultdict(list)
+    for scan in scans:
+        facts = scan.facts
+        kind = scan.format.name, scan.sensor, scan.columns, facts.unit, facts.height_m, facts.stamp
+        kinds[kind].append(scan)
+    groups, problems = [], []
+    for alike in kinds.values():
+        try:
+            sensors = find_sensors(alike, options.unit, remarks)
+        except NoWindError as error:
+            problems.append(str(error))
+            sensors = []
+        used = {column.index for sensor in sensors for column in sensor.columns.values()}
+        for index, cells in (item for scan in alike for item in scan.cell_faults.items()):
+            if index in used or not sensors:
+                remarks.faults |= cells.faults
+        if sensors:
+            groups.append(FileGroup(alike, sensors, options, remarks))
+    if not groups:
+        faults = remarks.warnings[len(remarks.assumptions) :]
+        cure = "Check the file; a workbook's formulas must be saved with their results."
+        raise InputError(" ".join([problems[0], *faults[:3], cure]))
+    remarks.assumptions += problems
+    return groups

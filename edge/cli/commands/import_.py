@@ -17,8 +17,7 @@ from edge.collector.open_target import is_database_url
 from edge.config import load_checks
 from edge.files.importer import add_to_store, prepared
 from edge.files.options import FileOptions, Progress
-from edge.files.parsing.preamble import Facts
-from edge.files.read import scan_files
+from edge.files.read import Dataset, scan_files
 from edge.printable import plural, printable
 from edge.store.disk import is_store
 from edge.store.history import recheck
@@ -96,10 +95,10 @@ def _import_files(
             store.transaction(),
         ):
             if store.study is None and not store.sensors():
-                _describe_site(store, scanned.facts)
+                _describe_site(store, scanned)
             imported = add_to_store(store, scanned, parts, sensor, send=send)
             recheck(store)
-    show_remarks(scanned.remarks)
+    show_remarks(scanned)
     added = imported.added.total()
     click.echo(
         f"Added {plural(added, 'record')} to {path}; {imported.repeated:,} were there already, and "
@@ -112,14 +111,14 @@ def _import_files(
         )
 
 
-def _describe_site(store: Store, facts: Facts) -> None:
+def _describe_site(store: Store, files: Dataset) -> None:
     """Keep what the files say of the site, so that the store is assessed as they would be."""
     study = replace(
         default_study(),
-        timezone=facts.zone or "UTC",
-        elevation_m=facts.elevation_m,
-        latitude_deg=facts.latitude,
-        longitude_deg=facts.longitude,
+        timezone=files.timezone or "UTC",
+        elevation_m=files.elevation_m,
+        latitude_deg=files.latitude,
+        longitude_deg=files.longitude,
     )
     store.set_study(dump_study(study), study.timezone)
 

@@ -2,18 +2,18 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from edge.files.formats import loggers, rewriters
-from edge.files.options import Source
+from edge.files.options import FactSource
 from edge.files.parsing.dates import zone_name
 from edge.files.parsing.numbers import number
-from edge.files.parsing.preamble import Facts, legend, read_facts
+from edge.files.parsing.preamble import Facts, column_legend, read_facts
 from edge.files.parsing.table import Table, split
-from edge.files.parsing.text import Text
+from edge.files.parsing.text import NumberedLine, Text
 
 _SIGNATURE_LINES = 120
 _DATA = tomllib.loads(Path(__file__).with_name("formats.toml").read_text("utf-8"))
@@ -28,9 +28,9 @@ class Format:
     """A pattern found near the top of such a file, as it is or with commas and no quotes."""
     banner: str = ""
     """For a signature of only a heading or two, the pattern that confirms the format."""
-    source: Source = "stated"
+    source: FactSource = "stated"
     """That of the unit, height and zone below: only "suggested" if the banner is missing."""
-    rewrite: Callable[[Text], rewriters.Lines] | None = None
+    rewrite: Callable[[Text], Iterator[NumberedLine]] | None = None
     """Rewrites packed or undated lines as plain columns."""
     names: Sequence[str] = ()
     """The headings, if the file has none, or too few for its fields."""
@@ -65,7 +65,7 @@ class Format:
         """A plain heading for each column."""
         if self.columns:
             return [self._heading(name) for name in table.names]
-        return loggers.with_vaisala_names((self.describe or own_words)(table))
+        return loggers.with_vaisala_names((self.describe or own_headings)(table))
 
     def facts(self, table: Table) -> Facts:
         """What the lines around a table of this format say."""
@@ -89,10 +89,10 @@ class Format:
         return ""
 
 
-def own_words(table: Table) -> list[str]:
+def own_headings(table: Table) -> list[str]:
     """What the file itself says of each column: its name, the rows under it and its legend."""
     pairs = zip(table.names, table.details, strict=True)
-    return [f"{name} {detail} {legend(table, name)}".strip() for name, detail in pairs]
+    return [f"{name} {detail} {column_legend(table, name)}".strip() for name, detail in pairs]
 
 
 def _format(entry: dict[str, Any]) -> Format:

@@ -5,6 +5,7 @@ import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import islice
@@ -12,21 +13,23 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
-from edge.files.csv_export import sensor_name
+from edge.files.csv_export import HEADER, sensor_name
 from edge.files.options import MAX_SENSORS
-from edge.files.parsing.table import split
-from edge.files.parsing.text import Text
+from edge.files.parsing.headings import LIKELY, SURE, WORDS, meaning, words_of
+from edge.files.parsing.table import SEPARATORS, split
+from edge.files.parsing.text import NumberedLine, Text
 from edge.files.parsing.timestamps import YEAR
 from edge.files.parsing.workbook import cell_text
+from edge.printable import printable
 from edge.wind.records import flags_from_names
-
-Lines = Iterator[tuple[int, str]]
 
 _ISD_HEADINGS = "station\tdate (UTC)\tdirection\tWND speed (0.1 m/s)\ttemperature (0.1 C)"
 _ISD_WIND = re.compile(r"(\d{3}),?\w,?(\w),?(\d{4}),?(\w)")
 _ISD_SUMMARIES = ("SOD", "SOM")
 _HOURS_A_YEAR = 8760
 _WRAPPED = re.compile(r'"[^",]*+,(?:[^"]|"")*+"')
+_MAX_PARAMETERS = 100
+_LABELS, _UNITS, _VALUES = (WORDS["long_tables"][kind] for kind in ("parameter", "unit", "value"))
 _WEEWX_UNITS = {1: ("mph", "F"), 16: ("km/h", "C"), 17: ("m/s", "C")}
 """By `usUnits`: US, METRIC and METRICWX."""
 
@@ -41,7 +44,7 @@ def _isd_row(station: str, time: str, wind: str, temperature: str) -> str | None
     return "\t".join([station, time, direction, speed, temperature[:5]])
 
 
-def isd_csv(text: Text) -> Lines:
+def isd_csv(text: Text) -> Iterator[NumberedLine]:
     names = split(text.head[0], ",")
     yield 1, _ISD_HEADINGS
     for number, line in islice(text, 1, None):
@@ -50,25 +53,25 @@ def isd_csv(text: Text) -> Lines:
             yield number, _isd_row(row["STATION"], row["DATE"], row["WND"], row["TMP"]) or line
 
 
-def isd_full(text: Text) -> Lines:
+def isd_full(text: Text) -> Iterator[NumberedLine]:
     yield 0, _ISD_HEADINGS
     for number, line in text:
         if not line[41:].startswith(_ISD_SUMMARIES):
             yield number, _isd_row(line[4:15], line[15:27], line[60:70], line[87:92]) or line
 
 
-def isd_abbreviated(text: Text) -> Lines:
+def isd_abbreviated(text: Text) -> Iterator[NumberedLine]:
     """The columns of rain, further right, run together when one has a trace."""
     end = text.head[0].find(" DEWP")
     return ((number, line[:end] if end > 0 else line) for number, line in text)
 
 
-def dwd_before_2000(text: Text) -> Lines:
+def dwd_before_2000(text: Text) -> Iterator[NumberedLine]:
     """DWD's 10-minute data is stamped in MEZ until the end of 1999, and in UTC since."""
     return ((n, re.sub(r"(?<=;)19\d{10}(?=;)", r"\g<0>+01:00", line)) for n, line in text)
 
 
-def epw_minutes(text: Text) -> Lines:
+def epw_minutes(text: Text) -> Iterator[NumberedLine]:
     """With several rows an hour, "hour 1, minute 15" is the period that ends at 00:15."""
     for number, line in text:
         cells = line.split(",")
@@ -78,19 +81,16 @@ def epw_minutes(text: Text) -> Lines:
         yield number, ",".join(cells)
 
 
-def sam(text: Text) -> Lines:
+def sam(text: Text) -> Iterator[NumberedLine]:
     """Under a year, names, units and heights come that year's rows, most often with no leap day."""
     site, _, *headings = (split(line, ",") for line in text.head[:5])
     if not YEAR.fullmatch(year := "".join(site[4:5]).strip()):
         year = "2001"  # a typical year has no date; this one has no leap day
     count = sum(bool(line.strip(", ")) for _, line in islice(text, 5, None))
     step = timedelta(hours=1) / max(1, round(count / _HOURS_A_YEAR))
-    keys = zip(("latitude", "longitude", "elevation"), site[5:], strict=False)
-    yield 1, "SAM wind resource, " + "; ".join(f"{key}: {value}" for key, value in keys)
-    names = (
-        f"{name} at {height} m ({unit})" for name, unit, height in zip(*headings, strict=False)
-    )
-    yield 3, ",".join(["time", *names])
+    position = map("{}: {}".format, ("latitude", "longitude", "elevation"), site[5:])
+    yield 1, f"SAM wind resource, {'; '.join(position)}"
+    yield 3, ",".join(["time", *map("{0} at {2} m ({1})".format, *headings)])
     time = datetime.fromisoformat(f"{year[:4]}-01-01")
     for number, line in islice(text, 5, None):
         if (time.month, time.day) == (2, 29) and count % _HOURS_A_YEAR == 0:
@@ -112,7 +112,7 @@ def database_texts(name: str, path: Path) -> list[Text]:
                 f"{name}: cannot be read as a WeeWX database ({error}); check the file."
             ) from error
 
-    def lines(system: int, held: set[str]) -> Iterator[tuple[int, str]]:
+    def lines(system: int, held: set[str]) -> Iterator[NumberedLine]:
         speed, degrees = _WEEWX_UNITS[system]
         units = {"windSpeed": speed, "windGust": speed, "windDir": "deg", "outTemp": degrees}
         units |= {"pressure": "", "outHumidity": "%"}
@@ -143,18 +143,50 @@ def unwrapped(text: Text) -> Text:
     return Text.of(text.name, lambda: ((n, ",".join(split(line, ","))) for n, line in text))
 
 
-def own_sensors(text: Text) -> dict[str, Text]:
-    """Our CSV export holds all sensors in one table. This gives a table for each."""
-    names = split(text.head[0], ",")
+def wind_rows(text: Text) -> Text | None:
+    """Of a table with a row for each parameter, the rows of wind speed. None for any other."""
+    heading = "".join(text.head[:1])
+    separator = max(SEPARATORS[:-1], key=heading.count)
+    headings = split(heading, separator)
+    names = [words_of(name) for name in headings]
+    value = next((names.index(name) for name in _VALUES if name in names), None)
+    if value is None or any(meaning(name).certainty == SURE for name in headings):
+        return None
+    rows = [row for line in text.head[1:] if len(row := split(line, separator)) == len(names)]
+    labels = [names.index(name) for name in _LABELS if name in names][:1] or [
+        index
+        for index, cells in enumerate(map(set, zip(*rows, strict=True)))
+        if len(cells) < _MAX_PARAMETERS and any(meaning(cell).certainty == SURE for cell in cells)
+    ]
+    units = [index for index, name in enumerate(names) if name in _UNITS]
+
+    def holds(line: str) -> str:
+        cells = split(line, separator)
+        return " ".join(cells[n] for n in (*labels, *units) if n < len(cells))
+
+    kinds = {kind: meaning(kind) for kind in {holds(line) for _, line in islice(text, 1, None)}}
+    speeds = [k for k, said in kinds.items() if said.is_of("speed") and said.certainty >= LIKELY]
+    if len(speeds) != 1:
+        return None
+    headings[value] = speeds[0].replace(separator, " ")
+
+    def lines() -> Iterator[NumberedLine]:
+        yield 1, separator.join(headings)
+        yield from (pair for pair in text if holds(pair[1]) == speeds[0])
+
+    return Text.of(text.name, lines)
+
+
+def own_sensors(text: Text) -> list[Text]:
+    """Our CSV export holds all sensors in one table. This gives a text for each, or none."""
 
     def sensor_of(cells: list[str]) -> str:
-        return sensor_name(cells[2]) if len(cells) == len(names) else ""
+        return sensor_name(cells[2]) if len(cells) == HEADER.count(",") + 1 else ""
 
-    def lines(sensor: str) -> Iterator[tuple[int, str]]:
-        yield 1, f"{text.head[0]},period length"
-        for number, line in text:
-            cells = split(line, ",")
-            if number > 1 and sensor_of(cells) in (sensor, ""):
+    def lines(sensor: str) -> Iterator[NumberedLine]:
+        yield 1, f"{HEADER},period length"
+        for number, line in islice(text, 1, None):
+            if sensor_of(cells := split(line, ",")) in (sensor, ""):
                 with suppress(KeyError, ValueError, TypeError, IndexError):
                     start, end = map(datetime.fromisoformat, cells[:2])
                     flags = flags_from_names(cells[-1].split())
@@ -162,10 +194,10 @@ def own_sensors(text: Text) -> dict[str, Text]:
                     line = ",".join([*cells[:2], "", *cells[3:-1], str(flags), str(length_s)])
                 yield number, line
 
-    sensors: dict[str, Text] = {}
-    for _, line in islice(text, 1, None):
-        if (sensor := sensor_of(split(line, ","))) and sensor not in sensors:
-            sensors[sensor] = Text.of(text.name, partial(lines, sensor))
-        if len(sensors) > MAX_SENSORS:
+    texts: dict[str, Text] = {}
+    for _, line in islice(text, 1, None) if text.head[:1] == [HEADER] else ():
+        if (name := sensor_of(split(line, ","))) and name not in texts:
+            texts[name] = replace(Text.of(text.name, partial(lines, name)), sensor=printable(name))
+        if len(texts) > MAX_SENSORS:
             raise InputError(f"{text.name}: over the limit of {MAX_SENSORS} sensors; split it.")
-    return sensors
+    return list(texts.values())

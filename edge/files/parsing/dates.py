@@ -8,17 +8,17 @@ from functools import lru_cache
 
 from drivers.errors import InputError
 from edge.files.parsing.headings import WORDS, fold
+from edge.wind.calendar import DAY_S
 from edge.zones import offset_name, parse_zone
 
-DAY_S = 86400
-ORDERS = ("dmy", "mdy", "ymd")
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 _EPOCH = date(1970, 1, 1)
 _YEARS = range(1800, 2200)
 _SPREADSHEET_EPOCH_DAYS = 25569
 _LAST_SHORT_YEAR = 49
 
-_MONTH_NAMES = [re.compile(rf"(?:{names})\.?") for names in WORDS["dates"]["months"]]
+_MONTHS = re.compile("|".join(rf"({names})\.?" for names in WORDS["dates"]["months"]))
 _WEEKDAY = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th)\b|\bde\b")
 _DATE_PART = re.compile(r"\d+|[a-z]+")
 _DATE_LETTERS = re.compile(r"[\w\-/., ]{5,40}")
@@ -33,6 +33,7 @@ _CLOCK_FIRST = re.compile(r"(?i)(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)[ ,]+(\S{6,11}
 _YEAR_LAST = re.compile(r"([A-Za-z ]{3,20} \d\d?) (\d\d:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})")
 """As C's ctime and Unix's date write it."""
 DOTTED_MONTH = re.compile(r"(0[1-9]|1[0-2])\.(19|20)\d\d")
+_BUDDHIST_YEAR = re.compile(r"\b\d\d?[-/.]\d\d?[-/.](25\d\d)\b|^\W?(25\d\d)[-/,;\t ]", re.M)
 _CLOCK = re.compile(
     r"(\d\d?)[:h](\d\d?)(?::(\d\d?(?:[.,]\d+)?))? ?(?:([ap])\.? ?(?:m\.?)?)?"
     r" ?(?:(z|utc|gmt)? ?(?:([+-])(\d\d?):?(\d\d)?)?|[a-z]{1,3}t)(?: \([a-z ]+\))?"
@@ -42,10 +43,8 @@ _AMBIGUOUS_IN_SUMMER = ("CET", "EET")
 _NAMED_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt|universal)(?![a-z])(?: ?([+-]\d\d?(?::?\d\d)?))?")
 
 
-@lru_cache(maxsize=1024)
-def month_number(text: str) -> int | None:
-    name = fold(text).strip()
-    return next((n for n, names in enumerate(_MONTH_NAMES, 1) if names.fullmatch(name)), None)
+def named_month(text: str) -> int | None:
+    return match.lastindex if (match := _MONTHS.fullmatch(fold(text).strip())) else None
 
 
 def split_stamps(texts: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -92,36 +91,31 @@ def serial_stamp(text: str) -> str:
 def read_date(text: str) -> dict[str, int]:
     """Days since 1970 under each of ORDERS in which the text is a date."""
     folded = re.sub("[年月日]", "-", fold(text[:60])).strip()
-    if not _DATE_LETTERS.fullmatch(folded):
-        return {}
-    parts = _DATE_PART.findall(_WEEKDAY.sub("", folded))
-    if len(parts) == 1 and len(parts[0]) in (6, 8) and folded.isdecimal():
+    parts = _DATE_PART.findall(_WEEKDAY.sub("", folded)) if _DATE_LETTERS.fullmatch(folded) else []
+    if len(folded) in (6, 8) and folded.isdecimal():
         year_last = len(folded) == 8 and folded[4:6] in ("19", "20")  # which no month is
         parts = [folded[:4], folded[4:6], folded[6:] or "1"]
         parts = [folded[:2], folded[2:4], folded[4:]] if year_last else parts
-    if len(parts) == 3 and parts[1] == "doy":
-        first = _days(parts[0], "1", "1")
-        fits = first is not None and parts[2].isdecimal() and 1 <= int(parts[2]) <= 366
-        return dict.fromkeys(ORDERS, (first or 0) + int(parts[2]) - 1) if fits else {}
     is_number = re.fullmatch(r"[\d.,]+", folded) and not DOTTED_MONTH.fullmatch(folded)
-    if len(parts) == 2 and not is_number:  # a month of a year
-        year, month = parts if len(parts[0]) == 4 and parts[0].isdecimal() else parts[::-1]
-        parts = [year, month, "1"] if len(year) == 4 or month.isalpha() else []
-        return _under_every_order(_days(*parts)) if parts else {}
-    if len(parts) != 3:
-        return {}
-    a, b, c = parts
-    if len(a) == 4 and a.isdecimal():
-        return _under_every_order(_days(a, b, c))
-    if a.isalpha() or (b.isalpha() and len(c) == 4):
-        return _under_every_order(_days(c, a, b) if a.isalpha() else _days(c, b, a))
-    days = {"dmy": _days(c, b, a), "ymd": _days(a, b, c)}
-    days["mdy"] = days["dmy"] if b.isalpha() else _days(c, a, b)
-    return {order: day for order, day in days.items() if day is not None}
-
-
-def _under_every_order(days: int | None) -> dict[str, int]:
-    return {} if days is None else dict.fromkeys(ORDERS, days)
+    match parts:
+        case [year, "doy", day]:
+            first = _days(year, "1", "1") if day.isdecimal() and 1 <= int(day) <= 366 else None
+            days = [None if first is None else first + int(day) - 1] * 3
+        case [year, month, day] if len(year) == 4 and year.isdecimal():
+            days = [_days(year, month, day)] * 3
+        case [month, day, year] if month.isalpha():
+            days = [_days(year, month, day)] * 3
+        case [day, month, year] if month.isalpha() and len(year) == 4:
+            days = [_days(year, month, day)] * 3
+        case [a, b, c]:
+            month_first = _days(c, b, a) if b.isalpha() else _days(c, a, b)
+            days = [_days(c, b, a), month_first, _days(a, b, c)]
+        case [a, b] if not is_number:  # a month of a year
+            year, month = (a, b) if len(a) == 4 and a.isdecimal() else (b, a)
+            days = [_days(year, month, "1") if len(year) == 4 or month.isalpha() else None] * 3
+        case _:
+            return {}
+    return {order: n for order, n in zip(ORDERS, days, strict=True) if n is not None}
 
 
 def _days(year: str, month: str, day: str) -> int | None:
@@ -129,11 +123,21 @@ def _days(year: str, month: str, day: str) -> int | None:
         full_year = int(year)
         if len(year) == 2:
             full_year += 2000 if full_year <= _LAST_SHORT_YEAR else 1900
-        month_of_year = (month_number(month) or 0) if month.isalpha() else int(month)
+        month_of_year = (named_month(month) or 0) if month.isalpha() else int(month)
         found = date(full_year, month_of_year, int(day))
     except (ValueError, OverflowError):
         return None
     return (found - _EPOCH).days if full_year in _YEARS else None
+
+
+def refuse_buddhist_years(name: str, lines: Sequence[str]) -> None:
+    """Raise if such years are why no dates were found in these lines."""
+    rows = "\n".join(line[:40] for line in lines[-5:])
+    if (year := _BUDDHIST_YEAR.search(rows)) and not re.search(r"(?<![\d.])(19|20)\d\d", rows):
+        raise InputError(
+            f"{name}: {year[1] or year[2]} looks like a year of the Buddhist era, which is not "
+            "read. Subtract 543 from each year."
+        )
 
 
 def day_text(days: float) -> str:

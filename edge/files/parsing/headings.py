@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -24,9 +25,17 @@ SPEED_UNITS = {
 }
 """Metres a second in one of each."""
 
+UNIT_ONLY, LIKELY, SURE = 1, 2, 3
+"""How surely a heading is a wind speed's: it has a unit of speed; says speed or wind; says both."""
+
+TIME_HEADING = re.compile(r"(?i)time|dat[aeu]|fecha|year|yy|zeit|hora")
+TIME_AND_QUANTITY = 3
+"""The `heading_score` of a row that names both."""
+
 WIND_RUN = re.compile(r"\bwind ?run\b")
 RUN_ADVICE = "A wind run is a distance, not a speed: for a day's, give --unit km/day or miles/day."
 
+_CELLS_TO_SCORE = 60
 _LOOKALIKES = str.maketrans("\N{MINUS SIGN}÷\N{LATIN SMALL LETTER DOTLESS I}đ", "-/id")
 
 
@@ -72,12 +81,6 @@ _TOKEN = re.compile(r"\d+(?:\.\d+)?|[\u3040-\ud7af]+|[^\W\d_\u3040-\ud7af]+")
 _DURATION = re.compile(r"(?<![\d.])(?:1|2|3|5|10|15|30|60)[ -]?min(?:s|ut\w*)?(?![a-z])", re.I)
 _SERIAL = re.compile(r"[a-z]{3} S/N: ?\d+", re.I)
 _HEIGHT = re.compile(r"\b(\d+(?:\.\d+)?) (c?m|m[nsew]{1,2}|met(?:er|re|ro)s?|м|米\w*|ft|feet)\b")
-_ALTITUDE = re.compile(
-    r"(?i)\b(?:alt|altitude?|elev|elevation|elevaci[oó]n|station height)\W{0,4}(?:of |de )?"
-    r"[\d.,]{1,8} ?(?:m|ft|feet|met(?:er|re|ro)s)\b(?! ?(?:agl|above ground))"
-    r"|[\d.,]{1,8} ?(?:m|ft|feet|met(?:er|re|ro)s)[ .(]{0,2}"
-    r"(?:above (?:mean )?sea level|(?:above |a\.?)?m\.?s\.?l|a\.?s\.?l|s\.?n\.?m)\b"
-)
 _PER_SECOND = re.compile(
     r"(?i)(0[.,]1 ?)?(?<![a-z])(c?m|met(er|re|ro)s?|ft|feet)"
     r"([ _]?(/|per|por)[ _]?(s[a-z]*|min(ute)?)|[ .]?s ?\^?-1)( ?[x*] ?10\b)?"
@@ -97,14 +100,15 @@ _WIND, _SPEED, _WIND_SPEED, _DERIVED, _EXCLUDED, _NOT_AIR = (
 )
 _QUANTITIES = {str(name): _any(entry["words"]) for name, entry in WORDS["quantities"].items()}
 _STATISTICS = {name: _any(words) for name, words in WORDS["statistics"].items()}
+_ANY_STATISTIC = _any(" ".join(WORDS["statistics"].values()))
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """A parsed heading. `quantity` is None for a column that the reader does not use."""
+    """A parsed heading. Its quantity is empty if the reader has no use for such a column."""
 
-    quantity: str | None
-    statistic: str | None
+    quantity: str
+    statistic: str
     unit: str | None
     """A key of SPEED_UNITS."""
     unit_is_disputed: bool
@@ -114,10 +118,13 @@ class Meaning:
     height_is_stated: bool
     in_degrees: bool
     certainty: int
-    """How surely a speed is the wind's: 3 says so, 2 says speed or wind, 1 has only the unit."""
     words: str
     instrument: str
     """The words that are left without the statistic, which an instrument's columns share."""
+
+    def is_of(self, quantity: str, statistic: str = "mean") -> bool:
+        """A heading that names no statistic is of a mean."""
+        return (self.quantity, self.statistic or "mean") == (quantity, statistic)
 
 
 def speed_units(text: str) -> list[str]:
@@ -131,11 +138,6 @@ def speed_units(text: str) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def without_altitude(title: str) -> str:
-    """A title without the station's height above the sea, which would pass for the mast's."""
-    return " ".join(_ALTITUDE.sub("", title).split())
-
-
 def metres_in(unit: str | None) -> float:
     return {"ft": FOOT_M, "feet": FOOT_M, "cm": 0.01}.get(unit or "", 1)
 
@@ -145,13 +147,6 @@ def words_of(text: str) -> str:
     return " ".join(_TOKEN.findall(fold(_WORD_EDGE.sub(" ", text))))
 
 
-def stated_height(words: str) -> float | None:
-    if match := _HEIGHT.search(words):
-        height_m = float(match[1]) * metres_in(match[2])
-        return round(height_m, 4) if 0 < height_m <= 1000 else None
-    return None
-
-
 @lru_cache(maxsize=1024)
 def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
     """Read a heading, with any unit and legend that go with it."""
@@ -159,38 +154,36 @@ def meaning(heading: str, *, min_is_minutes: bool = True) -> Meaning:
     text = _RUN_TOGETHER.sub(r"\1 ", text)
     if min_is_minutes:
         text = _DURATION.sub(" ", text)
+    folded, words = fold(text), words_of(_PER_SECOND.sub(" ", text))
     units = speed_units(text) or speed_units(re.sub(r"(?<=[a-z])(?=[A-Z][a-zP])", " ", text))
-    scale = 0.1 if _TENTHS.search(_PRECISION.sub("", fold(text))) else 1.0
-    words = words_of(_PER_SECOND.sub(" ", text))
-    statistic = next((name for name, found in _STATISTICS.items() if found.search(words)), None)
-    other_unit, degrees = _OTHER_UNIT.search(fold(text)), _DEGREES.search(fold(text))
+    statistic = next((name for name, found in _STATISTICS.items() if found.search(words)), "")
+    other_unit, degrees = _OTHER_UNIT.search(folded), _DEGREES.search(folded)
     foreign = not units and (other_unit or degrees)
     certainty = 0 if foreign else _certainty(words, has_unit=bool(units))
     quantity = _quantity(words, certainty, has_unit=bool(units))
-    if _VANE.match(fold(text)):
+    if _VANE.match(folded):
         quantity = "direction"
     elif quantity == "direction" and other_unit and not degrees:
-        quantity = None
-    if statistic in ("gust", "sd") and not (quantity or foreign or _EXCLUDED.search(words)):
-        alone = statistic == "gust" or len(words.split()) <= 2
-        quantity = "speed" if alone and not _NOT_AIR.search(words) else None
-    height_m = stated_height(words)
-    bare = _BARE_HEIGHT.search(words)
-    instrument = words
-    for found in _STATISTICS.values():
-        instrument = found.sub("", instrument)
+        quantity = ""
+    is_bare = statistic == "gust" or (statistic == "sd" and len(words.split()) <= 2)
+    if is_bare and not (quantity or foreign or _EXCLUDED.search(words) or _NOT_AIR.search(words)):
+        quantity = "speed"  # "Gust" and "SD" need say no more
+    stated, bare = _HEIGHT.search(words), _BARE_HEIGHT.search(words)
+    height_m = round(float(stated[1]) * metres_in(stated[2]), 4) if stated else 0
+    is_stated = 0 < height_m <= 1000
+    bare_m = float(bare[1]) if bare and 10 <= int(bare[1]) <= 300 else None
     return Meaning(
         quantity=quantity,
         statistic=statistic,
         unit=units[0] if units else None,
         unit_is_disputed=len(units) > 1,
-        scale=scale,
-        height_m=height_m or (float(bare[1]) if bare and 10 <= int(bare[1]) <= 300 else None),
-        height_is_stated=height_m is not None,
+        scale=0.1 if _TENTHS.search(_PRECISION.sub("", folded)) else 1.0,
+        height_m=height_m if is_stated else bare_m,
+        height_is_stated=is_stated,
         in_degrees="°" in text or "deg" in words,
         certainty=certainty,
         words=words,
-        instrument=" ".join(instrument.split()),
+        instrument=" ".join(_ANY_STATISTIC.sub("", words).split()),
     )
 
 
@@ -199,20 +192,27 @@ def _certainty(words: str, *, has_unit: bool) -> int:
     if words == "vv" and not has_unit:  # visibility, in the synoptic code
         return 0
     if _WIND_SPEED.search(words) or wind + speed + has_unit >= 2:
-        return 2 if _DERIVED.search(words) else 3
-    return 2 if wind or speed else int(has_unit)
+        return LIKELY if _DERIVED.search(words) else SURE
+    return LIKELY if wind or speed else UNIT_ONLY if has_unit else 0
 
 
-def _quantity(words: str, certainty: int, *, has_unit: bool) -> str | None:
+def _quantity(words: str, certainty: int, *, has_unit: bool) -> str:
     if _EXCLUDED.search(words) and not re.search(r"\bwind run\b.*\b(km|mi|miles) (per )?d", words):
-        return None
-    for quantity, found in _QUANTITIES.items():
-        if not found.search(words):
-            continue
+        return ""
+    for quantity in (name for name, found in _QUANTITIES.items() if found.search(words)):
         if quantity in ("east", "north", "turbulence"):
             return quantity
         if quantity == "direction" and not (has_unit and _SPEED.search(words)):
             return quantity
         if not has_unit:
-            return None if _NOT_AIR.search(words) else quantity
-    return "speed" if certainty else None
+            return "" if _NOT_AIR.search(words) else quantity
+    return "speed" if certainty else ""
+
+
+def heading_score(cells: Sequence[str]) -> int:
+    """Score a row as headings: two for naming a time, and one for each kind of quantity."""
+    if len(cells := [cell for cell in cells if cell.strip()]) < 2:
+        return 0
+    meanings = [meaning(cell) for cell in cells[:_CELLS_TO_SCORE] if "yy" not in cell.lower()]
+    quantities = {said.quantity for said in meanings if said.certainty != UNIT_ONLY} - {""}
+    return 2 * any(map(TIME_HEADING.search, cells)) + len(quantities)

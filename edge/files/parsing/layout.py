@@ -8,18 +8,8 @@ from statistics import mode
 
 from drivers.errors import InputError
 from edge.files.parsing.dates import is_stamp
-from edge.files.parsing.headings import meaning, words_of
-from edge.files.parsing.table import (
-    MAX_COLUMNS,
-    RULE,
-    SEPARATORS,
-    SPACES,
-    TIME_AND_QUANTITY,
-    Table,
-    heading_score,
-    is_data,
-    split,
-)
+from edge.files.parsing.headings import TIME_AND_QUANTITY, heading_score, meaning, words_of
+from edge.files.parsing.table import MAX_COLUMNS, RULE, SEPARATORS, SPACES, Table, is_data, split
 from edge.files.parsing.text import Text
 from edge.printable import printable
 
@@ -43,8 +33,7 @@ def find_tables(text: Text, names: Sequence[str] = ()) -> Iterator[Table]:
 
     `names` stands in for the headings of a format that has none.
     """
-    separator = _separator(text.head)
-    if separator is None:
+    if not (separator := _separator(text.head)):
         return
     rows = [split(line, separator) for line in text.head]
     top, start, found = 0, None, 0
@@ -64,10 +53,8 @@ def _table(
     text: Text, separator: str, rows: list[list[str]], above: range, end: int, given: Sequence[str]
 ) -> Iterator[Table]:
     """Yield the table under the lines `above`, unless its rows are prose."""
-    sample = [
-        row for row in rows[above.stop : end][:_SAMPLE_ROWS] if is_data(row) or _continues_date(row)
-    ]
-    width, filled = mode(map(len, sample)), mode(map(_filled, sample))
+    sample = list(filter(_is_row, rows[above.stop : end][:_SAMPLE_ROWS]))
+    width, filled = mode(map(len, sample)), mode(map(filled_length, sample))
     if width > MAX_COLUMNS:
         raise InputError(f"{text.name}: over the limit of {MAX_COLUMNS} columns; remove some.")
     nearest = [index for index in above if not RULE.fullmatch(text.head[index])][-_HEADING_ROWS:]
@@ -85,7 +72,7 @@ def _table(
         names = _with_groups(headings[named], groups)
         first_row = max(headings) + 1
         if separator != SPACES:  # a sheet's line ends at the first cell of a merged heading
-            names += [""] * (_filled(headings[first_row - 1]) - len(names))
+            names += [""] * (filled_length(headings[first_row - 1]) - len(names))
     if filled > len(names):
         if not any(map(heading_score, rows[above.start : above.stop])):
             return
@@ -103,16 +90,17 @@ def _table(
     ]
     details = [" ".join(cells[n] for cells in below if n < len(cells)) for n in range(len(names))]
     names = _with_statistics(names, details)
-    widths = range(min(width, _needed_cells(names)), max(width, len(names)) + 1)
-    preamble = text.head[:named]
+    margin = names.index("", 2) if "" in names[2:] else len(names)  # rows may stop before notes
+    needed = len(names) if any(meaning(name).quantity for name in names[margin:]) else margin
+    widths = range(min(width, needed), max(width, len(names)) + 1)
     last = next(index for index in range(end - 1, -1, -1) if is_data(rows[index]))
-    footer = text.head[last + 1 : end]
+    preamble, footer = text.head[:named], text.head[last + 1 : end]
     yield Table(text, separator, names, details, preamble, first_row, widths, width, sample, footer)
 
 
-def _continues_date(cells: Sequence[str]) -> bool:
-    """Whether a row has a time of day and a value, under a date that is written once."""
-    return len(cells) > 2 and not cells[0] and bool(_TIME_OF_DAY.fullmatch(cells[1]))
+def _is_row(cells: Sequence[str]) -> bool:
+    """Whether cells are data, or a time of day and a value under a date that is written once."""
+    return is_data(cells) or bool(cells[2:] and not cells[0] and _TIME_OF_DAY.fullmatch(cells[1]))
 
 
 def _by_position(line: str, names: str) -> list[str]:
@@ -130,25 +118,17 @@ def _stacked(line: str, names: str) -> list[str]:
     return _by_position(line, names) if len(above & below) >= max(2, 0.8 * len(above)) else []
 
 
-def _filled(cells: Sequence[str]) -> int:
+def filled_length(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that is not blank."""
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
 
 
 def _rank(cells: list[str], index: int, width: int, filled: int) -> tuple[int, ...]:
     """How surely a line names the columns: as against a title above it, or units below it."""
-    fills_table = width - 1 <= len(cells) and 2 * _filled(cells) > filled
+    fills_table = width - 1 <= len(cells) and 2 * filled_length(cells) > filled
     score = min(heading_score(cells), TIME_AND_QUANTITY)
     last_or_first = index if score == TIME_AND_QUANTITY else -index
     return fills_table, score, -abs(len(cells) - width), last_or_first
-
-
-def _needed_cells(names: list[str]) -> int:
-    """Count the cells that a row must have: those before a margin of notes, if there is one."""
-    if "" in names[2:]:
-        margin = names.index("", 2)
-        if not any(meaning(name).quantity for name in names[margin:]):
-            return margin
-    return len(names)
 
 
 def _has_values(cells: Sequence[str]) -> bool:
@@ -196,7 +176,7 @@ def _with_statistics(names: list[str], details: list[str]) -> list[str]:
             first = index
             continue
         said = meaning(detail)
-        if said.quantity in (None, "speed") and (said.statistic or said.height_m or said.unit):
+        if said.quantity in ("", "speed") and (said.statistic or said.height_m or said.unit):
             for member in (first, index):
                 spread[member] = f"{names[first]} {details[member].strip()}"
     return spread

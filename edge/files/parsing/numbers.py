@@ -4,12 +4,11 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.files.parsing.headings import fold
+from edge.files.parsing.headings import Meaning, fold
 from edge.wind.records import Floats, Integers
 
 UNREADABLE = math.inf
@@ -96,16 +95,10 @@ class CellReader(dict[str, float]):
     A missing value is NaN, and a cell that makes no sense is UNREADABLE.
     """
 
-    def __init__(self, quantity: str | None, sample: Sequence[str], heading: str = "") -> None:
-        self._heading = heading
-        self._quantity = quantity
-        self._sample = sample
-        self._suffix = usual_suffix(sample)
-
-    @cached_property
-    def _letters(self) -> dict[int, int]:
-        o = compass_o(self._sample, self._heading) or "w"
-        return str.maketrans("ozl北東南西", f"{o}senesw")
+    def __init__(self, heading: Meaning, sample: Sequence[str]) -> None:
+        self._quantity, self._suffix = heading.quantity, usual_suffix(sample)
+        o = compass_o(sample, heading.words) if heading.quantity == "direction" else None
+        self._letters = str.maketrans("ozl北東南西", f"{o or 'w'}senesw")
 
     def read(self, cells: Sequence[str]) -> Floats:
         try:

@@ -1,24 +1,15 @@
 """What the titles and notes around a table say about the site, the clock and the columns."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from edge.files.options import Source
-from edge.files.parsing.dates import month_number, zone_name
-from edge.files.parsing.headings import (
-    fold,
-    meaning,
-    metres_in,
-    speed_units,
-    stated_height,
-    without_altitude,
-    words_of,
-)
+from edge.files.options import FactSource
+from edge.files.parsing.dates import zone_name
+from edge.files.parsing.headings import fold, meaning, metres_in, speed_units
 from edge.files.parsing.numbers import number
 from edge.files.parsing.table import Table, split
-from edge.printable import quoted
+from edge.files.parsing.titles import without_altitude
 
 _KEY_END = r"[^\w\n+-]{1,12}"
 _VALUE = r"([-+]?\d+(?:[.,]\d+)?)"
@@ -69,16 +60,6 @@ _SECTION = re.compile(r"^\[(.+)\]\W*$((?:\n[^\[\n].*)*)", re.MULTILINE)
 _SETTING_UNIT = re.compile(r"(?im)^units? ?= ?([^\s,;]+)")
 _SETTING_HEIGHT = re.compile(r"(?im)^\w*height ?= ?(\d+(?:[.,]\d+)?)")
 _WIND = re.compile(r"wind|vent|viento|vind|anemom")
-_YEAR = re.compile(r"(?<![\d-])(?:18|19|20)\d\d(?![\d-])")
-_MONTH = re.compile(r"(?i)month\W+(\w+)|\b(?!set\b|out\b)(\w+)\W+(?:de )?(?:18|19|20)\d\d\b")
-_OTHER_WEATHER = re.compile(
-    r"\b(rain|precip|prcp|sunshine|solar|radiation|evapor|cloud|lluvia|chuva|pluie|t ?max|t ?min"
-    r"|insola)"
-)
-_INCIDENTAL_WORDS = re.compile(
-    r"(?i)\b(source|power|energy|generation|production|code|index|quality)\b"
-)
-"""Words that rule a column out, but in a title only give its origin or purpose."""
 
 
 @dataclass
@@ -90,12 +71,12 @@ class Facts:
     longitude: float | None = None
     elevation_m: float | None = None
     height_m: float | None = None
-    height_source: Source = "stated"
+    height_source: FactSource = "stated"
     unit: str | None = None
     in_tenths: bool = False
     zone: str | None = None
     stamp: str | None = None
-    missing: float | None = None
+    missing: tuple[float, ...] = ()
     date_order: str | None = None
     short_years: bool = False
     heights_may_be_feet: bool = False
@@ -110,12 +91,8 @@ def read_facts(table: Table) -> Facts:
     site, stamp, missing = _SITE.search(text), _STAMP.search(folded), _MISSING.search(folded)
     units = _units(fold(header)) or _units(fold(footer)) or _units(fold(table.text.title))
     lines = (without_altitude(line) for line in folded.split("\n") if _WIND.search(line))
-    titles = [line for line in lines if "sea" not in line]
-    heights = {
-        stated_height(words_of(match[0]))
-        for title in titles
-        for match in _AT_HEIGHT.finditer(title)
-    }
+    titles = "\n".join(line for line in lines if "sea" not in line)
+    heights = {meaning(phrase).height_m for phrase in _AT_HEIGHT.findall(titles)}
     elevation_m, latitude = _length(_ELEVATION, folded), _coordinate("lat", folded, 90)
     height_m = _length(_HEIGHT, _BARE_HEIGHT.sub("", folded))
     height_m = height_m or (heights.pop() if len(heights) == 1 else None)
@@ -134,7 +111,7 @@ def read_facts(table: Table) -> Facts:
         in_tenths=any(map(speed_units, _IN_TENTHS.findall(folded))),
         zone=_zone(text, table.separator),
         stamp={"end": "end", "mid": "middle"}.get(stamp[1], "start") if stamp else None,
-        missing=float(missing[1]) if missing else None,
+        missing=(float(missing[1]),) if missing else (),
     )
 
 
@@ -150,7 +127,7 @@ def _zone(text: str, separator: str) -> str | None:
     return zone_name(match[1].replace(" ", "").rstrip(".")) if match else None
 
 
-def legend(table: Table, name: str) -> str:
+def column_legend(table: Table, name: str) -> str:
     """What the notes around a table say of a column: in a line or in a [section] of its own."""
     if len(name) < 2:
         return ""
@@ -191,107 +168,3 @@ def _coordinate(word: str, text: str, limit: float) -> float | None:
     degrees = (number(match[2]) or 0) + (number(match[3] or "0") or 0) / 60
     sign = -1 if (match[1] or match[4] or "").strip() in ("s", "w") and degrees > 0 else 1
     return sign * degrees if 0 < abs(degrees) <= limit else None
-
-
-@dataclass
-class Titles:
-    """Tracks which title applies to each row while a text of grids is read."""
-
-    sheet: str = ""
-    """The name of the workbook's sheet, which stands in for a title."""
-    current: str = ""
-    started: bool = False
-    _under_headings: bool = False
-    _is_new: bool = False
-    _unknown: str = ""
-    _of_last_row: str | None = None
-    _has_headings: bool = False
-    _as_written: str = ""
-
-    def start_grid(self, corner: str) -> str:
-        """Begin a grid. Returns the words above it, if they may be an unrecognised title."""
-        if names_weather(corner):
-            self._take(corner)
-        elif not self.started and (not self.current or _is_equipment(self.current)):
-            self.current = self.sheet if names_weather(self.sheet) else self.current
-        self.started = self._under_headings = self._has_headings = True
-        return "" if self._is_new else self._unknown
-
-    def pass_row(self, *, is_new_time: bool) -> str:
-        """Advance past a row. Returns a warning if a note separates it from the row before."""
-        above, words, headed = self._of_last_row, self.current, self._has_headings
-        self._under_headings = self._is_new = self._has_headings = False
-        self._unknown, self._of_last_row = "", words
-        if above is None or above == words or not is_new_time:
-            return ""
-        old, new = meaning(above or "wind speed"), meaning(words)
-        alike = all(m.quantity == "speed" and m.statistic in (None, "mean") for m in (old, new))
-        agrees = new.unit in (None, old.unit) and new.height_m in (None, old.height_m)
-        written = quoted([self._as_written])
-        if alike and agrees and (not headed or _is_equipment(words)):
-            self.current = self._of_last_row = above
-            return f"{written} was taken as a note, and the rows under it as those above"
-        if alike or not headed:
-            return (
-                f"the rows under {written} were not joined to those above; if they "
-                "belong, save them as a file of their own, under a full title, and name both"
-            )
-        return ""
-
-    def read(self, cells: Sequence[str], columns: Sequence[int]) -> None:
-        """Take in a line with no values in the grid's `columns`."""
-        words = without_altitude(_INCIDENTAL_WORDS.sub("", " ".join(cells)))
-        is_open = self.started or not meaning(self.current).certainty
-        is_open = is_open or (_is_equipment(self.current) and meaning(words).certainty != 1)
-        if self._under_headings and (under := _subheading(cells, columns)):
-            is_vane = meaning(under).quantity == "direction"
-            self.current = under if is_vane else f"{self.current.removesuffix(f' {under}')} {under}"
-        elif names_weather(words) and is_open:
-            self._take(words)
-        elif self.started and not dates_in(words) and re.search(r"[^\W\d]{2}", words):
-            self._unknown = words
-        self._under_headings = False
-
-    def _take(self, title: str) -> None:
-        """Adopt a title, without its dates: grids that differ only in those are one series."""
-        self._as_written = title
-        if dates_in(title):
-            title = _MONTH.sub(lambda m: "" if month_number(m[1] or m[2]) else m[0], title[:300])
-            title = " ".join(_YEAR.sub("", title).split()).rstrip(" ,;:-")
-        if is_of_extremes(self.sheet) and not meaning(title).statistic:
-            title = f"{self.sheet} {title}"
-        self.current, self._is_new = title, True
-
-
-def names_weather(words: str) -> bool:
-    found = meaning(words)
-    return bool(found.quantity or found.certainty > 1 or _OTHER_WEATHER.search(found.words))
-
-
-def is_of_extremes(sheet: str) -> bool:
-    """Whether a name is that of extremes, as "Max gust" and "Max" are but "High Farm" is not."""
-    said = meaning(sheet)
-    return said.statistic not in (None, "mean") and (
-        said.quantity == "speed" or not said.instrument
-    )
-
-
-def _is_equipment(words: str) -> bool:
-    """Whether a line speaks of wind only by naming the anemometer, and so gives way to a title."""
-    rest, count = re.subn(r"(?i)\banem\w*", "", words)
-    return bool(count) and not names_weather(rest)
-
-
-def dates_in(title: str, *, with_month: bool = False) -> dict[str, str]:
-    """The year that a title names, and its month, where it names just one."""
-    words = ("".join(match) for match in _MONTH.findall(title[:300]) if with_month)
-    months = [str(month) for word in words if (month := month_number(word))]
-    found = {"year": _YEAR.findall(title), "month": months}
-    return {part: values[0] for part, values in found.items() if len(values) == 1}
-
-
-def _subheading(cells: Sequence[str], columns: Sequence[int]) -> str:
-    """What is written under every month alike, such as a unit, or "Speed" beside "Dir"."""
-    first, *others = ("".join(cells[index : index + 1]) for index in columns)
-    said = meaning(first)
-    return first if set(others) == {first} and (said.quantity or said.statistic) else ""

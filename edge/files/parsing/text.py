@@ -4,7 +4,6 @@ import bz2
 import codecs
 import gzip
 import io
-import itertools
 import lzma
 import os
 import re
@@ -15,6 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
@@ -33,18 +33,11 @@ _BLOCK = 1 << 17
 _BLOCK_LINES = 2000
 _HEAD_LINES = 1500
 _HEAD_BLOCKS = 16
+_HIDDEN = re.compile(r"/$|^__MACOSX|(^|/)\.[^./]")
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-class Block(NamedTuple):
-    numbers: Sequence[int]
-    lines: list[str]
+NumberedLine = tuple[int, str]
+Block = tuple[Sequence[int], list[str]]
+"""Some lines' numbers, and the lines."""
 
 
 @dataclass
@@ -55,31 +48,30 @@ class Text:
     blocks: Callable[[], Iterator[Block]]
     title: str = ""
     """A sheet's name."""
-    unended: tuple[int, str] | None = None
+    sensor: str | None = None
+    """The sensor's name, if the file gives one apart from its headings."""
+    unended: NumberedLine | None = None
     """The last line and its number, once it has been reached and found to have no line end."""
 
     @classmethod
-    def of(
-        cls, name: str, lines: Callable[[], Iterable[tuple[int, str]]], title: str = ""
-    ) -> "Text":
+    def of(cls, name: str, lines: Callable[[], Iterable[NumberedLine]], title: str = "") -> "Text":
         """Build from a function that yields each line with its number."""
 
         def blocks() -> Iterator[Block]:
             pairs = iter(lines())
-            while batch := list(itertools.islice(pairs, _BLOCK_LINES)):
-                yield Block([number for number, _ in batch], [line for _, line in batch])
+            while batch := list(islice(pairs, _BLOCK_LINES)):
+                yield [number for number, _ in batch], [line for _, line in batch]
 
         return cls(name, blocks, title)
 
-    def __iter__(self) -> Iterator[tuple[int, str]]:
-        for block in self.blocks():
-            yield from zip(*block, strict=True)
+    def __iter__(self) -> Iterator[NumberedLine]:
+        return chain.from_iterable(starmap(zip, self.blocks()))
 
     @cached_property
     def head(self) -> list[str]:
         """The first lines: enough to hold any header and the start of its table."""
-        blocks = itertools.islice(self.blocks(), _HEAD_BLOCKS)
-        return list(itertools.islice((line for b in blocks for line in b.lines), _HEAD_LINES))
+        blocks = islice(self.blocks(), _HEAD_BLOCKS)
+        return list(islice((line for _, lines in blocks for line in lines), _HEAD_LINES))
 
 
 class Member(NamedTuple):
@@ -97,7 +89,7 @@ class Member(NamedTuple):
 def members(path: Path) -> list[Member]:
     """The file itself, or the visible files of a folder or a zip archive in order of name."""
     if os.path.isdir(path):  # Unlike Path's tests, these leave an error to the reading.
-        files = (f for f in sorted(path.rglob("*")) if _is_visible(str(f.relative_to(path))))
+        files = (f for f in sorted(path.rglob("*")) if not _HIDDEN.search(str(f.relative_to(path))))
         if found := [member for file in files if file.is_file() for member in members(file)]:
             return [member._replace(is_optional=True) for member in found]
     if os.path.isfile(path):
@@ -109,13 +101,9 @@ def members(path: Path) -> list[Member]:
     return [Member(path)]
 
 
-def _is_visible(name: str) -> bool:
-    return not re.search(r"/$|^__MACOSX|(^|/)\.[^./]", name)
-
-
 def _data_files(archive: zipfile.ZipFile) -> list[str]:
     """An archive's files; none if it is a workbook, which is read as it is."""
-    names = sorted(filter(_is_visible, archive.namelist()))
+    names = sorted(name for name in archive.namelist() if not _HIDDEN.search(name))
     return [] if "[Content_Types].xml" in names else names
 
 
@@ -132,16 +120,26 @@ def check_size(name: str, size: int, packed_size: int) -> None:
 @contextmanager
 def unpacked(path: Path, inner: str | None = None) -> Iterator[IO[bytes]]:
     """The file's bytes, seekable and uncompressed. I/O errors become InputError."""
+
+    def copy_of(source: IO[bytes], packed_size: Callable[[], int]) -> IO[bytes]:
+        """`packed_size` tells how many bytes have gone into making the copy so far."""
+        copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
+        while data := source.read(_BLOCK):
+            copy.write(data)
+            check_size(str(path), copy.tell(), packed_size())
+        copy.flush()
+        return copy
+
     try:
         with ExitStack() as stack:
             file: IO[bytes] = stack.enter_context(path.open("rb"))
             if not file.seekable():
-                file = _copy(str(path), file, lambda: MAX_BYTES, stack)
+                file = copy_of(file, lambda: MAX_BYTES)
             size = file.seek(0, os.SEEK_END)
             check_size(str(path), size, size)
             for member in (inner, None):  # an archive's member may be compressed in its turn
                 if packed := _open_packed(str(path), file, member):
-                    file = _copy(str(path), stack.enter_context(packed), file.tell, stack)
+                    file = copy_of(stack.enter_context(packed), file.tell)
             file.seek(0)
             yield file
     except (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile) as error:
@@ -175,18 +173,6 @@ def _open_packed(name: str, file: IO[bytes], member: str | None) -> IO[bytes] | 
         raise InputError(f"{name}: cannot be unpacked ({error}); unpack it first.") from error
 
 
-def _copy(
-    name: str, source: IO[bytes], packed_size: Callable[[], int], stack: ExitStack
-) -> IO[bytes]:
-    """A temporary copy. `packed_size` tells how many bytes have gone into making it so far."""
-    copy = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
-    while data := source.read(_BLOCK):
-        copy.write(data)
-        check_size(name, copy.tell(), packed_size())
-    copy.flush()
-    return copy
-
-
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
@@ -200,8 +186,8 @@ def _encoding(start: bytes) -> str:
 
     Undecodable bytes are read as cp1252, which therefore needs no detection.
     """
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if start.startswith("\ufeff".encode(encoding)):
             return encoding
     for encoding, high_bytes in (("utf-16-le", start[1:400:2]), ("utf-16-be", start[:400:2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes):
@@ -239,7 +225,7 @@ def decoded(name: str, file: IO[bytes]) -> Text:
                 lines = [line.replace("\0", "").replace("\x1a", "") for line in lines]
             if unended:
                 whole.unended = number + len(lines) - 1, lines[-1]
-            yield Block(range(number, number + len(lines)), lines)
+            yield range(number, number + len(lines)), lines
             number += len(lines)
 
     whole = Text(name, blocks)

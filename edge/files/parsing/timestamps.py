@@ -1,24 +1,17 @@
 """Which columns hold the time, and how their cells make a date and a time of day."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
-from edge.files.parsing.dates import (
-    DAY_S,
-    DOTTED_MONTH,
-    is_stamp,
-    read_clock,
-    read_date,
-    serial_stamp,
-    split_stamp,
-    split_stamps,
-)
+from edge.files.parsing import dates
+from edge.files.parsing.dates import is_stamp, read_clock, serial_stamp, split_stamp
 from edge.files.parsing.headings import WORDS, words_of
 from edge.files.parsing.numbers import number
+from edge.wind.calendar import DAY_S
 
-Column = Callable[[int], Sequence[str]]
-"""The cells of the column with this index."""
+Cells = Callable[[int], Sequence[str]]
+"""Gives the cells of the column with this index."""
 Texts = tuple[Sequence[str], Sequence[str]]
 """Each row's date, and each row's time of day."""
 
@@ -46,16 +39,28 @@ _HALF_OF_DAY = re.compile(r"\s*[ap]\.?m\.?\s*", re.IGNORECASE)
 _PLAIN_HOUR = re.compile(r"\s*(\d{1,4})(?:([.,]\d+))?\s*(h|z|utc|[ap]m)?\s*", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stamps:
-    """The columns that hold a table's times, and the function that extracts them."""
+    """The columns that hold a table's times, and how to read them."""
 
     columns: list[int]
-    texts: Callable[[Column], Texts]
+    _texts: Callable[[Cells], Texts]
+    _written_once: Sequence[int]
+    """The columns in which a blank repeats the cell above."""
     stamp: str | None = None
     """Whether the headings say that a time is its period's "start" or "end", or a "change"."""
     is_absolute: bool = False
     """Whether the times are Unix times or carry their own offsets, and so need no zone."""
+    _above: dict[int, str] = field(default_factory=dict)
+
+    def read(self, cells: Cells) -> Texts:
+        """Read the table's next block of rows."""
+        columns = {index: cells(index) for index in self.columns}
+        for index in self._written_once:
+            above = self._above.get(index, "")
+            columns[index] = [above := cell.strip() or above for cell in columns[index]]
+            self._above[index] = above
+        return self._texts(columns.__getitem__)
 
 
 def _mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
@@ -71,7 +76,7 @@ def _is_written(cell: str) -> bool:
     return is_stamp(cell) and not cell.strip().replace(".", "", 1).isdecimal()
 
 
-def find_stamps(headings: Mapping[int, str], sample: Column) -> Stamps | None:
+def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
     """Prefer a written date, then year, month and day columns, then a number that is a time."""
     names = [words_of(headings.get(index, "")) for index in range(max(headings, default=0) + 1)]
     usable = [index for index in headings if not _OTHER_TIME.search(names[index])]
@@ -136,79 +141,62 @@ def _find_parts(names: Sequence[str]) -> dict[str, int]:
     return parts
 
 
-def _from_stamp(
-    index: int, clock_columns: list[int], names: Sequence[str], sample: Column
-) -> Stamps:
-    serial = not _mostly(is_stamp, sample(index))
+def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: Cells) -> Stamps:
+    """Times from a column of dates, with a time of day of their own or in `clock_columns`."""
+    is_serial = not _mostly(is_stamp, sample(index))
 
     def split(cells: Sequence[str]) -> Texts:
-        return split_stamps(list(map(serial_stamp, cells)) if serial else cells)
+        return dates.split_stamps(list(map(serial_stamp, cells)) if is_serial else cells)
 
     own_times = list(filter(None, map(read_clock, split(sample(index))[1])))
-    if index in clock_columns or any(seconds for seconds, _ in own_times):
+    # With one row a day, a time in another column is that of some event in the day.
+    is_daily = len(set(sample(index))) == len(sample(index)) > _ROWS_OF_A_DAILY_TABLE
+    if index in clock_columns or is_daily or any(seconds for seconds, _ in own_times):
         clock_columns = []
-    if clock_columns and len(set(sample(index))) == len(sample(index)) > _ROWS_OF_A_DAILY_TABLE:
-        clock_columns = []  # one row a day: the time is that of some event in it
-    clocks, filled_down = _clock_reader(clock_columns, sample), _forward_filler()
+    clocks = _clock_reader(clock_columns, sample)
 
-    def texts(column: Column) -> Texts:
-        dates, own_clocks = split(column(index))
-        if not clock_columns:
-            return dates, own_clocks
-        return filled_down(dates), clocks(column)
+    def texts(cells: Cells) -> Texts:
+        days, own_clocks = split(cells(index))
+        return days, clocks(cells) or own_clocks
 
     heading = " ".join(names[i] for i in (index, *clock_columns))
     stamp = next((stamp for stamp, words in _STAMP_WORDS.items() if words.search(heading)), None)
     is_absolute = all(offset_s is not None for _, offset_s in own_times)
-    return Stamps([index, *clock_columns], texts, stamp, is_absolute)
-
-
-def _forward_filler() -> Callable[[Iterable[str]], list[str]]:
-    """Make a function that fills blank cells with the last value above, across blocks."""
-    last = ""
-
-    def filled_down(cells: Iterable[str]) -> list[str]:
-        nonlocal last
-        return [last := cell or last for cell in cells]
-
-    return filled_down
+    written_once = [index] if clock_columns else []
+    return Stamps([index, *clock_columns], texts, written_once, stamp, is_absolute)
 
 
 def _whole(cell: str) -> str:
     return cell.strip().removesuffix(".0")
 
 
-def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Column) -> Stamps:
+def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Cells) -> Stamps:
+    """Times from a year with a month and any day, or with a day of the year."""
     by_month = "month" in parts and ("day" in parts or "doy" not in parts)
     wanted = ("year", "month", "day") if by_month else ("year", "doy")
     columns = [parts[part] for part in wanted if part in parts]
-    clocks, filled_down = _clock_reader(clock_columns, sample), _forward_filler()
-    months_filled_down = _forward_filler()
+    clocks = _clock_reader(clock_columns, sample)
 
     def date(year: str, *rest: str) -> str:
         if len(year) <= 2 and year.isdecimal():
             year = str(int(year) + (2000 if int(year) < 50 else 1900))
         return ("-" if by_month else "-doy-").join((year, *(part or "?" for part in rest)))
 
-    def texts(column: Column) -> Texts:
-        years, *rest = (map(_whole, column(index)) for index in columns)
-        months = [months_filled_down(cells) for cells in rest[:-1]]
-        dates = list(map(date, filled_down(years), *months, *rest[-1:]))
-        return dates, clocks(column) if clock_columns else [""] * len(dates)
+    def texts(cells: Cells) -> Texts:
+        days = list(map(date, *(map(_whole, cells(index)) for index in columns)))
+        return days, clocks(cells) or [""] * len(days)
 
-    return Stamps(columns + clock_columns, texts)
+    return Stamps(columns + clock_columns, texts, columns[:-1])
 
 
-def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequence[str]]:
+def _clock_reader(columns: list[int], sample: Cells) -> Callable[[Cells], Sequence[str]]:
     """Times of day from a clock, from hours and minutes, or from hours written 13, 13.5 or 1330."""
     if len(columns) > 1 and _mostly(_HALF_OF_DAY.fullmatch, sample(columns[-1])):
         times = _clock_reader(columns[:-1], sample)
-        return lambda column: list(
-            map(" ".join, zip(times(column), column(columns[-1]), strict=True))
-        )
+        return lambda cells: list(map("{} {}".format, times(cells), cells(columns[-1])))
     if len(columns) != 1:
-        return lambda column: [
-            ":".join(map(_whole, cells)) for cells in zip(*map(column, columns), strict=True)
+        return lambda cells: [
+            ":".join(map(_whole, row)) for row in zip(*map(cells, columns), strict=True)
         ]
     plain = [match for cell in sample(columns[0]) if (match := _PLAIN_HOUR.fullmatch(cell))]
     hhmm = 2 * sum(len(match[1]) > 2 or int(match[1]) > 24 for match in plain) > len(plain)
@@ -232,14 +220,14 @@ def _clock_reader(columns: list[int], sample: Column) -> Callable[[Column], Sequ
         hours, minutes = divmod(int(match[1]), 100) if hhmm else (int(match[1]), minutes)
         return f"{hours}:{minutes} {(match[3] or '').strip('hH')}"
 
-    return lambda column: list(map(clock, column(columns[0])))
+    return lambda cells: list(map(clock, cells(columns[0])))
 
 
 def looks_like_time(cell: str) -> bool:
     """Whether a cell could date a row: a stamp, a year or a serial number."""
     cell = cell.strip()
-    if YEAR.fullmatch(cell) or DOTTED_MONTH.fullmatch(cell):
+    if YEAR.fullmatch(cell) or dates.DOTTED_MONTH.fullmatch(cell):
         return True
     if len(cell) < 5 or _NO_TIME.fullmatch(cell):
         return False
-    return bool(read_date(split_stamp(cell)[0])) or _is_serial(cell)
+    return bool(dates.read_date(split_stamp(cell)[0])) or _is_serial(cell)

@@ -12,9 +12,9 @@ from typing import IO, Any, NamedTuple
 
 from drivers.errors import InputError
 from edge.files.parsing.headings import meaning, speed_units
-from edge.files.parsing.preamble import is_of_extremes, names_weather
 from edge.files.parsing.table import MAX_COLUMNS
 from edge.files.parsing.text import MAX_LINE, XLS_MARK, Text, check_size
+from edge.files.parsing.titles import is_of_extremes, names_weather
 from edge.printable import quoted
 
 _MAX_LOADED_BYTES = 64 << 20
@@ -46,6 +46,8 @@ def sheets(name: str, file: IO[bytes], chosen: Sequence[str]) -> list[Text]:
     file.seek(0)
     with _workbook_errors(name):
         found = _xls_sheets(file) if file.read(4) == XLS_MARK else _xlsx_sheets(name, file)
+    if not found:
+        raise InputError("The workbook has no sheets; save it again.")
     for title in chosen:
         if title not in found:
             raise InputError(f'{name}: has no --sheet "{title}"; choose from {quoted(found)}.')

@@ -4,14 +4,16 @@ import difflib
 import re
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from edge.files.formats.registry import Format, own_words
+from edge.files.formats.registry import Format, own_headings
 from edge.files.options import SPEED_ROLES, TIME_ROLES, Fact, NoWindError
-from edge.files.parsing.headings import WORDS, Meaning, fold, meaning, without_altitude, words_of
+from edge.files.parsing.headings import SURE, WORDS, Meaning, fold, meaning, words_of
 from edge.files.parsing.numbers import CellReader, usual_suffix
-from edge.files.parsing.table import SPACES, Table, split
+from edge.files.parsing.table import Table
+from edge.files.parsing.titles import wind_title
 from edge.printable import printable, quoted
 from edge.wind.records import Floats
 
@@ -27,14 +29,13 @@ _SAYS_NOTHING = re.compile(rf"{'|'.join(WORDS['long_tables']['value'])}|[\d.]+ m
 
 
 @dataclass(frozen=True)
-class Column:
-    """Columns compare equal if their headings do, so that alike files can be read as one."""
+class Column(Meaning):
+    """A column, with the meaning of its heading. The columns of alike files compare equal."""
 
     index: int
     name: str
-    meaning: Meaning
     cells: Sequence[str] = field(compare=False, repr=False)
-    """The first cells. They are dropped after the scan, which gives `slot` and `raw`."""
+    """The first cells. The scan drops them, and sets `slot`."""
     is_given: bool = False
     """Whether its role is beyond question: named by the user, or part of an exact format."""
     is_exact: bool = False
@@ -45,7 +46,8 @@ class Column:
     """Its place in a spooled row."""
     raw: Floats = field(default_factory=lambda: np.empty(0), compare=False, repr=False)
     """Its numbers in rows drawn evenly from all the files, against which guesses are tested."""
-    unit: Fact[str] = Fact("", "assumed")  # noqa: RUF009
+    read_in: Fact[str] = Fact("", "assumed")  # noqa: RUF009
+    """The unit that was settled on. In SI units, a number is (number + offset) * scale * factor."""
     factor: float = 1
     offset: float = 0
     is_signed: bool = False
@@ -55,68 +57,90 @@ class Column:
     def label(self) -> str:
         return printable(self.name, 64) or f"field {self.index + 1}"
 
-    def reader(self) -> CellReader:
-        return CellReader(self.meaning.quantity, self.cells, self.meaning.words)
-
-    def in_si(self, values: Floats) -> Floats:
-        """Convert numbers as read to SI units, with codes for "missing" as NaN."""
-        if self.is_exact:
-            return np.where(np.isinf(values), np.nan, values)
-        quantity, factor = self.meaning.quantity or "", self.meaning.scale * self.factor
-        codes = [*_ALWAYS_MISSING, *_MISSING.get(quantity, ()), *self.missing]
-        if quantity == "speed" and factor > 0.4:
-            codes.append(99)
-        minimum = -180 if self.is_signed else _MIN_VALUE / self.meaning.scale
-        missing = (values < minimum) | (values > _MAX_VALUE)
-        if (suspects := values >= min(codes)).any():
-            missing[suspects] |= (values[suspects, None] == codes).any(axis=1)
-        known = (np.where(missing, np.nan, values) + self.offset) * factor
-        return np.where(known < 0, known + 360, known) if self.is_signed else known
-
-    @property
+    @cached_property
     def values(self) -> Floats:
         """The known values of `raw`, in SI units."""
         values = self.in_si(self.raw)
         return values[np.isfinite(values)]
 
+    def in_si(self, numbers: Floats) -> Floats:
+        """Convert numbers as written to SI units, with codes for "missing" as NaN."""
+        if self.is_exact:
+            return np.where(np.isinf(numbers), np.nan, numbers)
+        factor = self.scale * self.factor
+        codes = [*_ALWAYS_MISSING, *_MISSING.get(self.quantity, ()), *self.missing]
+        if self.quantity == "speed" and factor > 0.4:
+            codes.append(99)
+        minimum = -180 if self.is_signed else _MIN_VALUE / self.scale
+        missing = (numbers < minimum) | (numbers > _MAX_VALUE)
+        if (suspects := numbers >= min(codes)).any():
+            missing[suspects] |= (numbers[suspects, None] == codes).any(axis=1)
+        known = (np.where(missing, np.nan, numbers) + self.offset) * factor
+        return np.where(known < 0, known + 360, known) if self.is_signed else known
+
+    def reader(self) -> CellReader:
+        return CellReader(self, self.cells)
+
     def is_readable(self) -> bool:
         values = self.reader().read(self.cells)
         return bool(np.sum(np.isinf(values)) <= np.sum(np.isfinite(values)))
 
-    def meaning_that(self, **changes: object) -> "Column":
-        return replace(self, meaning=replace(self.meaning, **changes))  # type: ignore[arg-type]
-
 
 def having(columns: Sequence[Column], quantity: str, statistic: str = "mean") -> list[Column]:
-    """The columns of one quantity and statistic. One that names no statistic is a mean."""
-    wanted = quantity, statistic
-    return [c for c in columns if (c.meaning.quantity, c.meaning.statistic or "mean") == wanted]
+    return [column for column in columns if column.is_of(quantity, statistic)]
 
 
 def read_columns(
     known: Format, table: Table, times: Container[int], roles: Mapping[str, str]
 ) -> list[Column]:
     """The columns other than `times`, as their headings, first cells and given roles show them."""
-    headings, stated = _with_title(known.headings(table), table), own_words(table)
+    headings, own = _with_title(known.headings(table), table), own_headings(table)
     columns: list[Column] = []
     in_margin = False
-    for index, name in enumerate(table.names):
-        cells = table.sample_column(index)
-        if index in times:
-            continue
-        column = _interpret(index, name, headings, cells)
-        if known.columns:
-            column = _with_own_unit(column, meaning(stated[index]))
-        if in_margin and _stops_early(cells):  # a summary beside the data
-            column = column.meaning_that(quantity=None)
-        if having(columns, "speed") and not (name or "".join(cells).strip()):
+    for index in (index for index in range(len(table.names)) if index not in times):
+        column = _interpret(table, index, headings)
+        if known.columns:  # keep the format's unit apart from the one that the file states
+            stated = meaning(own[index])
+            scale = column.scale if stated.unit in (None, column.unit) else stated.scale
+            column = replace(column, format_unit=column.unit, unit=stated.unit, scale=scale)
+        filled = [row for row, cell in enumerate(column.cells) if cell.strip()]
+        if in_margin and filled and 2 * filled[-1] < len(column.cells):  # a summary beside the data
+            column = replace(column, quantity="")
+        if not (column.name or filled) and having(columns, "speed"):
             in_margin = True
         columns.append(replace(column, is_given=known.is_exact, is_exact=known.is_exact))
     for role, name in roles.items():
         if role not in (*TIME_ROLES, "station"):
             chosen = find_column(table, role, name)
-            columns = _with_role(columns, role, chosen, meaning(stated[chosen or 0]))
+            columns = _with_role(columns, role, chosen, meaning(own[chosen or 0]))
     return columns
+
+
+def _with_title(headings: list[str], table: Table) -> list[str]:
+    """Where only a title names the wind, add it to headings such as "Value" and "30 m"."""
+    if any(meaning(h).quantity == "speed" for h in headings) or not (title := wind_title(table)):
+        return headings
+    return [
+        f"{h} {title}" if words_of(h) and _SAYS_NOTHING.fullmatch(meaning(h).instrument) else h
+        for h in headings
+    ]
+
+
+def _interpret(table: Table, index: int, headings: Sequence[str]) -> Column:
+    """A column as its heading describes it, unless its cells cannot be what that says."""
+    heading, name, cells = headings[index], table.names[index], table.sample_column(index)
+    # "WS_10_min" is a minimum if there is a "WS_10_max"; otherwise it is a ten-minute mean.
+    twin = heading.lower().replace("min", "max")
+    minutes = twin == heading.lower() or twin not in map(str.lower, headings)
+    said = vars(meaning(f"{heading} {usual_suffix(cells)}", min_is_minutes=minutes))
+    column = Column(**said, index=index, name=name, cells=cells)
+    if heading in BOOKKEEPING:
+        return replace(column, quantity=BOOKKEEPING[heading])
+    if not column.quantity or column.is_readable():
+        return column
+    vane = replace(column, quantity="direction")  # a column "Wind" that holds NNE
+    is_vane = column.quantity == "speed" and vane.is_readable()
+    return vane if is_vane else replace(column, quantity="")
 
 
 def find_column(table: Table, role: str, name: str) -> int | None:
@@ -142,61 +166,16 @@ def find_column(table: Table, role: str, name: str) -> int | None:
 
 def _with_role(columns: list[Column], role: str, index: int | None, own: Meaning) -> list[Column]:
     """Give a role to one column, or to none, and take it from its rivals."""
-    quantity, _, statistic = (f"speed_{role}" if role in SPEED_ROLES else role).partition("_")
-    statistic = "mean" if statistic in ("", "speed") else statistic
-    rivals = having(columns, quantity, statistic)
+    quantity, _, statistic = (f"speed_{role}" if role in SPEED_ROLES[1:] else role).partition("_")
+    rivals = having(columns, quantity, statistic := statistic or "mean")
     chosen = next((column for column in columns if column.index == index), None)
-    if chosen in rivals and quantity == "speed":  # other heights keep their own
-        rivals = [c for c in rivals if c.meaning.height_m in (None, chosen.meaning.height_m)]
-    if chosen in rivals and role == "speed":  # and a twin at a stated height can check it
-        rivals = [c for c in rivals if c.meaning.height_m is None]
-    columns = [c.meaning_that(quantity=None) if c in rivals else c for c in columns]
+    if chosen in rivals and quantity == "speed":
+        # Other heights keep their own, and a mean's twin at a stated height can check it.
+        displaced = (None,) if role == "speed" else (None, chosen.height_m)
+        rivals = [rival for rival in rivals if rival.height_m in displaced]
+    columns = [replace(column, quantity="") if column in rivals else column for column in columns]
     if chosen is None:
         return columns
-    chosen = replace(chosen, is_given=True, meaning=chosen.meaning if chosen.meaning.words else own)
-    chosen = chosen.meaning_that(quantity=quantity, statistic=statistic, certainty=3)
+    chosen = chosen if chosen.words else replace(chosen, **vars(own))  # the format ignores it
+    chosen = replace(chosen, quantity=quantity, statistic=statistic, certainty=SURE, is_given=True)
     return [chosen if column.index == index else column for column in columns]
-
-
-def _interpret(index: int, name: str, headings: Sequence[str], cells: Sequence[str]) -> Column:
-    heading = headings[index]
-    # "WS_10_min" is a minimum if there is a "WS_10_max"; otherwise it is a ten-minute mean.
-    twin = heading.lower().replace("min", "max")
-    minutes = twin == heading.lower() or not any(twin == other.lower() for other in headings)
-    said = meaning(f"{heading} {usual_suffix(cells)}", min_is_minutes=minutes)
-    column = Column(index, name, said, cells)
-    if heading in BOOKKEEPING:
-        return column.meaning_that(quantity=BOOKKEEPING[heading])
-    if said.quantity is None or column.is_readable():
-        return column
-    points = column.meaning_that(quantity="direction")  # a column "Wind" that holds NNE
-    is_vane = said.quantity == "speed" and points.is_readable()
-    return points if is_vane else column.meaning_that(quantity=None)
-
-
-def _with_own_unit(column: Column, own: Meaning) -> Column:
-    """Separate the unit that a format gives a column from the one that the file states."""
-    said = column.meaning
-    scale = said.scale if own.unit in (None, said.unit) else own.scale
-    return replace(column, format_unit=said.unit).meaning_that(unit=own.unit, scale=scale)
-
-
-def _stops_early(cells: Sequence[str]) -> bool:
-    half = (len(cells) + 1) // 2
-    return any(map(str.strip, cells[:half])) and not "".join(cells[half:]).strip()
-
-
-def _with_title(headings: list[str], table: Table) -> list[str]:
-    """Where only a title names the wind, it goes with headings such as "Value" and "30 m"."""
-    if any(meaning(heading).quantity == "speed" for heading in headings):
-        return headings
-    lines = (list(filter(None, split(line, table.separator))) for line in table.preamble[-9:])
-    titles = [table.text.title]
-    titles += [" ".join(cells) for cells in lines if len(cells) == 1 or table.separator == SPACES]
-    title = next((title for title in reversed(titles) if meaning(title).certainty == 3), "")
-    return [
-        f"{heading} {without_altitude(title)}"
-        if title and words_of(heading) and _SAYS_NOTHING.fullmatch(meaning(heading).instrument)
-        else heading
-        for heading in headings
-    ]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,17 @@ import numpy as np
 from drivers.errors import InputError
 from edge.files.options import Fact, FileOptions, Remarks, first_known
 from edge.files.parsing.headings import FOOT_M
-from edge.files.pipeline.records import Layout, Part
+from edge.files.pipeline.records import FileGroup, Part
 from edge.files.pipeline.scan import Scan
 from edge.files.pipeline.sensors import Anemometer
 from edge.printable import quoted
-from edge.wind.records import Series
+from edge.wind.records import Mask, Record, Series
 
 Heights = Mapping[str, float | None]
 _MAX_TWIN_RATIO = 1.15
 _SAME_MS = 0.0051
 """Two files of one logger may round the same mean differently."""
-_COLUMNS = [column.name for column in fields(Series)][2:]
+_FIELDS = Record._fields[2:]
 
 
 def matching_sensor(name: str, new: Heights, known: Heights) -> str:
@@ -30,24 +30,23 @@ def matching_sensor(name: str, new: Heights, known: Heights) -> str:
     return level[0] if alone and name not in known and level[0] not in new else name
 
 
-def join_sensors(layouts: Sequence[Layout], remarks: Remarks) -> None:
-    """Give one name to a sensor that the layouts name differently."""
+def join_sensors(groups: Sequence[FileGroup], remarks: Remarks) -> None:
+    """Give one name to a sensor that the groups name differently."""
     known: dict[str, float | None] = {}
-    for layout in layouts:
-        scan, new = layout.timeline.scans[0], {s.name: s.height.value for s in layout.sensors}
-        names = {name: name if scan.sensor else matching_sensor(name, new, known) for name in new}
-        layout.sensors = [replace(sensor, name=names[sensor.name]) for sensor in layout.sensors]
-        for name, joined in names.items():
-            if joined != name:
-                remarks.note(f'"{name}" was joined to "{joined}" of the files before it.')
-            if known.setdefault(joined, new[name]) != new[name]:
+    for group in groups:
+        scan, new = group.scans[0], {s.name: s.height.value for s in group.sensors}
+        for sensor, name in zip(group.sensors, new, strict=True):
+            sensor.name = name if scan.sensor else matching_sensor(name, new, known)
+            if sensor.name != name:
+                remarks.note(f'"{name}" was joined to "{sensor.name}" of the files before it.')
+            if known.setdefault(sensor.name, new[name]) != new[name]:
                 raise InputError(
                     f'{scan.file}: "{name}" is not at the height that it has in the files before '
                     "it; read these files apart."
                 )
 
 
-def choose_main(layouts: Sequence[Layout], options: FileOptions, remarks: Remarks) -> Heights:
+def choose_main(groups: Sequence[FileGroup], options: FileOptions, remarks: Remarks) -> Heights:
     """Settle the main sensor's height. Returns every sensor's, with the main one first.
 
     That is the one asked for, or else the highest (to the metre) with half as much live data as
@@ -55,13 +54,13 @@ def choose_main(layouts: Sequence[Layout], options: FileOptions, remarks: Remark
     """
     sensors: dict[str, Anemometer] = {}
     live: dict[str, float] = defaultdict(float)
-    for layout in layouts:
-        for sensor in layout.sensors:
+    for group in groups:
+        for sensor in group.sensors:
             sensors.setdefault(sensor.name, sensor)
             changes = np.count_nonzero(np.diff(sensor.speeds_ms, prepend=np.inf))
-            live[sensor.name] += changes / len(sensor.speed.raw) * len(layout.timeline)
+            live[sensor.name] += changes / len(sensor.speed.raw) * len(group)
     main, *others = sensors.values()
-    scan = layouts[0].timeline.scans[0]
+    scan = groups[0].scans[0]
     if "speed" not in options.roles:
         enough = max(live.values()) / 2
         main, *others = sorted(
@@ -76,11 +75,9 @@ def choose_main(layouts: Sequence[Layout], options: FileOptions, remarks: Remark
         elif twins:
             remarks.warn(f"{choice}{quoted((twin.name for twin in twins), 4)}.")
     height = _height(main, scan, options.height_m, remarks)
-    for layout in layouts:
-        layout.sensors = [
-            replace(s, height=height) if s.name == main.name else s for s in layout.sensors
-        ]
-    return {main.name: height.value} | {other.name: other.height.value for other in others}
+    for sensor in (s for group in groups for s in group.sensors if s.name == main.name):
+        sensor.height = height
+    return {sensor.name: sensor.height.value for sensor in (main, *others)}
 
 
 def _disagree(*twins: Anemometer) -> bool:
@@ -102,9 +99,8 @@ def _height(
         assumed = f", so the usual {height_m:g} m was assumed" if height_m else ""
         remarks.warn(f"The file gives no height for the anemometer{assumed}; --height gives it.")
     elif source in ("inferred", "suggested"):
-        remarks.doubt(
-            "height", f"The file only suggests {height_m:g} m for the anemometer; give --height."
-        )
+        cause = f"The file only suggests {height_m:g} m for the anemometer"
+        remarks.doubt("height", f"{cause}; give --height.")
     elif source == "stated" and height_m and scan.facts.heights_may_be_feet:
         remarks.doubt(
             "height",
@@ -114,7 +110,7 @@ def _height(
     return height
 
 
-def overlaps(new: Series, held: Series) -> tuple[Any, Any]:
+def overlaps(new: Series, held: Series) -> tuple[Mask, Mask]:
     """Which new records repeat one that is held, and which cover its time with something else."""
     held = held.take(np.isfinite(held.mean_ms))
     if not len(held):
@@ -127,83 +123,46 @@ def overlaps(new: Series, held: Series) -> tuple[Any, Any]:
     return same, covered & ~same
 
 
-def report_conflicts(part: Part, conflicts: Any, problem: str, remarks: Remarks) -> None:
-    for file in np.unique(part.file_of_row[conflicts]):
-        lines = part.lines[conflicts & (part.file_of_row == file)]
-        remarks.fault(part.files[file], problem, lines.tolist())
+def whole_series(parts: Iterable[Part], remarks: Remarks) -> dict[str, Series]:
+    """Each sensor's records. Where the files of two groups overlap, the first are kept."""
+    whole: dict[str, Series] = {}
+    filling: dict[str, dict[str, Any]] = defaultdict(dict)
+    for part in parts:
+        rows = slice(part.first, part.first + len(part.lines))
+        for series in part.series:
+            if held := whole.get(series.sensor):
+                same, conflicts = overlaps(series, held)
+                problem = "left out, in conflict with an earlier file's rows of the same time"
+                part.report(conflicts, problem, remarks)
+                series = replace(series, mean_ms=np.where(same | conflicts, np.nan, series.mean_ms))
+            for name in _FIELDS:
+                _fill(filling[name], series.sensor, rows, getattr(series, name), part.total)
+        for series in part.series if rows.stop == part.total else ():
+            new = replace(series, **{name: filling[name].pop(series.sensor) for name in _FIELDS})
+            whole[new.sensor] = _joined(whole[new.sensor], new) if new.sensor in whole else new
+        del part  # before the next is made
+    return whole
 
 
-class _SeriesBuilder:
-    """The series of one layout, filled part by part with no spare copy.
+def _fill(columns: dict[str, Any], sensor: str, rows: slice, values: Any, total: int) -> None:
+    """Put a part's values in a sensor's column of one field. `columns` has each sensor's.
 
-    Sensors have their times and air in common, and many columns hold one value throughout. Such a
-    column borrows another's memory until the first part in which they differ.
+    Sensors have their times and air in common, and many columns hold one value throughout. To spare
+    memory, a column is a read-only view of another, or of one value, until it has to differ.
     """
 
-    def __init__(self, rows: int) -> None:
-        self._rows = rows
-        self._filled = 0
-        self._series: dict[str, Series] = {}
-        self._owned: dict[tuple[str, str], Any] = {}
-        self._borrowed: dict[tuple[str, str], Any] = {}
+    def agrees(column: Any) -> bool:
+        return np.array_equal(column[rows], values, equal_nan=True)
 
-    def add(self, part: Sequence[Series]) -> None:
-        span = slice(self._filled, self._filled + len(part[0]))
-        for series in part:
-            columns = {n: self._put((series.sensor, n), getattr(series, n), span) for n in _COLUMNS}
-            self._series[series.sensor] = replace(series, **columns)
-        self._filled = span.stop
-
-    @property
-    def is_full(self) -> bool:
-        return self._filled == self._rows
-
-    def series(self) -> Iterable[Series]:
-        return self._series.values()
-
-    def _put(self, key: tuple[str, str], values: Any, span: slice) -> Any:
-        if key not in self._owned:
-            lenders = [self._borrowed[key]] if span.start else self._lenders(key[1], values[0])
-            for lender in lenders:
-                if np.array_equal(lender[span], values, equal_nan=True):
-                    return self._borrowed.setdefault(key, lender)
-            self._owned[key] = np.empty(self._rows, values.dtype)
-            self._owned[key][: span.start] = lenders[0][: span.start]
-        self._owned[key][span] = values
-        return self._owned[key]
-
-    def _lenders(self, name: str, first_value: Any) -> list[Any]:
-        alike = [column for (_, other), column in self._owned.items() if other == name]
-        return [np.broadcast_to(first_value, self._rows), *alike]
+    if sensor not in columns:
+        columns[sensor] = np.broadcast_to(next(filter(agrees, columns.values()), values[0]), total)
+    if columns[sensor].flags.writeable or not agrees(columns[sensor]):
+        columns[sensor] = np.require(columns[sensor], requirements="W")
+        columns[sensor][rows] = values
 
 
-def gather(parts: Iterable[Part], remarks: Remarks) -> dict[str, Series]:
-    """Each sensor's whole series. Where files of different layouts overlap, the first is kept."""
-    gathered: dict[str, Series] = {}
-    whole = None
-    for part in parts:
-        whole = whole or _SeriesBuilder(part.layout_rows)
-        whole.add([_without_held(part, s, gathered.get(s.sensor), remarks) for s in part.series])
-        if whole.is_full:
-            gathered |= {s.sensor: _joined(gathered.get(s.sensor), s) for s in whole.series()}
-            whole = None
-        del part  # before the next is made
-    return gathered
-
-
-def _without_held(part: Part, series: Series, held: Series | None, remarks: Remarks) -> Series:
-    if held is None:
-        return series
-    same, conflicts = overlaps(series, held)
-    problem = "left out, in conflict with an earlier file's rows of the same time"
-    report_conflicts(part, conflicts, problem, remarks)
-    return replace(series, mean_ms=np.where(same | conflicts, np.nan, series.mean_ms))
-
-
-def _joined(held: Series | None, new: Series) -> Series:
-    if held is None:
-        return new
-    columns = {n: np.concatenate([getattr(held, n), getattr(new, n)]) for n in _COLUMNS}
+def _joined(held: Series, new: Series) -> Series:
+    columns = {name: np.append(getattr(held, name), getattr(new, name)) for name in _FIELDS}
     both = Series.of(held.sensor, held.height_m, **columns)
     rows = np.flatnonzero(np.isfinite(both.mean_ms))
     return both.take(rows[np.argsort(both.start[rows], kind="stable")])

@@ -8,11 +8,11 @@ from itertools import permutations
 import numpy as np
 
 from drivers.errors import InputError
-from edge.files.options import Fact, FileOptions, Remarks, first_known
-from edge.files.parsing.dates import DAY_S
-from edge.files.parsing.headings import RUN_ADVICE, SPEED_UNITS, WIND_RUN, WORDS
+from edge.files.options import Fact, Remarks, first_known
+from edge.files.parsing.headings import LIKELY, RUN_ADVICE, SPEED_UNITS, WIND_RUN, WORDS
 from edge.files.pipeline.columns import Column, having
 from edge.files.pipeline.scan import Scan
+from edge.wind.calendar import DAY_S
 from edge.wind.records import Floats
 
 UNIT_NAMES = {unit: unit for unit in SPEED_UNITS} | {"ms": "m/s", "kmh": "km/h"}
@@ -37,16 +37,15 @@ def are_signed(raw: Floats, known_deg: Floats) -> bool:
 
 def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     """An air or direction column in the unit that makes it plausible; None if no unit does."""
-    quantity, words = column.meaning.quantity or "", column.meaning.words
-    entry = WORDS["quantities"].get(quantity, {})
-    if "units" not in entry or column.is_exact or column.meaning.statistic not in (None, "mean"):
+    entry = WORDS["quantities"].get(column.quantity, {})
+    if "units" not in entry or column.is_exact or not column.is_of(column.quantity, "mean"):
         return column
     nonzero = column.values[column.values != 0]
     typical = np.percentile(nonzero, 80) if len(nonzero) else 0
-    if quantity == "direction":
+    if column.quantity == "direction":
         column = replace(column, is_signed=are_signed(column.raw, column.values))
     units, (minimum, maximum) = entry["units"], entry["plausible"]
-    stated = [name for name in units if re.search(rf"\b({units[name]['words']})\b", words)]
+    stated = [name for name in units if re.search(rf"\b({units[name]['words']})\b", column.words)]
     if "tens of degrees" in stated:
         stated, column = stated[-1:], replace(column, missing=(*column.missing, 0))
     # A broken sensor reads far below zero, which is no sign of another unit.
@@ -58,60 +57,57 @@ def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
                 remarks.doubt(
                     "column",
                     f'"{column.label}" is said to be in {stated[0]}, but its values fit only '
-                    f"{name}, and were read so; --column {quantity}=none leaves it out.",
+                    f"{name}, and were read so; --column {column.quantity}=none leaves it out.",
                 )
             unit = Fact(name, "stated" if name in stated else "inferred")
-            return replace(column, unit=unit, factor=factor, offset=offset)
+            return replace(column, read_in=unit, factor=factor, offset=offset)
     return None
 
 
 def with_speed_unit(
-    mean: Column, columns: Sequence[Column], scan: Scan, options: FileOptions, remarks: Remarks
+    mean: Column, columns: Sequence[Column], scan: Scan, given: str | None, remarks: Remarks
 ) -> Column:
     """A mean speed with its unit, and the source of that unit."""
-    known, stated = scan.format, mean.meaning.unit or scan.facts.unit
+    known, stated, values = scan.format, mean.unit or scan.facts.unit, mean.values
     implied = mean.format_unit or known.unit
-    nearby = {column.meaning.unit for column in columns if _may_share_unit(column, mean)}
-    values = mean.values
-    if mean.meaning.scale != 1 and np.any(mean.raw % 1 > 0) and 0 < np.mean(values) < 1:
-        mean = mean.meaning_that(scale=1, unit_is_disputed=True)  # tenths are whole numbers
-    if known.source == "stated" and not mean.meaning.unit and len({stated, implied} - {None}) > 1:
-        mean = mean.meaning_that(unit_is_disputed=True)
-    unit = first_known(
-        (options.unit, "given"),
-        (stated, "stated"),
-        (implied if known.source == "stated" else None, "stated"),
+    by_banner = implied if known.source == "stated" else None
+    nearby = {other.unit for other in columns if _may_share_unit(other, mean)}
+    if mean.scale != 1 and np.any(mean.raw % 1 > 0) and 0 < np.mean(values) < 1:
+        mean = replace(mean, scale=1, unit_is_disputed=True)  # tenths are whole numbers
+    if stated and by_banner and stated != by_banner and not mean.unit:
+        mean = replace(mean, unit_is_disputed=True)
+    unit, source = read_in = first_known(
+        (given, "given"),
+        (stated or by_banner, "stated"),
         (nearby.pop() if len(nearby) == 1 else None, "inferred"),
         (_unit_by_steps(values, known.native_unit), "inferred"),
         (implied, "suggested"),
         default="ms",
     )
-    if unit.source == "given" and (said := stated or implied) not in (None, unit.value):
-        remarks.warn(f"The file gives speeds in {said}, but --unit {unit.value} was obeyed.")
-    if unit.source == "inferred":
+    if given and (said := stated or implied) not in (None, given):
+        remarks.warn(f"The file gives speeds in {said}, but --unit {given} was obeyed.")
+    if source == "inferred":
         remarks.warn(
             f"The file gives no unit for its mean speeds, but their steps or its other speeds show "
-            f"{UNIT_NAMES[unit.value]}; --unit chooses another."
+            f"{UNIT_NAMES[unit]}; --unit chooses another."
         )
-    if unit.source == "assumed" and known.units_vary:
+    if source == "assumed" and known.units_vary:
         raise InputError(
             f"{scan.file}: {known.name} gives speeds in the unit that was chosen at download, and "
             f"does not name it. {_CURE}"
         )
-    scales = {column.unit.value for column in having(columns, "temperature")}
-    if unit.source == "assumed" and scales == {"°F"}:
+    if source == "assumed" and {c.read_in.value for c in having(columns, "temperature")} == {"°F"}:
         raise InputError(
             f'{scan.file}: "{mean.label}" has no unit, and the temperatures are in Fahrenheit, so '
             f"it may not be m/s. {_CURE}"
         )
-    return replace(mean, unit=unit, factor=SPEED_UNITS[unit.value])
+    return replace(mean, read_in=read_in, factor=SPEED_UNITS[unit])
 
 
 def _may_share_unit(other: Column, mean: Column) -> bool:
     """Whether another wind speed states a unit, and its numbers could be in the mean's own."""
-    said = other.meaning
-    is_wind = said.quantity == "speed" and (said.certainty > 1 or said.statistic)
-    return bool(is_wind and said.unit and other.values.mean() <= _MAX_RATIO * mean.values.mean())
+    is_wind = other.quantity == "speed" and (other.certainty >= LIKELY or other.statistic)
+    return bool(is_wind and other.unit and other.values.mean() <= _MAX_RATIO * mean.values.mean())
 
 
 def _unit_by_steps(values: Floats, native: str | None) -> str | None:
@@ -139,22 +135,21 @@ def _unit_by_steps(values: Floats, native: str | None) -> str | None:
 
 def unit_doubt(mean: Column, speeds_ms: Floats, rows: int, step_s: float) -> str | None:
     """Say why a speed's unit is unsettled, if it is. Raises if the values rule the guess out."""
-    (unit, source), name = mean.unit, f'"{mean.label}"'
-    is_run = WIND_RUN.search(mean.meaning.words) and not (mean.meaning.unit or "/day" in unit)
+    (unit, source), name = mean.read_in, f'"{mean.label}"'
+    is_run = WIND_RUN.search(mean.words) and not (mean.unit or "/day" in unit)
     if is_run and step_s >= DAY_S - 3600:
         raise InputError(f"{name}: {RUN_ADVICE}")
     duration_s, median_ms = rows * step_s * len(speeds_ms) / len(mean.raw), np.median(speeds_ms)
     is_gale = duration_s > _LONGEST_GALE_S and median_ms > _MAX_MEDIAN_MS
     is_storm = duration_s > DAY_S and median_ms > _MAX_STORM_MS
     if source == "assumed" and is_gale:
-        raise InputError(
-            f"{name} has no unit, and its speeds are too high to take for m/s. {_CURE}"
-        )
+        cause = f"{name} has no unit, and its speeds are too high to take for m/s."
+        raise InputError(f"{cause} {_CURE}")
     if source == "assumed":
         cause = f"The file gives no unit for {name}, so m/s was assumed."
     elif source == "suggested":
         cause = f"The file gives no unit for {name}; its headings suggest {UNIT_NAMES[unit]}."
-    elif mean.meaning.unit_is_disputed and source != "given":
+    elif mean.unit_is_disputed and source != "given":
         cause = f"{name} is given more than one unit, and was read in {UNIT_NAMES[unit]}."
     elif (is_gale or is_storm) and source != "given" and not mean.is_exact:
         cause = f"{name} was read in {UNIT_NAMES[unit]}, but few sites are so windy."

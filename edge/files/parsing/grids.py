@@ -1,20 +1,21 @@
-"""Grids and long-format tables, rewritten with one row for each time."""
+"""Grids, such as years by months, rewritten with one row for each time."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
+from statistics import multimode
 from typing import NamedTuple
 
 from drivers.errors import InputError
 from edge.files.options import NoWindError, Remarks
-from edge.files.parsing.dates import is_stamp, month_number, read_clock, read_date
-from edge.files.parsing.headings import WORDS, fold, meaning, speed_units, words_of
+from edge.files.parsing import dates
+from edge.files.parsing.headings import WORDS, fold, speed_units, words_of
 from edge.files.parsing.numbers import FOOTNOTE, number
-from edge.files.parsing.preamble import Titles, dates_in, names_weather
 from edge.files.parsing.table import SEPARATORS, SPACES, split
 from edge.files.parsing.text import Text
 from edge.files.parsing.timestamps import YEAR
+from edge.files.parsing.titles import Titles, dates_in, names_weather
 from edge.printable import quoted
 
 MAX_CELLS = 1_000_000
@@ -23,7 +24,7 @@ _SEARCHED_LINES = 100
 _MIN_MONTHS = 6
 _MONTHS_TO_PLACE_THE_REST = 3
 _DOWN = {
-    part: re.compile(rf"(?:{WORDS['time_parts'][part]}{more})\b.*")
+    part: re.compile(rf"(?:{WORDS['time_parts'][part]}{more})\b")
     for part, more in {"year": "", "month": "", "day": "|days|date|fecha|data|datum"}.items()
 }
 _COUNT = r"(?:d|day|h|hr|hour|m|month|val|value)?[ _]?(\d{1,4})(?::00(?::00)?|h|\.0|[月월日])?"
@@ -31,10 +32,9 @@ _HOUR = re.compile(r"(?i)(\d\d?)((?::?00){0,2} ?(?:z|h|hrs|utc|gmt)?)")
 _ACROSS = {(1, 12): "month", (1, 24): "hour", (0, 24): "hour"}
 _ACROSS |= {(1, days): "day" for days in range(28, 32)}
 """By the first number and the count of a row of numbered headings."""
-_ROMAN = "I II III IV V VI VII VIII IX X XI XII"
+_INITIALS_AND_NUMERALS = "J F M A M J J A S O N D", "I II III IV V VI VII VIII IX X XI XII"
 _PLACE = re.compile(r"sta(?!tis|tus)|stn|name|site|loc|city")
-_LABELS, _UNITS, _VALUES = (WORDS["long_tables"][kind] for kind in ("parameter", "unit", "value"))
-_MAX_PARAMETERS = 100
+_LABELS, _UNITS = WORDS["long_tables"]["parameter"], WORDS["long_tables"]["unit"]
 
 
 class _Grid(NamedTuple):
@@ -49,11 +49,10 @@ class _Grid(NamedTuple):
 
 def _months(cells: Sequence[str]) -> dict[int, int]:
     """The columns of months. A spelling that we do not know is read by its place among them."""
-    if (at := "".join(c if len(c) == 1 else " " for c in cells).find("JFMAMJJASOND")) > 0:
-        return {at + n: n + 1 for n in range(12)}
-    if "I" in cells and " ".join(cells[(at := cells.index("I")) : at + 12]) == _ROMAN:
-        return {at + n: n + 1 for n in range(12)}
-    known = {i: month for i, cell in enumerate(cells) if (month := month_number(cell))}
+    for at, cell in enumerate(cells):
+        if cell in ("J", "I") and " ".join(cells[at : at + 12]) in _INITIALS_AND_NUMERALS:
+            return {at + n: n + 1 for n in range(12)}
+    known = {i: month for i, cell in enumerate(cells) if (month := dates.named_month(cell))}
     starts = {index - month + 1 for index, month in known.items()}
     if len(known) < _MONTHS_TO_PLACE_THE_REST or len(starts) > 1:
         return known
@@ -106,26 +105,24 @@ def _grid(line: str, separators: Sequence[str] = SEPARATORS) -> _Grid | None:
         if not across and cells[0] and (hours := _some_hours(cells)):
             across, values = "hour", hours
         margin = list(map(words_of, cells[: min(values)])) if across else []
-        named = margin == [""] or any(p.fullmatch(n) for p in _DOWN.values() for n in margin)
+        named = margin == [""] or any(p.match(n) for p in _DOWN.values() for n in margin)
         named = named or (across == "day" and margin == ["hour"])
         if across and named:
             return _Grid(separator, across, values, margin, line)
     return None
 
 
-def as_rows(text: Text, remarks: Remarks) -> Text:
-    """The text itself, unless it holds a grid. Each parameter or titled grid becomes a column."""
+def grid_rows(text: Text, remarks: Remarks) -> Text | None:
+    """The text's grids as one table, with a column for each parameter or title; None if none."""
     grids = ((index, _grid(line)) for index, line in enumerate(text.head[:_SEARCHED_LINES]))
     top, grid = next(((index, grid) for index, grid in grids if grid), (0, None))
     if grid is None:
-        return wind_rows(text)
+        return None
     columns: dict[str, dict[tuple[str, str], str]] = defaultdict(dict)
     lines: dict[tuple[str, str], int] = {}
     for count, (line, label, key, cell) in enumerate(_cells(text, grid, remarks)):
         if count > MAX_CELLS or len(columns) > 100:
-            raise InputError(
-                f"{text.name}: over the limit of {MAX_CELLS:,} cells in a grid; split it."
-            )
+            raise InputError(f"{text.name}: over the limit of {MAX_CELLS:,} grid cells; split it.")
         if columns[label].setdefault(key, cell) != cell:
             raise InputError(
                 f"{text.name}, line {line}: {key[1]} comes twice with different values. If the "
@@ -133,6 +130,7 @@ def as_rows(text: Text, remarks: Remarks) -> Text:
             )
         lines.setdefault(key, line)
     if not lines:
+        dates.refuse_buddhist_years(text.name, text.head)
         raise NoWindError(
             f"{text.name}, line {top + 1}: no year is given for this grid. Add a column "
             '"year", or name the year in a title above it.'
@@ -161,15 +159,22 @@ def _cells(
     titles, station = Titles(text.title), ""
     when = dates_in(text.title, with_month=grid.across in ("day", "hour"))
     seen: set[frozenset[tuple[str, str]]] = set()
-    width = _usual_width(text, grid)
+    widths = (len(split(line, grid.separator)) for line in text.head if line != grid.line)
+    full_width = max(multimode(n for n in widths if n > max(grid.values)), default=0)  # with totals
     for line_number, line in text:
+        where = f"{text.name}, line {line_number}"
         cells = [" ".join(cell.split()) for cell in split(line, grid.separator)]
         if heads := _grid(line, [grid.separator]):
-            grid = _in_one_year(heads, f"{text.name}, line {line_number}")
+            grid = heads
+            if grid.across == "month" and (12, 1) in pairwise(grid.values.values()):
+                raise InputError(
+                    f"{where}: the months run on past December, so a row's year could be that of "
+                    "its first month or its last. Give each calendar year a row, from January."
+                )
             if unknown := titles.start_grid(cells[0]):
                 remarks.warn(
-                    f"{text.name}, line {line_number}: the grid under {quoted([unknown])} was "
-                    "taken to go on from the one before; if it holds something else, remove it."
+                    f"{where}: the grid under {quoted([unknown])} was taken to go on from the one "
+                    "before; if it holds something else, remove it."
                 )
             continue
         values = (number(FOOTNOTE.sub("", cell)) for cell in cells[min(grid.values) :])
@@ -177,7 +182,7 @@ def _cells(
             titles.read(cells, list(grid.values))
             when |= dates_in(" ".join(cells), with_month=grid.across in ("day", "hour"))
             continue
-        is_short = grid.separator == SPACES and len(cells) < max(width, max(grid.values) + 1)
+        is_short = grid.separator == SPACES and len(cells) < max(full_width, max(grid.values) + 1)
         if is_short and (placed := _aligned(line, grid.line)):
             cells, is_short = placed, False
         margin = dict(zip(grid.names[: min(grid.values)], cells, strict=False))
@@ -185,79 +190,25 @@ def _cells(
             remarks.skip(text.name, 'as "{}" is not a time', line_number, cells[0])
             continue
         if doubt := titles.pass_row(is_new_time=frozenset(when.items()) not in seen):
-            remarks.warn(f"{text.name}, line {line_number}: {doubt}.")
+            remarks.warn(f"{where}: {doubt}.")
         seen.add(frozenset(when.items()))
         if is_short and grid.across != "day":
             remarks.skip(text.name, "as it is short and its gaps cannot be placed", line_number)
             continue
-        label = next((margin[name] for name in _LABELS if name in margin), titles.current)
-        label = " ".join([label, *(margin[name] for name in _UNITS if name in margin)])
-        station = _place(margin) or station
+        label, place = _row_labels(margin, titles.current)
+        station = place or station
         for index, value in grid.values.items():
             stamp = _stamp(when | {grid.across: str(value)})
-            if index < len(cells) and is_stamp(stamp):
+            if index < len(cells) and dates.is_stamp(stamp):
                 yield line_number, label, (station, stamp), cells[index]
 
 
-def _usual_width(text: Text, grid: _Grid) -> int:
-    """The number of cells in most full rows, with any total at their end."""
-    widths = (len(split(line, grid.separator)) for line in text.head if line != grid.line)
-    counts = Counter(width for width in widths if width > max(grid.values))
-    return max(counts, key=lambda width: (counts[width], width), default=0)
-
-
-def _aligned(line: str, headings: str) -> list[str] | None:
-    """A row's cells, blanks included, if each word stands under one heading of its own."""
-    spans = [heading.span() for heading in re.finditer(r"\S+", headings[:2000])]
-    cells = [""] * len(spans)
-    for word in re.finditer(r"\S+", line):
-        over = [
-            n for n, (left, right) in enumerate(spans) if left < word.end() and word.start() < right
-        ]
-        if len(over) != 1 or cells[over[0]]:
-            return None
-        cells[over[0]] = word[0]
-    return cells if "   " in line.strip() else None
-
-
-def _in_one_year(grid: _Grid, where: str) -> _Grid:
-    if grid.across == "month" and (12, 1) in pairwise(grid.values.values()):
-        raise InputError(
-            f"{where}: the months run on past December, so a row's year could be that of its first "
-            "month or its last. Give each calendar year a row, from January."
-        )
-    return grid
-
-
-def _place(margin: dict[str, str]) -> str:
+def _row_labels(margin: dict[str, str], title: str) -> tuple[str, str]:
+    """What a row holds, with any unit, and the name or position of its station."""
+    label = next((margin[name] for name in _LABELS if name in margin), title)
     position = ",".join(cell for name, cell in margin.items() if re.match("lat|lon", name))
-    return next((cell for name, cell in margin.items() if _PLACE.match(name)), position)
-
-
-def _update_time(when: dict[str, str], margin: dict[str, str], across: str) -> bool:
-    """Take the year, month or day from a row's left margin. A blank repeats the one above."""
-    found = {}
-    for name, cell in margin.items():
-        cell = FOOTNOTE.sub("", cell).removesuffix(".0")
-        part = next(
-            (p for p, names in _DOWN.items() if p != across and names.fullmatch(name)), None
-        )
-        if YEAR.fullmatch(cell) and (part or not name):
-            found["year"] = cell
-        elif name == "hour" and across == "day" and cell.isdecimal():
-            found["hour"] = cell
-        elif name in ("time", "hour") and across == "day" and cell and read_clock(cell):
-            found["time"] = cell
-        elif month := month_number(cell):
-            found["month"] = str(month)
-        elif part and cell.isdecimal() and len(cell) <= 2:
-            found[part] = cell
-        elif (part or not name) and across == "hour" and read_date(cell):
-            found["date"] = cell
-        elif part and cell:
-            return False
-    when |= found
-    return bool(found) and ("year" in when or "date" in when or across == "year")
+    place = next((cell for name, cell in margin.items() if _PLACE.match(name)), position)
+    return " ".join([label, *(margin[name] for name in _UNITS if name in margin)]), place
 
 
 def _stamp(when: dict[str, str]) -> str:
@@ -265,39 +216,37 @@ def _stamp(when: dict[str, str]) -> str:
     return f"{day} {when['hour']}:00" if "hour" in when else f"{day} {when.get('time', '')}".strip()
 
 
-def wind_rows(text: Text) -> Text:
-    """The text itself, unless it has a column of values and another that says what they are."""
-    heading = "".join(text.head[:1])
-    separator = max(SEPARATORS[:-1], key=heading.count)
-    headings = split(heading, separator)
-    names = [words_of(name) for name in headings]
-    value = next((names.index(name) for name in _VALUES if name in names), None)
-    if value is None or any(meaning(name).certainty == 3 for name in headings):
-        return text
-    rows = [row for line in text.head[1:] if len(row := split(line, separator)) == len(names)]
-    labels = [names.index(name) for name in _LABELS if name in names][:1] or [
-        index
-        for index, cells in enumerate(map(set, zip(*rows, strict=True)))
-        if len(cells) < _MAX_PARAMETERS and any(meaning(cell).certainty == 3 for cell in cells)
-    ]
-    units = [index for index, name in enumerate(names) if name in _UNITS]
+def _aligned(line: str, headings: str) -> list[str] | None:
+    """A row's cells, blanks included, if each word stands under one heading of its own."""
+    spans = [heading.span() for heading in re.finditer(r"\S+", headings[:2000])]
+    cells = [""] * len(spans)
+    for word in re.finditer(r"\S+", line):
+        over = [n for n, (a, b) in enumerate(spans) if a < word.end() and word.start() < b]
+        if len(over) != 1 or cells[over[0]]:
+            return None
+        cells[over[0]] = word[0]
+    return cells if "   " in line.strip() else None
 
-    def holds(line: str) -> str:
-        cells = split(line, separator)
-        return " ".join(cells[n] for n in (*labels, *units) if n < len(cells))
 
-    kinds = {kind: meaning(kind) for kind in {holds(line) for _, line in islice(text, 1, None)}}
-    speeds = [
-        kind
-        for kind, said in kinds.items()
-        if (said.quantity, said.statistic or "mean") == ("speed", "mean") and said.certainty > 1
-    ]
-    if len(speeds) != 1:
-        return text
-    headings[value] = speeds[0].replace(separator, " ")
-
-    def lines() -> Iterator[tuple[int, str]]:
-        yield 1, separator.join(headings)
-        yield from (pair for pair in text if holds(pair[1]) == speeds[0])
-
-    return Text.of(text.name, lines)
+def _update_time(when: dict[str, str], margin: dict[str, str], across: str) -> bool:
+    """Take the year, month or day from a row's left margin. A blank repeats the one above."""
+    found = {}
+    for name, cell in margin.items():
+        cell = FOOTNOTE.sub("", cell).removesuffix(".0")
+        part = next((part for part in _DOWN if part != across and _DOWN[part].match(name)), None)
+        if YEAR.fullmatch(cell) and (part or not name):
+            found["year"] = cell
+        elif name == "hour" and across == "day" and cell.isdecimal():
+            found["hour"] = cell
+        elif name in ("time", "hour") and across == "day" and cell and dates.read_clock(cell):
+            found["time"] = cell
+        elif month := dates.named_month(cell):
+            found["month"] = str(month)
+        elif part and cell.isdecimal() and len(cell) <= 2:
+            found[part] = cell
+        elif (part or not name) and across == "hour" and dates.read_date(cell):
+            found["date"] = cell
+        elif part and cell:
+            return False
+    when |= found
+    return bool(found) and ("year" in when or "date" in when or across == "year")
