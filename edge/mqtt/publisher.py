@@ -35,8 +35,8 @@ class _Retained:
 
     topic: str
     min_interval_s: float
-    payload: str | None = None
-    abridged: str | None = None
+    payload: str = ""
+    abridged: str = ""
     """What to send instead if the payload exceeds the Maximum Packet Size."""
     stale: bool = False
     allowed_at: float = -math.inf
@@ -47,7 +47,7 @@ class _Retained:
         self.payload = payload
 
     def send(self, connection: Connection, now: float) -> None:
-        if self.payload is not None and now >= self.allowed_at:
+        if now >= self.allowed_at:
             connection.publish(self.topic, self.payload, retain=True)
             if self.abridged and self.topic in connection.oversized:
                 connection.publish(self.topic, self.abridged, retain=True)
@@ -187,7 +187,7 @@ class Publisher:
             # A broker that retains nothing has nothing to give a subscriber that comes later.
             self._repeat_at = math.inf if connection.limits.retain_available else now + _REPEAT_S
             for retained in self._retained.values():
-                retained.stale = True
+                retained.stale = bool(retained.payload)
         for retained in self._retained.values():
             if retained.stale:
                 retained.send(connection, now)
