@@ -151,8 +151,9 @@ class Reader:
     def select(self, where: str, *values: object) -> Iterator[tuple[int, Stored]]:
         """(row id, record) for an SQL condition. For this package's modules."""
         tables = f"{_VERSIONED} CROSS JOIN sensor ON sensor.id = sensor"
-        rows = self.db.execute(f"SELECT record.id, {_STORED} FROM {tables} WHERE {where}", values)
-        return ((row[0], _stored(*row[1:])) for row in rows)
+        query = f"SELECT record.id, {_STORED} FROM {tables} WHERE {where}"
+        for row_id, *row in self.db.execute(query, values):
+            yield row_id, _stored(*row)
 
     def held(self, where: str, *values: object) -> Iterator[Held]:
         """Like `select`, but as the records were logged, and with those that are set aside."""
