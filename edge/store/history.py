@@ -8,7 +8,7 @@ from typing import Any
 
 from edge.store import reconcile
 from edge.store.identity import Held, Stored
-from edge.store.reader import AS_LOGGED, FIELDS, IN_JSON, SET_ASIDE
+from edge.store.reader import AS_LOGGED, FIELDS, IN_JSON, OF_ORIGIN, SET_ASIDE
 from edge.store.store import Store
 from edge.wind.records import Record
 
@@ -51,7 +51,7 @@ class StoreHistory:
         return self._store.column("SELECT store FROM origin")
 
     def numbered(self, store: str, seqs: list[int]) -> Iterator[Held]:
-        return self._store.held(f"store = ? AND seq {IN_JSON}", store, json.dumps(seqs))
+        return self._store.held(f"{OF_ORIGIN} AND seq {IN_JSON}", store, json.dumps(seqs))
 
     def starting(self, starts: list[int]) -> Iterator[Held]:
         any_sensor = f"record.sensor IN (SELECT id FROM sensor UNION SELECT {SET_ASIDE})"

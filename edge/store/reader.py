@@ -246,7 +246,7 @@ class Reader:
         rows = self.db.execute(
             "SELECT min(seq), max(seq), revision, coalesce(corrected, 0) FROM (SELECT seq, "
             "revision, corrected, seq - row_number() OVER (PARTITION BY revision, corrected "
-            f"ORDER BY seq) AS run FROM {_VERSIONED} WHERE store = ? AND seq <= ?) "
+            f"ORDER BY seq) AS run FROM {_VERSIONED} WHERE {OF_ORIGIN} AND seq <= ?) "
             "GROUP BY revision, corrected, run ORDER BY 1",
             (store, last_seq),
         )

@@ -214,6 +214,14 @@ def test_a_newer_store_or_a_foreign_database_is_refused_untouched(tmp_path, how,
     assert path.read_bytes() == before
 
 
+def test_merging_one_record_does_not_search_all_the_others(store):
+    merge(store, [Stored("card", seq, 1, record(seq, 5.0)) for seq in range(1, 5001)])
+    steps = []
+    store.db.set_progress_handler(lambda: steps.append(100), 100)
+    assert merge(store, [Stored("card", 5001, 1, record(5001, 5.0))]) == 1
+    assert sum(steps) < 5000
+
+
 def test_opening_makes_no_file_unless_asked(tmp_path):
     with pytest.raises(StoreError, match="no such store"):
         Store.open(tmp_path / "typo.db")
