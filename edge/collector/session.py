@@ -318,7 +318,7 @@ def _limit_warnings(limits: Limits) -> Iterator[str]:
             "are collected. Allow them, or import each new mast's store once."
         )
     if limits.maximum_qos == 0:
-        yield ("its Maximum QoS is 0, so masts must resend whatever it drops. Allow QoS 1.")
+        yield "its Maximum QoS is 0, so masts must resend whatever it drops. Allow QoS 1."
     if not limits.retain_available:
         yield (
             "it keeps no retained messages (Retain Available is 0), so a site's settings and "

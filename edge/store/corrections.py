@@ -141,6 +141,21 @@ def _with_direction(record: Record, old: TransferFunction, new: TransferFunction
 _CONVERSIONS = {"speed": _with_speeds, "vane": _with_direction}
 
 
+def _covered_by(past: Correction, log: list[Correction]) -> str:
+    """The SQL condition for the records of a recalibration, wherever they have since been moved."""
+    start_then, is_later, moves = "start", False, []
+    for one in log:
+        if one.kind == "redate":
+            moves.append(", ".join(f"{row:d}" for _, rows in one.detail["rows"] for row in rows))
+        if is_later and one.kind in ("redate", "undo_redate"):
+            start_then += f" - ({one.detail['shift_s']:d}) * (id IN ({moves[-1]}))"
+        if one.kind == "undo_redate":
+            moves.pop()
+        is_later |= one is past
+    during = f"BETWEEN {past.scope.start:d} AND {past.scope.end - 1:d}"
+    return f"({start_then} {during} AND id <= {past.detail['last_record']:d})"
+
+
 def recalibrate(
     store: Store,
     kind: str,
@@ -155,7 +170,8 @@ def recalibrate(
     other from `logged`. So corrections never pile up, and repeating the last one does nothing.
     """
     with store.transaction():
-        earlier = [c for c in history(store) if (c.kind, c.scope.sensor) == (kind, scope.sensor)]
+        log = history(store)
+        earlier = [past for past in log if (past.kind, past.scope.sensor) == (kind, scope.sensor)]
         if earlier and (earlier[-1].scope, earlier[-1].detail["new"]) == (scope, list(new)):
             return 0
 
@@ -165,8 +181,7 @@ def recalibrate(
 
         changed, remaining = 0, IN_SCOPE
         for past in reversed(earlier):
-            start, end, last = past.scope.start, past.scope.end, past.detail["last_record"]
-            covered = f"(start >= {start:d} AND start < {end:d} AND id <= {last:d})"
+            covered = _covered_by(past, log)
             changed += convert(TransferFunction(*past.detail["new"]), f"{remaining} AND {covered}")
             remaining += f" AND NOT {covered}"
         if logged is not None:

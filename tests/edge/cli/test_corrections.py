@@ -3,8 +3,9 @@ from datetime import timedelta
 import pytest
 
 from edge.store.store import Store
-from edge.wind.records import Flag
+from edge.wind.records import Flag, Record
 from tests.support.files import START, assessed, invoke, table, write
+from tests.support.fleet import JANUARY
 from tests.support.mast import query
 
 OLD = ["--old-slope", 0.765, "--old-offset", 0.35]
@@ -155,3 +156,20 @@ def test_a_frozen_vane_is_overruled_only_after_the_checks_on_speeds(store):
     assert column(store, "flags")[1] == ["icing", "restored", "stuck_direction"]
     invoke("flag", store, "--restore", *SECOND_DAY)
     assert column(store, "flags")[:2] == [["icing", "stuck_direction"], ["icing", "restored"]]
+
+
+@pytest.mark.parametrize("steps", ["scale move", "move scale undo", "scale move undo move"])
+def test_a_recalibration_is_not_applied_twice_to_records_that_were_moved(tmp_path, steps):
+    path = tmp_path / "moved.db"
+    with Store.open(path, create=True) as opened:
+        opened.add(Record("cups", 10.0, t, t + 600, 5.0) for t in (JANUARY, JANUARY + 86400))
+    calibration = ("--old-slope", 1, "--old-offset", 0, "--offset", 0, "--slope")
+    commands = {
+        "scale": ("recalibrate", path, "--to", "2025-01-03", *calibration, 1.1),
+        "move": ("redate", path, "--to", "2025-01-02", "--by", "3d"),
+        "undo": ("redate", path, "--undo"),
+    }
+    for step in steps.split():
+        invoke(*commands[step])
+    invoke("recalibrate", path, *calibration, 1.2)
+    assert [row["mean_ms"] for row in query(path, "SELECT mean_ms FROM records")] == [6, 6]
