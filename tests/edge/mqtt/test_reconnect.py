@@ -127,15 +127,15 @@ def test_a_broker_that_drops_us_is_quoted_and_still_gets_the_records(tmp_path, b
         run_until(lambda: not mast.faults, mast, step_s=100)
 
 
-def test_a_session_that_is_taken_over_names_a_duplicate_at_once(tmp_path, broker):
+def test_a_session_that_is_taken_over_is_named_as_a_duplicate(tmp_path, broker):
     with (
         StrictBroker(broker.port, forbidden="/site") as strict,
         PublishingMast(tmp_path, strict.url) as mast,
     ):
         strict.drop_code = 0x8E
-        run_until(lambda: "a duplicate" in mast.faults, mast)
+        # The hang-up can overtake the reason code, so this may take more than one connection.
+        run_until(lambda: 'client id "windmast-kano": a duplicate' in mast.faults, mast)
         assert '("Session taken over' in mast.faults
-        assert mast.connections == 1
 
 
 @pytest.mark.parametrize(("low_data", "maximum"), [(False, 86400 / 300), (True, 86400 / 1800)])
