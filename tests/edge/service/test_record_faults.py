@@ -24,7 +24,7 @@ def mast_of(tmp_path, monkeypatch):
     def make(sensors, logging=SLOW):
         def read(line):
             second = mast.clock.monotonic() - began
-            return [(name, sensors[name][1](second)) for name, *_ in line._winds]
+            return [(one.name, sensors[one.name][1](second)) for one, _ in line._winds]
 
         monkeypatch.setattr(_SimulatedLine, "read", read)
         tables = [SIMULATED | {"name": n, "height_m": h} for n, (h, _) in sensors.items()]
