@@ -144,28 +144,23 @@ def tab(source: Selection) -> Iterator[str]:
     return tab_lines(series, escape_formula(title).encode("ascii", "replace").decode(), position)
 
 
-def _measurement_points(series: Series, height_m: float | None, names: dict[str, str]) -> list[Any]:
-    points = []
+def _measurement_points(source: Selection, series: Series) -> Iterator[dict[str, Any]]:
+    names = _column_names(source, series)
     for kind, fields in itertools.groupby(names, lambda field: _COLUMNS[field].measurement):
         is_speed = kind == "wind_speed"
+        unit = {"measurement_units_id": _IEA43_UNITS[kind]} if kind in _IEA43_UNITS else {}
         columns = [
             {"column_name": names[field], "statistic_type_id": _COLUMNS[field].statistic}
             for field in fields
         ]
-        unit = {"measurement_units_id": _IEA43_UNITS[kind]} if kind in _IEA43_UNITS else {}
-        configuration = {**unit, "column_name": columns}
-        points.append(
-            {
-                "name": series.sensor if is_speed else f"{series.sensor} {kind}",
-                "measurement_type_id": kind,
-                "height_m": height_m if is_speed else None,
-                "height_reference_id": "ground_level",
-                "logger_measurement_config": [
-                    configuration | _dates(series.start[0], series.end[-1])
-                ],
-            }
-        )
-    return points
+        dates = _dates(series.start[0], series.end[-1])
+        yield {
+            "name": series.sensor if is_speed else f"{series.sensor} {kind}",
+            "measurement_type_id": kind,
+            "height_m": source.heights[series.sensor] if is_speed else None,
+            "height_reference_id": "ground_level",
+            "logger_measurement_config": [{**unit, "column_name": columns, **dates}],
+        }
 
 
 def _dates(start: int, end: int) -> dict[str, Any]:
@@ -174,12 +169,12 @@ def _dates(start: int, end: int) -> dict[str, Any]:
 
 def iea43(source: Selection) -> Iterator[str]:
     """IEA Wind Task 43's metadata, which describes the columns of the TOA5 export."""
-    points, edges, minutes = [], [], set()
-    for sensor, height_m in source.heights.items():
-        if len(series := source.series(sensor)):
-            points += _measurement_points(series, height_m, _column_names(source, series))
-            edges += [series.start[0], series.end[-1]]
-            minutes.add(float(np.median(series.end - series.start)) / 60)
+    points: list[dict[str, Any]] = []
+    edges, minutes = [], set()
+    for series in filter(len, map(source.series, source.heights)):
+        points += _measurement_points(source, series)
+        edges += [series.start[0], series.end[-1]]
+        minutes.add(float(np.median(series.end - series.start)) / 60)
     period = minutes.pop()
     logger = _dates(min(edges), max(edges)) | {
         "logger_oem_id": "Other",

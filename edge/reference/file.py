@@ -1,6 +1,5 @@
 """The reference file: a CSV of hours, under a header that says where they came from."""
 
-import os
 import re
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from edge.reference.services import SERVICES, Hour
-from edge.store.maintenance import install
+from edge.store.disk import replacing
 
 _TITLE = "# windmast reference series"
 _HEADER = f"""{_TITLE}
@@ -75,16 +74,11 @@ class ReferenceFile:
         """Replace the file in one step, so that a failure leaves the old one whole."""
         service = SERVICES[self.service]
         header = _HEADER.format(source=service.title, licence=service.licence, **vars(self))
-        unfinished = path.with_name(f".{path.name}.{os.getpid()}")
         try:
-            with unfinished.open("w", encoding="utf-8") as file:
-                file.write(header)
-                file.writelines(self.rows)
-            install(unfinished, path)
+            with replacing(path, durably=True) as draft:
+                draft.write_text(header + "".join(self.rows), "utf-8")
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}.") from error
-        finally:
-            unfinished.unlink(missing_ok=True)
 
     def add(self, hours: list[Hour]) -> None:
         """Merge in the hours that have a speed. They replace the rows of the same time."""

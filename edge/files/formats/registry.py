@@ -64,7 +64,7 @@ class Format:
     def headings(self, table: Table) -> list[str]:
         """A plain heading for each column."""
         if self.columns:
-            return [self._heading(name) for name in table.names]
+            return list(map(self._heading, table.names))
         return loggers.with_vaisala_names((self.describe or own_headings)(table))
 
     def facts(self, table: Table) -> Facts:

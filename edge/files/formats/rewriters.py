@@ -112,7 +112,7 @@ def database_texts(name: str, path: Path) -> list[Text]:
                 f"{name}: cannot be read as a WeeWX database ({error}); check the file."
             ) from error
 
-    def lines(system: int, held: set[str]) -> Iterator[NumberedLine]:
+    def lines(system: int) -> Iterator[NumberedLine]:
         speed, degrees = _WEEWX_UNITS[system]
         units = {"windSpeed": speed, "windGust": speed, "windDir": "deg", "outTemp": degrees}
         units |= {"pressure": "", "outHumidity": "%"}
@@ -133,7 +133,7 @@ def database_texts(name: str, path: Path) -> list[Text]:
     systems = [row[0] for row in query("SELECT DISTINCT usUnits FROM archive ORDER BY 1")]
     if not systems or not set(systems) <= _WEEWX_UNITS.keys():
         raise InputError(f"{name}: its archive is empty, or in unknown units; check the file.")
-    return [Text.of(name, partial(lines, system, held)) for system in systems]
+    return [Text.of(name, partial(lines, system)) for system in systems]
 
 
 def unwrapped(text: Text) -> Text:

@@ -19,6 +19,8 @@ _ATLAS_HEIGHT_M, _ATLAS_ROUGHNESS_M = 10.0, 0.03
 _NEGLIGIBLE_SHARE = 1e-9
 _WATER_ROUGHNESS_M = 0.0002
 """What a .lib means by a roughness of 0."""
+_Lines = Iterator[tuple[int, list[float]]]
+"""Each line after the title: its own number, and the numbers in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,51 +44,44 @@ def _numbers(line: str) -> list[float]:
         return []
 
 
-def _numbered_rows(text: Text) -> Iterator[tuple[int, list[float]]]:
-    """The numbers of each line after the title."""
-    return ((number, _numbers(line)) for number, line in islice(text, 1, None) if line.strip())
-
-
 def read_climate(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies | None:
     """The climate of a .tab or .lib file; None for any other text.
 
     Under its title, a .tab has a position; the sectors' count, a factor and an offset; and their
     frequencies. A .lib has the counts of roughnesses, heights and sectors, and rows so long.
     """
+    lines = ((number, _numbers(line)) for number, line in islice(text, 1, None) if line.strip())
     rows = [_numbers(line) for line in text.head[1:10] if line.strip()]
     sizes = [len(row) for row in rows]
     if len(rows) >= 4 and sizes[:2] in ([3, 3], [3, 4]) and rows[1][0] == sizes[2] == sizes[3] - 1:
-        return _read_tab(text)
+        return _read_tab(text.name, lines)
     if len(rows) >= 6 and rows[0] == sizes[1:4] and all(rows[0]):
-        return _read_lib(text, options, remarks)
+        return _read_lib(text.name, lines, options, remarks)
     return None
 
 
-def _read_tab(text: Text) -> Frequencies:
+def _read_tab(file: str, lines: _Lines) -> Frequencies:
     """A row starts with its bin's upper edge, and each column has a scale of its own."""
-    lines = _numbered_rows(text)
     position, layout, sectors = (row for _, row in islice(lines, 3))
     rows: list[list[float]] = []
     for number, row in lines:
         if len(row) != len(sectors) + 1 or len(rows) > _MAX_BINS:
             raise InputError(
-                f"{text.name}, line {number}: a .tab row needs a speed and {len(sectors)} "
+                f"{file}, line {number}: a .tab row needs a speed and {len(sectors)} "
                 "frequencies; mend it."
             )
         rows.append(row)
     table = np.array(rows)
     values = np.concatenate([table.ravel(), sectors, layout[:2]])
     if not (np.all((values >= 0) & (values < 1e9)) and abs(layout[2]) <= 360):
-        raise InputError(
-            f"{text.name}: a .tab file's numbers cannot be negative or endless; mend it."
-        )
+        raise InputError(f"{file}: a .tab file's numbers cannot be negative or endless; mend it.")
     edges, counts = np.append(0, table[:, 0] * layout[1]), table[:, 1:]
     totals = counts.sum(axis=0)
     # A fourth number of 1 on line 3 marks raw counts, in which the sector row plays no part.
     weights = counts if layout[3:] == [1] else counts * sectors / np.where(totals > 0, totals, 1)
     if np.any(np.diff(edges[1:]) <= 0) or edges[-1] > 200 or not weights.sum() > 0:
         raise InputError(
-            f"{text.name}: a .tab file needs rising speeds in its first column, up to 200 m/s, "
+            f"{file}: a .tab file needs rising speeds in its first column, up to 200 m/s, "
             "and frequencies above zero; mend it."
         )
     centres = (layout[2] + np.arange(len(sectors)) * 360 / len(sectors)) % 360
@@ -94,16 +89,16 @@ def _read_tab(text: Text) -> Frequencies:
     return Frequencies(height_m, (edges[1:] + edges[:-1]) / 2, centres, weights / weights.sum())
 
 
-def _read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies:
+def _read_lib(file: str, lines: _Lines, options: FileOptions, remarks: Remarks) -> Frequencies:
     """A generalised wind climate at one height and roughness, interpolated in their logarithms.
 
     Each roughness has a row of sector frequencies, and rows of Weibull A and k for each height.
     """
-    _, roughnesses, heights, *rows = (row for _, row in islice(_numbered_rows(text), _MAX_BINS))
+    _, roughnesses, heights, *rows = (row for _, row in islice(lines, _MAX_BINS))
     shape = len(roughnesses), 1 + 2 * len(heights), len(rows[0])
     numbers = [number for row in (heights, *rows) for number in row]
     if len(numbers) != len(heights) + np.prod(shape) or not all(0 <= n < 1e4 for n in numbers):
-        raise InputError(f"{text.name}: a damaged or incomplete .lib file; download it again.")
+        raise InputError(f"{file}: a damaged or incomplete .lib file; download it again.")
     height_m = options.height_m or max(_ATLAS_HEIGHT_M, heights[0])
     roughness_m = options.roughness_m or _ATLAS_ROUGHNESS_M
     if not (options.height_m and options.roughness_m):
@@ -114,15 +109,15 @@ def _read_lib(text: Text, options: FileOptions, remarks: Remarks) -> Frequencies
             "0.4 many trees or houses.",
         )
     table = np.reshape(numbers[len(heights) :], shape)
-    climate = _interpolate(table, roughnesses, roughness_m, f"{text.name}: --roughness")
+    climate = _interpolate(table, roughnesses, roughness_m, f"{file}: --roughness")
     pairs = climate[1:].reshape(len(heights), 2, -1)
-    scales, shapes = _interpolate(pairs, heights, height_m, f"{text.name}: --height")
+    scales, shapes = _interpolate(pairs, heights, height_m, f"{file}: --height")
     with np.errstate(all="ignore"):  # a sector with no wind may have an A of 0
         exceeded = np.exp(-((_ATLAS_EDGES_MS[:, None] / scales) ** shapes))
     weights = np.nan_to_num(-np.diff(exceeded, axis=0)) * climate[0]
     weights[weights < _NEGLIGIBLE_SHARE * weights.sum()] = 0
     if not weights.sum() > 0:
-        raise InputError(f"{text.name}: this .lib file holds no wind; download it again.")
+        raise InputError(f"{file}: this .lib file holds no wind; download it again.")
     remarks.warn("An atlas gives the wind over flat, even ground, without hills or obstacles.")
     speeds_ms = (_ATLAS_EDGES_MS[1:] + _ATLAS_EDGES_MS[:-1]) / 2
     centres = np.arange(shape[2]) * 360 / shape[2]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 from drivers.errors import InputError
@@ -13,9 +13,8 @@ from edge.zones import offset_name, parse_zone
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
-_EPOCH = date(1970, 1, 1)
+_UNIX_EPOCH, _SPREADSHEET_EPOCH = map(datetime.fromisoformat, ("1970-01-01", "1899-12-30"))
 _YEARS = range(1800, 2200)
-_SPREADSHEET_EPOCH_DAYS = 25569
 _LAST_SHORT_YEAR = 49
 
 _MONTHS = re.compile("|".join(rf"({names})\.?" for names in WORDS["dates"]["months"]))
@@ -72,19 +71,13 @@ def split_stamp(text: str) -> tuple[str, str]:
 
 def serial_stamp(text: str) -> str:
     """The stamp for Unix seconds or milliseconds, or a spreadsheet's days; else the same text."""
-    try:
+    with suppress(ValueError, OverflowError):
         value = float(text.replace(",", "."))
         if 10_000 < value < 80_000:
-            seconds, zone = float(round((value - _SPREADSHEET_EPOCH_DAYS) * DAY_S)), ""
-        elif value > 3e8:
-            seconds, zone = value / 1000 if value > 1e11 else value, "Z"
-        else:
-            return text
-        days, rest = divmod(seconds, DAY_S)
-        clock = f"{rest // 3600:02.0f}:{rest // 60 % 60:.0f}:{rest % 60:.3f}{zone}"
-        return f"{_EPOCH + timedelta(days)} {clock}"
-    except (ValueError, OverflowError):
-        return text
+            return str(_SPREADSHEET_EPOCH + timedelta(seconds=round(value * DAY_S)))
+        if value > 3e8:
+            return f"{_UNIX_EPOCH + timedelta(seconds=value / 1000 if value > 1e11 else value)}Z"
+    return text
 
 
 @lru_cache(maxsize=2048)
@@ -127,7 +120,7 @@ def _days(year: str, month: str, day: str) -> int | None:
         found = date(full_year, month_of_year, int(day))
     except (ValueError, OverflowError):
         return None
-    return (found - _EPOCH).days if full_year in _YEARS else None
+    return (found - _UNIX_EPOCH.date()).days if full_year in _YEARS else None
 
 
 def refuse_buddhist_years(name: str, lines: Sequence[str]) -> None:
@@ -141,7 +134,7 @@ def refuse_buddhist_years(name: str, lines: Sequence[str]) -> None:
 
 
 def day_text(days: float) -> str:
-    return str(_EPOCH + timedelta(days))
+    return str(_UNIX_EPOCH.date() + timedelta(days))
 
 
 @lru_cache(maxsize=4096)
@@ -149,8 +142,7 @@ def read_clock(text: str) -> tuple[float, int | None] | None:
     """Seconds since midnight, to 24:00, and the offset from UTC if the text gives one."""
     if not text:
         return 0.0, None
-    match = _CLOCK.fullmatch(" ".join(_NO_DAY.sub("", text).lower().split()))
-    if not match:
+    if not (match := _CLOCK.fullmatch(" ".join(_NO_DAY.sub("", text).lower().split()))):
         return None
     hour, minute, second, half, utc, sign, zone_hours, zone_minutes = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)

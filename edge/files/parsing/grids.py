@@ -65,16 +65,13 @@ def _months(cells: Sequence[str]) -> dict[int, int]:
 
 def _counted(cells: Sequence[str]) -> dict[int, int]:
     """The longest stretch of headings that count up by one, such as 1 to 31 or 00:00 to 23:00."""
-    best: dict[int, int] = {}
-    run: dict[int, int] = {}
-    for index, cell in enumerate(cells):
-        match = re.fullmatch(_COUNT, cell.lower())
-        if not match or int(match[1]) != run.get(index - 1, -2) + 1:
-            run = {}
+    runs: list[dict[int, int]] = [{}]
+    for index, match in enumerate(re.fullmatch(_COUNT, cell.lower()) for cell in cells):
         if match:
-            run[index] = int(match[1])
-        best = run if len(run) > len(best) else best
-    return best
+            if runs[-1].get(index - 1) != int(match[1]) - 1:
+                runs.append({})
+            runs[-1][index] = int(match[1])
+    return max(runs, key=len)
 
 
 def _some_hours(cells: Sequence[str]) -> dict[int, int]:

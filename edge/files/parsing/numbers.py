@@ -3,7 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,6 @@ from edge.wind.records import Floats, Integers
 UNREADABLE = math.inf
 
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,' ]{0,30}|[.,]\d{1,30})(?:e[-+]?\d{1,3})?)(\D{0,12}|\D+-1)")
-_PLAIN = re.compile(r"[-\d., ]*")
 _MISSING = re.compile(
     r"[-\N{EN DASH}\N{EM DASH}*/?._x ]*|n[/.]?[ad]\.?|-?nan|null|none|nil|m|mm|mq|missing|no data"
     r"|\\n|s/d|#.*|unavailable|unknown|vrb|var|variable"
@@ -72,8 +73,6 @@ def plain_decimals(letters: NDArray[np.uint8], starts: Integers, lengths: Intege
 
 def usual_suffix(sample: Sequence[str]) -> str:
     """The unit that most cells carry after their number, as in "12 mph"."""
-    if _PLAIN.fullmatch("".join(sample[:50])):
-        return ""
     matches = (_NUMBER.fullmatch(fold(cell).strip()) for cell in sample[:50])
     suffixes = Counter(match[2].strip() for match in matches if match)
     return suffixes.most_common(1)[0][0] if suffixes else ""
@@ -89,40 +88,28 @@ def compass_o(sample: Sequence[str], heading: str) -> str | None:
     return "w" if romance or letters & set("EL") or "O" not in letters else None
 
 
-class CellReader(dict[str, float]):
-    """Parses the cells of one column, and caches those that are not plain numbers.
+def cell_reader(heading: Meaning, sample: Sequence[str]) -> Callable[[Sequence[str]], Floats]:
+    """A parser for a column's cells. A missing value is NaN, and nonsense is UNREADABLE."""
+    suffix, is_direction = usual_suffix(sample), heading.quantity == "direction"
+    o = compass_o(sample, heading.words) if is_direction else None
+    in_english = str.maketrans("ozl北東南西", f"{o or 'w'}senesw")
 
-    A missing value is NaN, and a cell that makes no sense is UNREADABLE.
-    """
-
-    def __init__(self, heading: Meaning, sample: Sequence[str]) -> None:
-        self._quantity, self._suffix = heading.quantity, usual_suffix(sample)
-        o = compass_o(sample, heading.words) if heading.quantity == "direction" else None
-        self._letters = str.maketrans("ozl北東南西", f"{o or 'w'}senesw")
-
-    def read(self, cells: Sequence[str]) -> Floats:
-        try:
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            if len(self) > _MAX_CACHED_CELLS:
-                self.clear()
-            return np.fromiter(map(self.__getitem__, cells), np.float64, len(cells))
-
-    def __missing__(self, cell: str) -> float:
-        try:
-            self[cell] = float(cell.replace(",", "."))
-        except ValueError:
-            self[cell] = self._parse(fold(cell).strip())
-        return self[cell]
-
-    def _parse(self, text: str) -> float:
-        if _MISSING.fullmatch(text):
+    @lru_cache(_MAX_CACHED_CELLS)
+    def parse(cell: str) -> float:
+        with suppress(ValueError):
+            return float(cell.replace(",", "."))
+        if _MISSING.fullmatch(text := fold(cell).strip()):
             return math.nan
         if _CALM.fullmatch(text):
-            return 0.0 if self._quantity == "speed" else math.nan
-        if (value := number(FOOTNOTE.sub("", text), self._suffix)) is not None:
+            return 0.0 if heading.quantity == "speed" else math.nan
+        if (value := number(FOOTNOTE.sub("", text), suffix)) is not None:
             return value
-        if self._quantity == "direction":
-            point = _SPELT_POINTS.sub(lambda match: "".join(match.groups("")), text)
-            return _COMPASS.get(point.translate(self._letters), UNREADABLE)
-        return UNREADABLE
+        point = _SPELT_POINTS.sub(lambda match: "".join(match.groups("")), text)
+        return _COMPASS.get(point.translate(in_english), UNREADABLE) if is_direction else UNREADABLE
+
+    def read(cells: Sequence[str]) -> Floats:
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+        return np.fromiter(map(parse, cells), np.float64, len(cells))
+
+    return read

@@ -154,16 +154,14 @@ def _paired_rows(table: Table) -> list[str]:
 
 
 def _length(pattern: re.Pattern[str], text: str) -> float | None:
-    match = pattern.search(text)
-    if not match:
+    if not (match := pattern.search(text)):
         return None
     unit = match[3] or ("ft" if re.search(r"units\W+english", text) else match[1])
     return round((number(match[2]) or 0) * metres_in(unit), 4)
 
 
 def _coordinate(word: str, text: str, limit: float) -> float | None:
-    match = re.search(_COORDINATE.format(word, _VALUE), text)
-    if not match:
+    if not (match := re.search(_COORDINATE.format(word, _VALUE), text)):
         return None
     degrees = (number(match[2]) or 0) + (number(match[3] or "0") or 0) / 60
     sign = -1 if (match[1] or match[4] or "").strip() in ("s", "w") and degrees > 0 else 1

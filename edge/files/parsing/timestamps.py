@@ -89,7 +89,7 @@ def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
     after = max(clock_columns, default=len(names)) + 1
     if after < len(names) and _mostly(_HALF_OF_DAY.fullmatch, sample(after)):
         clock_columns = [*clock_columns, after]
-    named = [index for index in usable if _TIME_WORD.search(names[index])] or usable[:1]
+    named = [index for index in usable if _TIME_WORD.search(names[index])]
 
     def tells_rows_apart(index: int) -> bool:
         cells = sample(index)
@@ -103,8 +103,7 @@ def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
         return _from_stamp(found[0], clock_columns, names, sample)
     if "year" in parts and ("month" in parts or "doy" in parts):
         return _from_parts(parts, clock_columns, sample)
-    timed = [index for index in named if _TIME_WORD.search(names[index])]
-    if found := dated(named, is_stamp) or dated(timed, _is_serial):
+    if found := dated(named or usable[:1], is_stamp) or dated(named, _is_serial):
         return _from_stamp(found[0], clock_columns, names, sample)
     if found := dated(filed, _is_written):
         return _from_stamp(found[0], [], names, sample)
@@ -166,8 +165,9 @@ def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: 
     return Stamps([index, *clock_columns], texts, written_once, stamp, is_absolute)
 
 
-def _whole(cell: str) -> str:
-    return cell.strip().removesuffix(".0")
+def _whole(cells: Cells, columns: list[int]) -> list[list[str]]:
+    """Columns of whole numbers, which a spreadsheet may have written as 12.0."""
+    return [[cell.strip().removesuffix(".0") for cell in cells(index)] for index in columns]
 
 
 def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Cells) -> Stamps:
@@ -183,7 +183,7 @@ def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Cells) 
         return ("-" if by_month else "-doy-").join((year, *(part or "?" for part in rest)))
 
     def texts(cells: Cells) -> Texts:
-        days = list(map(date, *(map(_whole, cells(index)) for index in columns)))
+        days = list(map(date, *_whole(cells, columns)))
         return days, clocks(cells) or [""] * len(days)
 
     return Stamps(columns + clock_columns, texts, columns[:-1])
@@ -195,9 +195,7 @@ def _clock_reader(columns: list[int], sample: Cells) -> Callable[[Cells], Sequen
         times = _clock_reader(columns[:-1], sample)
         return lambda cells: list(map("{} {}".format, times(cells), cells(columns[-1])))
     if len(columns) != 1:
-        return lambda cells: [
-            ":".join(map(_whole, row)) for row in zip(*map(cells, columns), strict=True)
-        ]
+        return lambda cells: list(map(":".join, zip(*_whole(cells, columns), strict=True)))
     plain = [match for cell in sample(columns[0]) if (match := _PLAIN_HOUR.fullmatch(cell))]
     hhmm = 2 * sum(len(match[1]) > 2 or int(match[1]) > 24 for match in plain) > len(plain)
     dotted = any(re.fullmatch(r"\.[1-4]0", match[2] or "") for match in plain)
@@ -209,8 +207,7 @@ def _clock_reader(columns: list[int], sample: Cells) -> Callable[[Cells], Sequen
     def clock(cell: str) -> str:
         if ranges and (match := _CLOCK_RANGE.fullmatch(cell)):
             return match[1]
-        match = _PLAIN_HOUR.fullmatch(cell)
-        if not match:
+        if not (match := _PLAIN_HOUR.fullmatch(cell)):
             return cell.strip() or "?"
         fraction = number(match[2] or "") or 0
         if of_day:  # as a spreadsheet holds a time

@@ -11,7 +11,7 @@ import numpy as np
 from edge.files.formats.registry import Format, own_headings
 from edge.files.options import SPEED_ROLES, TIME_ROLES, Fact, NoWindError
 from edge.files.parsing.headings import SURE, WORDS, Meaning, fold, meaning, words_of
-from edge.files.parsing.numbers import CellReader, usual_suffix
+from edge.files.parsing.numbers import cell_reader, usual_suffix
 from edge.files.parsing.table import Table
 from edge.files.parsing.titles import wind_title
 from edge.printable import printable, quoted
@@ -78,12 +78,12 @@ class Column(Meaning):
         known = (np.where(missing, np.nan, numbers) + self.offset) * factor
         return np.where(known < 0, known + 360, known) if self.is_signed else known
 
-    def reader(self) -> CellReader:
-        return CellReader(self, self.cells)
+    def first_numbers(self) -> Floats:
+        return cell_reader(self, self.cells)(self.cells)
 
     def is_readable(self) -> bool:
-        values = self.reader().read(self.cells)
-        return bool(np.sum(np.isinf(values)) <= np.sum(np.isfinite(values)))
+        numbers = self.first_numbers()
+        return bool(np.sum(np.isinf(numbers)) <= np.sum(np.isfinite(numbers)))
 
 
 def having(columns: Sequence[Column], quantity: str, statistic: str = "mean") -> list[Column]:

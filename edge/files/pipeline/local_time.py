@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from pathlib import PurePath
 
 import numpy as np
@@ -12,12 +12,11 @@ from drivers.errors import InputError
 from edge.files.options import Remarks
 from edge.files.parsing.dates import ORDERS, day_text, read_date
 from edge.files.pipeline.scan import Scan
-from edge.wind.calendar import DAY_S
+from edge.wind.calendar import DAY_S, moment
 from edge.wind.records import Floats
 
 _CENTURY_DAYS = 36525
 _DAYS_TO_SHOW_A_SWAP = 12
-_MIDNIGHT_1970 = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def settle_order(scans: Sequence[Scan], given: str | None, remarks: Remarks) -> str:
@@ -105,8 +104,8 @@ def utc_offsets(local_s: Floats, zone: tzinfo, seen: set[float], *, backwards: b
         return np.full(len(local_s), fixed.total_seconds())
 
     def offset(seconds: float, fold: int = 0) -> float:
-        moment = (_MIDNIGHT_1970 + timedelta(seconds=seconds)).replace(tzinfo=zone, fold=fold)
-        return (moment.utcoffset() or timedelta()).total_seconds()
+        local = moment(int(seconds)).replace(tzinfo=zone, fold=fold)
+        return (local.utcoffset() or timedelta()).total_seconds()
 
     days, day_of_row = np.unique(local_s // DAY_S * DAY_S, return_inverse=True)
     offsets = np.array([offset(day - 1) for day in days])[day_of_row]

@@ -207,7 +207,7 @@ def _no_speed_error(file: str, columns: Sequence[Column]) -> NoWindError:
         )
 
     def rank(column: Column) -> tuple[object, ...]:
-        values = replace(column, raw=column.reader().read(column.cells)).values
+        values = replace(column, raw=column.first_numbers()).values
         is_windlike = len(set(values)) > 1 and min(values) >= 0 and np.median(values) < 60
         is_run, are_whole = WIND_RUN.search(column.words), not any(values % 1)
         return not is_run, -column.certainty, bool(column.quantity), not is_windlike, are_whole

@@ -14,7 +14,7 @@ from edge.files.formats.registry import own_headings
 from edge.files.options import Remarks
 from edge.files.parsing import dates
 from edge.files.parsing.headings import fold, metres_in, speed_units, words_of
-from edge.files.parsing.numbers import FOOTNOTE, number
+from edge.files.parsing.numbers import FOOTNOTE, cell_reader, number
 from edge.files.parsing.preamble import Facts
 from edge.files.parsing.table import Rows
 from edge.files.pipeline.columns import Column, read_columns
@@ -74,7 +74,7 @@ class Scan:
 
     def _spool_rows(self, plan: Plan, tick: Callable[[], None]) -> Labels:
         remarks, skipped_before = plan.remarks, plan.remarks.skipped
-        readers = {column.index: column.reader() for column in self.columns}
+        readers = {column.index: cell_reader(column, column.cells) for column in self.columns}
         labels: Labels = {index: set() for index in (*plan.stations, *_fact_columns(plan))}
         for rows in _of_station(plan, plan.table.rows(readers, remarks)):
             block = np.empty((len(rows.lines), VALUES + len(readers)), order="F")
@@ -82,7 +82,7 @@ class Scan:
             dated = self._read_times(plan, rows, block)
             for column, values in zip(self.columns, block.T[VALUES:], strict=True):
                 if np.isinf(values).any():
-                    values[:] = readers[column.index].read(rows.column(column.index))
+                    values[:] = readers[column.index](rows.column(column.index))
                     self._report_cells(column, rows, np.isinf(values) & dated)
             for index, seen in labels.items():
                 if len(seen) < _MAX_LABELS:

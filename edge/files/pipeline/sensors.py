@@ -76,7 +76,9 @@ def find_sensors(scans: Sequence[Scan], unit: str | None, remarks: Remarks) -> l
         labels = quoted(column.label for column in named)
         raise NoWindError(f"{scan.file}: no wind data; there are no values in {labels}.")
     if len(means) > MAX_SENSORS:
-        raise InputError(f"{scan.file}: over the limit of {MAX_SENSORS} speeds; remove some.")
+        raise InputError(
+            f"{scan.file}: over the limit of {MAX_SENSORS} speed columns; remove some."
+        )
     spare = [column for column in usable if column not in means]
     means = [with_speed_unit(mean, usable, scan, unit, remarks) for mean in means]
     sensors: list[Anemometer] = []

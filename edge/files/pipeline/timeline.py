@@ -11,7 +11,7 @@ from edge.files.pipeline.local_time import days_of, settle_order, utc_offsets
 from edge.files.pipeline.scan import BLOCK_ROWS, CLOCK, DATE, LINE, MAX_ROWS, OFFSET, VALUES, Scan
 from edge.files.pipeline.sensors import Anemometer
 from edge.printable import quoted
-from edge.wind.calendar import DAY_S
+from edge.wind.calendar import DAY_S, month_number, month_start
 from edge.wind.records import Floats, Integers, Mask
 from edge.zones import offset_name, parse_zone
 
@@ -37,10 +37,11 @@ class Timeline:
         """For each time, its row among those of all the scans; None while that is its own place."""
         self._latest_clock_s = 0.0
         self._own_offsets = Counter[float]()
-        self.times, is_empty = self._read_times()
+        order = settle_order(scans, options.date_order, remarks)
+        self.times = np.concatenate([block for scan in scans for block in self._times(scan, order)])
         self.zone = self._zone()
         in_order = np.all(self.times[1:] > self.times[:-1]) and np.isfinite(self.times[0])
-        clashes = [] if in_order else self._sort(is_empty)
+        clashes = [] if in_order else self._sort()
         if not len(self):
             raise InputError(f"{remarks.warnings[-1]} No row is left.")
         self.step_s = self._step()
@@ -71,20 +72,8 @@ class Timeline:
         speeds = [sensor.speed.in_si(rows[:, sensor.speed.slot]) for sensor in self.sensors]
         return np.asarray(np.isnan(speeds).all(axis=0))
 
-    def _read_times(self) -> tuple[Floats, Mask]:
-        """Each row's Unix time, and whether it has no speed."""
-        times, is_empty = np.empty(self._firsts[-1]), np.empty(self._firsts[-1], bool)
-        order, done = settle_order(self.scans, self.options.date_order, self.remarks), 0
-        for scan in self.scans:
-            for rows, unix_s in self._instants(scan, order):
-                span = slice(done, done + len(rows))
-                times[span], is_empty[span], done = unix_s, self._lacks_speed(rows), span.stop
-                self._own_offsets.update(rows[np.isfinite(rows[:, OFFSET]), OFFSET][::16].tolist())
-                self._latest_clock_s = max(self._latest_clock_s, rows[:, CLOCK].max())
-        return times, is_empty
-
-    def _instants(self, scan: Scan, order: str) -> Iterator[tuple[Floats, Floats]]:
-        """Blocks of spooled rows, each with its rows' Unix times: NaN where one is impossible."""
+    def _times(self, scan: Scan, order: str) -> Iterator[Floats]:
+        """The Unix times of a scan's rows, a block at a time: NaN where one is impossible."""
         options, remarks = self.options, self.remarks
         zone = parse_zone(options.timezone or scan.facts.zone or scan.format.zone or "UTC")
         days = days_of(scan, order, remarks, is_given=bool(options.date_order))
@@ -98,7 +87,9 @@ class Timeline:
             offsets[naive] = utc_offsets(local_s[naive], zone, seen, backwards=days[0] > days[-1])
             problem = f"skipped, as the clocks of {zone} jump over this time; check --timezone"
             remarks.fault(scan.file, problem, map(int, rows[naive & np.isnan(offsets), LINE]))
-            yield rows, local_s - offsets
+            self._own_offsets.update(rows[np.isfinite(rows[:, OFFSET]), OFFSET][::16].tolist())
+            self._latest_clock_s = max(self._latest_clock_s, rows[:, CLOCK].max())
+            yield local_s - offsets
 
     def _zone(self) -> str | None:
         """The zone of the last file's clock, with a remark if it is unsure."""
@@ -120,12 +111,13 @@ class Timeline:
             remarks.doubt("time", f"Only the file's headings suggest the zone {stated}; {cure}")
         return given or stated
 
-    def _sort(self, is_empty: Mask) -> list[bool]:
+    def _sort(self) -> list[bool]:
         """Order by time. Of rows with one time, keep the first that has a speed.
 
         Returns, for each row that differs from the one kept, whether they are in the same file.
         """
-        order = np.lexsort((is_empty, self.times))
+        is_empty = [self._lacks_speed(rows) for scan in self.scans for rows in scan.blocks()]
+        order = np.lexsort((np.concatenate(is_empty), self.times))
         self.times.sort()
         dated = np.searchsorted(self.times, np.inf)
         self._order, self.times = order[:dated], self.times[:dated]
@@ -256,10 +248,7 @@ def periods(times: Floats, stamp: str, step_s: float) -> tuple[Integers, Integer
 
 def _months(times: Floats) -> tuple[Integers, Integers]:
     """The calendar months of stamps at local midnight, whichever day of the month they name."""
-    days = ((times + DAY_S / 2 + 7200) // DAY_S).astype("datetime64[D]")
-    months = days.astype("datetime64[M]")
-    start, end = (
-        times.astype(np.int64) + (first.astype("datetime64[D]") - days).astype(np.int64) * DAY_S
-        for first in (months, months + np.timedelta64(1, "M"))
-    )
+    days = (times + DAY_S / 2 + 7200).astype(np.int64) // DAY_S * DAY_S
+    offsets, months = times.astype(np.int64) - days, month_number(days)
+    start, end = month_start(months) + offsets, month_start(months + 1) + offsets
     return start, np.maximum(start + 1, np.minimum(end, np.append(start[1:], end[-1])))
