@@ -8,10 +8,10 @@ import numpy as np
 
 from drivers.errors import InputError
 from edge.files.options import AIR_ROLES, MAX_SENSORS, SPEED_ROLES, Fact, NoWindError, Remarks
-from edge.files.parsing.headings import LIKELY, SPEED_UNITS, UNIT_ONLY
+from edge.files.parsing.headings import LIKELY, UNIT_ONLY
 from edge.files.pipeline.columns import BOOKKEEPING, Column, having
 from edge.files.pipeline.scan import Scan, sampled_columns
-from edge.files.pipeline.units import UNIT_NAMES, with_side_unit, with_speed_unit
+from edge.files.pipeline.units import UNIT_NAMES, in_speed_unit, with_side_unit, with_speed_unit
 from edge.printable import quoted
 from edge.wind.records import Floats
 
@@ -172,7 +172,7 @@ def _statistics(mean: Column, means: list[Column], spare: list[Column], remarks:
     for statistic in SPEED_ROLES[1:]:
         if column := _companion(mean, means, having(spare, "speed", statistic)):
             unit = column.unit if column.unit and column.unit != mean.unit else mean.read_in.value
-            column = replace(column, factor=SPEED_UNITS[unit])
+            column = in_speed_unit(column, unit, remarks)
             if column.is_given or _fits(column, mean):
                 found[statistic] = column
             else:

@@ -101,7 +101,17 @@ def with_speed_unit(
             f'{scan.file}: "{mean.label}" has no unit, and the temperatures are in Fahrenheit, so '
             f"it may not be m/s. {_CURE}"
         )
-    return replace(mean, read_in=read_in, factor=SPEED_UNITS[unit])
+    return in_speed_unit(replace(mean, read_in=read_in), unit, remarks)
+
+
+def in_speed_unit(column: Column, unit: str, remarks: Remarks) -> Column:
+    """Apply a unit. Where 99 would be a storm, it is a code if it outnumbers the speeds near it."""
+    column = replace(column, factor=SPEED_UNITS[unit])
+    is_storm = 0.2 < column.scale * column.factor <= 0.4  # `in_si` drops a faster 99 in any case
+    if is_storm and 2 * np.sum(column.raw == 99) > np.sum(np.abs(column.raw - 99) < 20):
+        remarks.warn(f'99 stands apart in "{column.label}", so it was taken to mean "missing".')
+        return replace(column, missing=(*column.missing, 99))
+    return column
 
 
 def _may_share_unit(other: Column, mean: Column) -> bool:

@@ -1,5 +1,6 @@
 """Files that invite a wrong reading, and say enough to prevent it."""
 
+import numpy as np
 import pytest
 
 from drivers.errors import InputError
@@ -227,3 +228,17 @@ def test_a_direction_that_the_wind_blows_towards(tmp_path):
     dataset = read(tmp_path, f"{text}2024-03-13 00:00,4,90\n2024-03-13 01:00,5,270\n")
     assert warned(dataset, "where it blows from")
     assert not dataset.series[0].has_direction().any()
+
+
+def test_99_in_kmh_is_a_code_unless_a_storm_leads_up_to_it(tmp_path):
+    def speeds_kmh(*rows):
+        dataset = read(tmp_path, table(rows, "speed (km/h),gust (km/h)"))
+        series = dataset.series[0]
+        return np.round(3.6 * np.array([series.mean_ms, series.gust_ms])), said(dataset)
+
+    found, remarks = speeds_kmh("18,25", "99,99", "99,99", "20,31")
+    np.testing.assert_equal(found, [[18, np.nan, np.nan, 20], [25, np.nan, np.nan, 31]])
+    assert '99 stands apart in "speed (km/h)"' in remarks
+    found, remarks = speeds_kmh("70,99", "85,110", "99,130", "90,115")
+    np.testing.assert_equal(found, [[70, 85, 99, 90], [99, 110, 130, 115]])
+    assert "stands apart" not in remarks
