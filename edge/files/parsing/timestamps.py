@@ -76,8 +76,14 @@ def _is_written(cell: str) -> bool:
     return is_stamp(cell) and not cell.strip().replace(".", "", 1).isdecimal()
 
 
+def _is_serial_twin(index: int, names: list[str], sample: Cells) -> bool:
+    """Whether numbers are times, and not seconds of the day: another column has their year."""
+    last_row = [serial_stamp(sample(other)[-1]) for other in range(len(names))]
+    return _mostly(_is_serial, sample(index)) and last_row.pop(index)[:4] in " ".join(last_row)
+
+
 def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
-    """Prefer a written date, then year, month and day columns, then a number that is a time."""
+    """Prefer a written or UTC date, then year, month and day, then any number that is a time."""
     names = [words_of(headings.get(index, "")) for index in range(max(headings, default=0) + 1)]
     usable = [index for index in headings if not _OTHER_TIME.search(names[index])]
     filed = [index for index in usable if _STORED_AT.search(names[index])]
@@ -90,13 +96,14 @@ def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
     if after < len(names) and _mostly(_HALF_OF_DAY.fullmatch, sample(after)):
         clock_columns = [*clock_columns, after]
     named = [index for index in usable if _TIME_WORD.search(names[index])]
+    in_utc = [i for i in usable if "utc" in names[i].split() and _is_serial_twin(i, names, sample)]
 
     def tells_rows_apart(index: int) -> bool:
         cells = sample(index)
         return len(set(cells)) == len(cells) or _mostly(lambda cell: split_stamp(cell)[1], cells)
 
     def dated(candidates: list[int], test: Callable[[str], bool]) -> list[int]:
-        found = [index for index in candidates if _mostly(test, sample(index))]
+        found = [i for i in candidates if i in in_utc or _mostly(test, sample(i))]
         return sorted(found, key=lambda index: index in clocks or not tells_rows_apart(index))
 
     if found := dated(usable, _is_written):

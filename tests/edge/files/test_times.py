@@ -175,3 +175,27 @@ def test_dates_that_a_spreadsheet_swapped_in_part_are_put_back(tmp_path):
     assert dataset.series[0].mean_ms.tolist() == [5 + n / 10 for n in range(90)]
     assert any("days 1 to 12" in warning for warning in dataset.warnings)
     assert starts(read(tmp_path, text, date_order="dmy").series[0])[0][:10] == "2024-01-04"
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "first"),
+    [
+        ("utc,local time", "{serial},2024-03-13 {local}:00", "12:00"),
+        ("time_utc,date,time", "{serial},13/03/2024,{local}:00", "12:00"),
+        ("year,month,day,hour,utc", "2024,3,13,{local},{serial}", "12:00"),
+        ("utc,local time", "{serial},{local_serial}", "12:00"),
+        ("utc,date,time", "{seconds},13/03/2024,{local}:00", "15:00"),
+    ],
+)
+def test_serial_dates_in_utc_are_preferred_to_local_times(tmp_path, headings, cells, first):
+    rows = [
+        cells.format(
+            serial=45364 + hour / 24,
+            local=hour + 3,
+            local_serial=45364 + (hour + 3) / 24,
+            seconds=3600 * hour,
+        )
+        for hour in (12, 13)
+    ]
+    dataset = read(tmp_path, f"{headings},speed\n{rows[0]},5\n{rows[1]},6\n")
+    assert starts(dataset.series[0])[0] == f"2024-03-13T{first}:00Z"
