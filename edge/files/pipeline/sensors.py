@@ -106,10 +106,11 @@ def _usable(columns: Sequence[Column], remarks: Remarks) -> list[Column]:
     vanes = having(usable, "direction")
     narrow = [vane for vane in vanes if not _spans_compass(vane)]
     if narrow and narrow == vanes:
+        highest = replace(narrow[0], is_signed=False).values.max()
         remarks.doubt(
             "direction",
-            f'"{narrow[0].label}" never passes {narrow[0].values.max():g}, so it was not taken as '
-            "the wind's direction in degrees; --column direction=NAME names the column that is.",
+            f'"{narrow[0].label}" never passes {highest:g}, so it was not taken as the wind\'s '
+            "direction in degrees; --column direction=NAME names the column that is.",
         )
     return [column for column in usable if column not in narrow]
 
@@ -118,6 +119,8 @@ def _spans_compass(vane: Column) -> bool:
     """Sector codes stay under 37. The less that a heading says, the further values must reach."""
     if vane.is_given or len(vane.values) < _ROWS_TO_TEST_A_VANE:
         return True
+    if vane.is_signed and np.all(np.abs(vane.values - 180) > 176.8):  # radians within ±3.14
+        return False
     if vane.in_degrees:  # and not radians, which fill the range up to 6.28
         return not 6 < vane.values.max() < 6.3
     return bool(vane.values.max() > (36 if _SPELT_DIRECTION.search(vane.words) else 120))

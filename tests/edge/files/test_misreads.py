@@ -242,3 +242,11 @@ def test_99_in_kmh_is_a_code_unless_a_storm_leads_up_to_it(tmp_path):
     found, remarks = speeds_kmh("70,99", "85,110", "99,130", "90,115")
     np.testing.assert_equal(found, [[70, 85, 99, 90], [99, 110, 130, 115]])
     assert "stands apart" not in remarks
+
+
+@pytest.mark.parametrize(("heading", "last_deg"), [("dir", np.nan), ("dir (rad)", 171.887)])
+def test_signed_radians_are_not_taken_for_degrees(tmp_path, heading, last_deg):
+    rows = [f"{5 + n % 7},{n / 10}" for n in range(-31, 31)]
+    dataset = read(tmp_path, table(rows, f"speed (m/s),{heading}"))
+    assert dataset.series[0].direction_deg[-1] == pytest.approx(last_deg, abs=1e-3, nan_ok=True)
+    assert warned(dataset, '"dir" never passes 3,') == (heading == "dir")
