@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from drivers.errors import InputError
 from edge.files.read import FileOptions, read_files
-from tests.support.file_shapes import SHAPES
+from tests.support.file_shapes import MONTHS, SHAPES
 from tests.support.files import invoke, read, table, write
 
 TAB = "A site\n55 14 10\n2 1.0 0.0\n40 60\n1 500 250\n2 500 750\n"
@@ -110,6 +110,11 @@ def bomb():
         (lambda: table([5, 6]) + "1,2,3\n" * 30_000, "Most of the file is unreadable"),
         (lambda: b"\xd0\xcf\x11\xe0" + bytes(500), "save it as .xlsx"),
         (lambda: TAB.replace("500 750", "500"), "line 6: a .tab row needs"),
+        (lambda: TAB.replace("500 750", "500 -750"), "cannot be negative"),
+        (lambda: TAB.replace("2 500", "0.5 500"), "needs rising speeds"),
+        (lambda: table(["5," * 64 + "5"] * 2, "speed," * 64 + "speed"), "limit of 64 speed"),
+        (lambda: f"year,{MONTHS}\n2020{',5' * 12}\n2020{',6' * 12}\n", "comes twice"),
+        (lambda: table(["5,UTC", "6,EAT"], "speed,tz"), "in the time zones"),
     ],
 )
 def test_what_is_refused(tmp_path, content, message):
@@ -128,3 +133,16 @@ def test_a_file_over_the_size_limit_is_refused_unread(tmp_path):
 def test_an_empty_folder_or_a_missing_file(tmp_path):
     for path in (tmp_path, tmp_path / "none.csv"):
         assert f"{path}: cannot be read" in invoke("assess", path, fails=True).stderr
+
+
+def test_a_wind_climate_is_not_joined_to_other_files(tmp_path):
+    paths = [write(tmp_path, table([5, 6])), write(tmp_path, TAB, "site.tab")]
+    with pytest.raises(InputError, match="name it alone"):
+        read_files(paths, FileOptions())
+
+
+def test_a_folder_with_no_wind_gives_the_error_that_has_a_cure(tmp_path):
+    write(tmp_path, "Read me", "a.txt")
+    write(tmp_path, table([5, 6], "C3"), "b.csv")
+    with pytest.raises(InputError, match="--speed-column C3"):
+        read_files([tmp_path], FileOptions())

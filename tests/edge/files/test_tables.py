@@ -375,7 +375,11 @@ def test_a_weewx_database_with_a_change_of_units_and_interval(tmp_path):
     assert series.air_density_kgm3.tolist() == pytest.approx([1.22123] * 3, abs=1e-5)
 
 
-@given(st.lists(st.from_regex(r"-?[0-9]{1,9}(\.[0-9]{0,9})?", fullmatch=True), min_size=1))
+DIGITS = st.text("0123456789", min_size=1, max_size=9)
+FRACTIONS = st.sampled_from(["", "."]) | DIGITS.map(".{}".format)
+
+
+@given(st.lists(st.tuples(st.sampled_from(["", "-"]), DIGITS, FRACTIONS).map("".join), min_size=1))
 def test_the_quick_way_to_read_decimals_is_exact(cells):
     values = Rows(range(len(cells)), cells, ";", 1).decimals([0])[:, 0].tolist()
     assert values == [float(cell) if len(cell) <= 15 else UNREADABLE for cell in cells]
