@@ -6,7 +6,6 @@ from pathlib import Path
 
 from edge.printable import plural
 from edge.store import summaries
-from edge.store.disk import install as install
 from edge.store.disk import is_store, replacing
 from edge.store.errors import StoreError, explain
 from edge.store.store import Store
