@@ -78,8 +78,9 @@ def _is_written(cell: str) -> bool:
 
 def _is_serial_twin(index: int, names: list[str], sample: Cells) -> bool:
     """Whether numbers are times, and not seconds of the day: another column has their year."""
-    last_row = [serial_stamp(sample(other)[-1]) for other in range(len(names))]
-    return _mostly(_is_serial, sample(index)) and last_row.pop(index)[:4] in " ".join(last_row)
+    cell, last_row = sample(index)[-1], {sample(other)[-1] for other in range(len(names))}
+    others = " ".join(map(serial_stamp, last_row - {cell}))
+    return _is_serial(cell) and serial_stamp(cell)[:4] in others
 
 
 def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
