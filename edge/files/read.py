@@ -112,14 +112,14 @@ def scan_files(
 
 
 def _scan(
-    files: list[Member], options: FileOptions, dataset: Dataset, spool: IO[bytes], report: Progress
+    files: list[Member], options: FileOptions, dataset: Dataset, spool: IO[bytes], show: Progress
 ) -> list[Scan]:
     """Scan each file's tables. A wind climate has none, and goes straight into the dataset."""
     planner, scans = Planner(options, dataset), []
     errors: dict[str, InputError] = {}
 
     def tick() -> None:
-        report((done + file.tell() / os.fstat(file.fileno()).st_size) / len(files))
+        show((done + file.tell() / os.fstat(file.fileno()).st_size) / len(files))
 
     for done, member in enumerate(files):  # noqa: B007
         try:

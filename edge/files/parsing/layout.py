@@ -23,7 +23,7 @@ def _separator(lines: Sequence[str]) -> str | None:
     probes = [*lines[:: max(1, len(lines) // 40)], *lines[-10:]]
     for candidates in (probes, lines):
         counts = {s: sum(is_data(split(line, s)) for line in candidates) for s in SEPARATORS}
-        if (most := max(counts.values())) > 3 * (candidates is probes):
+        if (most := max(counts.values())) > (3 if candidates is probes else 0):
             return next(separator for separator, count in counts.items() if 2 * count > most)
     return None
 
@@ -52,7 +52,11 @@ def find_tables(text: Text, names: Sequence[str] = ()) -> Iterator[Table]:
 def _table(
     text: Text, separator: str, rows: list[list[str]], above: range, end: int, given: Sequence[str]
 ) -> Iterator[Table]:
-    """Yield the table under the lines `above`, unless its rows are prose."""
+    """Yield the table that runs from under the lines `above` to `end`, unless it is prose.
+
+    Of the lines of headings, one has the names. That above it may group them, and those below it
+    add details.
+    """
     sample = list(filter(_is_row, rows[above.stop : end][:_SAMPLE_ROWS]))
     width, filled = mode(map(len, sample)), mode(map(filled_length, sample))
     if width > MAX_COLUMNS:
@@ -62,14 +66,14 @@ def _table(
     headings = {index: cells for index, cells in lines.items() if not _has_values(cells)}
     if not headings or 0 < len(given) <= width:
         names = [*given, *(f"field {n + 1}" for n in range(len(given), width))][:width]
-        named = first_row = above.stop
+        names_line = first_row = above.stop
         headings = {}
     else:
-        named = max(headings, key=lambda index: _rank(headings[index], index, width, filled))
-        groups = headings.get(named - 1, [])
-        if separator == SPACES and groups and len(groups) != len(headings[named]):
-            groups = _stacked(text.head[named - 1], text.head[named])
-        names = _with_groups(headings[named], groups)
+        names_line = max(headings, key=lambda index: _rank(headings[index], index, width, filled))
+        groups = headings.get(names_line - 1, [])
+        if separator == SPACES and groups and len(groups) != len(headings[names_line]):
+            groups = _stacked(text.head[names_line - 1], text.head[names_line])
+        names = _with_groups(headings[names_line], groups)
         first_row = max(headings) + 1
         if separator != SPACES:  # a sheet's line ends at the first cell of a merged heading
             names += [""] * (filled_length(headings[first_row - 1]) - len(names))
@@ -77,16 +81,16 @@ def _table(
         if not any(map(heading_score, rows[above.start : above.stop])):
             return
         raise InputError(
-            f"{text.name}, line {named + 1}: {len(names)} headings stand over rows of {width} "
+            f"{text.name}, line {names_line + 1}: {len(names)} headings stand over rows of {width} "
             f'fields ("{printable(text.head[above.stop], 80)}"). Name every column, and if commas '
             "mark decimals, separate the fields with semicolons."
         )
     below = [
-        _by_position(text.head[index], text.head[named])
-        if separator == SPACES and len(cells) != len(names) == len(rows[named])
+        _by_position(text.head[index], text.head[names_line])
+        if separator == SPACES and len(cells) != len(names) == len(rows[names_line])
         else cells
         for index, cells in headings.items()
-        if index > named
+        if index > names_line
     ]
     details = [" ".join(cells[n] for cells in below if n < len(cells)) for n in range(len(names))]
     names = _with_statistics(names, details)
@@ -94,7 +98,7 @@ def _table(
     needed = len(names) if any(meaning(name).quantity for name in names[margin:]) else margin
     widths = range(min(width, needed), max(width, len(names)) + 1)
     last = next(index for index in range(end - 1, -1, -1) if is_data(rows[index]))
-    preamble, footer = text.head[:named], text.head[last + 1 : end]
+    preamble, footer = text.head[:names_line], text.head[last + 1 : end]
     yield Table(text, separator, names, details, preamble, first_row, widths, width, sample, footer)
 
 
@@ -159,7 +163,7 @@ def _heading_cells(line: str, separator: str, row: Sequence[str]) -> list[str]:
 def _with_groups(names: list[str], groups: list[str]) -> list[str]:
     """Join a row of group names to the names under it, as "Wind" over "Speed" and "Dir"."""
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
-    if sum(map(bool, groups)) < 2 - (groups[:1] == [""]) or (groups[0] and not repeated):
+    if not any(groups[1:]) or (groups[0] and not repeated):
         return names
     joined, last = [], ""
     for name, group in zip(names, groups + [""] * len(names), strict=False):

@@ -45,10 +45,7 @@ Labels = dict[int, set[str]]
 
 
 class Scan:
-    """Spools every column that could be of use. `tick` is called after each block of rows.
-
-    The dates and the columns are interpreted later, once every file has been scanned.
-    """
+    """A table whose useful columns are spooled, to be interpreted once every file's are."""
 
     def __init__(self, plan: Plan, spool: IO[bytes], tick: Callable[[], None]) -> None:
         self.file, self.sensor = plan.table.text.name, plan.table.text.sensor
@@ -73,6 +70,7 @@ class Scan:
             yield self.read(slice(first, first + BLOCK_ROWS, stride))
 
     def _spool_rows(self, plan: Plan, tick: Callable[[], None]) -> Labels:
+        """`tick` is called after each block."""
         remarks, skipped_before = plan.remarks, plan.remarks.skipped
         readers = {column.index: cell_reader(column, column.cells) for column in self.columns}
         labels: Labels = {index: set() for index in (*plan.stations, *_fact_columns(plan))}
