@@ -73,6 +73,8 @@ def plain_decimals(letters: NDArray[np.uint8], starts: Integers, lengths: Intege
 
 def usual_suffix(sample: Sequence[str]) -> str:
     """The unit that most cells carry after their number, as in "12 mph"."""
+    if re.fullmatch(r"[-\d., ]*", "".join(sample[:50])):  # quickly, for folders of daily files
+        return ""
     matches = (_NUMBER.fullmatch(fold(cell).strip()) for cell in sample[:50])
     suffixes = Counter(match[2].strip() for match in matches if match)
     return suffixes.most_common(1)[0][0] if suffixes else ""
