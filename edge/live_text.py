@@ -1,6 +1,6 @@
 """A live message in words, for the terminal."""
 
-from edge.assessment.result import Live
+from edge.mqtt.payloads import Live
 
 CLOCK_STATES = {
     "synchronised": "synchronised",

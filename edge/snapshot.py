@@ -6,11 +6,21 @@ import time
 import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from edge.mqtt.payloads import Health, Live
 from edge.runtime import runtime_files, writable
 
 _MAX_READS = 20
+
+
+class Snapshot(NamedTuple):
+    age_s: float
+    running: bool
+    """Whether the service still renews it."""
+    live: list[Live]
+    """Each sensor's last message, however old."""
+    health: Health
 
 
 class SnapshotWriter:
@@ -59,22 +69,16 @@ class SnapshotWriter:
             self._descriptor = None
 
 
-def read_snapshot(store_path: Path) -> dict[str, Any] | None:
-    """The newest snapshot of the service that logs to a store, or None if it left none.
-
-    `live` lists each sensor's last live payload, however old; `health` is the health payload;
-    `age_s` is the snapshot's age; and `running` says whether the service still renews it.
-    """
+def read_snapshot(store_path: Path) -> Snapshot | None:
+    """The newest snapshot of the service that logs to a store, or None if it left none."""
     found = []
     for place in runtime_files(store_path, "snapshot"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             raw = _read_whole(place)
             age_s = time.monotonic() - raw["monotonic"]
             running = -1 < age_s <= raw["fresh_s"] and _exists(raw["pid"])
-            found.append(
-                {"running": running, "age_s": age_s, "live": raw["live"], "health": raw["health"]}
-            )
-    return min(found, key=lambda snapshot: abs(snapshot["age_s"]), default=None)
+            found.append(Snapshot(age_s, running, raw["live"], raw["health"]))
+    return min(found, key=lambda snapshot: abs(snapshot.age_s), default=None)
 
 
 def _read_whole(place: Path) -> Any:

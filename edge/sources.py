@@ -1,25 +1,27 @@
-"""From a source of wind to its assessment: the work behind `edge.analysis` and the commands."""
+"""From a source of wind to its assessment: the work behind the library, commands and pages."""
 
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from drivers.errors import InputError
 from drivers.options import Options, suggest
-from edge.assessment.assess import Findings
+from edge.assessment.assess import Findings, assess
+from edge.assessment.off_grid import with_off_grid
 from edge.assessment.published import MeanAndSd, assess_frequencies, assess_published
 from edge.doubts import Remark
 from edge.files.options import FileOptions
 from edge.files.parsing.headings import SPEED_UNITS
-from edge.files.pipeline.records import Irradiance
 from edge.files.read import read_files
 from edge.printable import printable
 from edge.quality.records import checked
-from edge.reference.read import assess_against
+from edge.reference.doubts import correction_doubts, unreadable
+from edge.reference.read import read_reference
 from edge.store.disk import is_store, was_logged_to
 from edge.study.overrides import override
 from edge.study.settings import default_study, load_study
@@ -29,7 +31,8 @@ from edge.wind.air import measured_densities
 from edge.wind.averaging import PERIODS, average
 from edge.wind.campaign import Campaign
 from edge.wind.fits import FROM_MEAN_AND_SD
-from edge.wind.records import INVALID, Series, flag_names
+from edge.wind.long_term import Overlap, correct
+from edge.wind.records import INVALID, Irradiance, Series, flag_names
 from edge.wind.weibull import Weibull
 
 HEIGHTS_M = (0.1, 1000)
@@ -159,7 +162,7 @@ def from_store(path: Path, request: Request) -> Findings:
             period = parse_period(request.start, request.end, study.zone)
             series = [store.series(name, *period) for name in store.sensors()]
             return _from_series(series, request, study, remarks)
-        findings = _from_campaign(store.campaign(), store.series, request, study, remarks)
+        findings = _as_requested(store.campaign(), store.series, request, study, remarks)
         if request.count_flags and (sensor := findings.assessment["sensor"]):
             return findings._replace(flags=flag_counts(store, sensor))
         return findings
@@ -178,6 +181,43 @@ def from_unchecked(series: Series, request: Request) -> Findings:
         counts = ", ".join(f"{count} {name}" for name, count in flagged.items())
         remarks.append(Remark(f"The checks flagged records: {counts}.", major=True))
     return _from_series([series], request, _with_sensor(study, request, [series.sensor]), remarks)
+
+
+def from_campaign(
+    campaign: Campaign,
+    records: Callable[[str], Series],
+    study: Study,
+    references: Sequence[Path],
+    remarks: Sequence[Remark] = (),
+    irradiance: Irradiance | None = None,
+    *,
+    required: bool = False,
+) -> Findings:
+    """Assess a campaign, corrected by any reference, and with the balance of any off-grid system.
+
+    `records` gives a sensor's records, and `irradiance` is the source's own. A reference that
+    cannot be read is a doubt, unless it is `required`.
+    """
+    sensor, records = campaign.choose_sensor(study.sensor), cache(records)
+    reference, correction, far_irradiance = None, None, None
+    notes: list[str] = []
+    if references and sensor:
+        since = None if study.system else campaign.spans[sensor].start
+        try:
+            reference, its_remarks, notes, far_irradiance = read_reference(references, since)
+        except InputError as error:
+            if required:
+                raise InputError(f"--reference: {error}") from error
+            remarks = [*remarks, unreadable(error)]
+        else:
+            correction = correct(Overlap.of(records(sensor), reference), reference)
+            remarks = [*remarks, *its_remarks, *correction_doubts(correction)]
+    assessment = assess(campaign, study, remarks, correction)
+    findings = Findings(assessment, study, campaign, notes=notes, correction=correction)
+    if not (study.system and sensor):
+        return findings
+    irradiances = [one for one in (irradiance, far_irradiance) if one]
+    return with_off_grid(findings, study.system, records(sensor), reference, irradiances)
 
 
 def _from_files(paths: Sequence[Path], request: Request) -> Findings:
@@ -235,13 +275,13 @@ def _from_series(
             remarks = [*remarks, Remark(f"Each {period} that is under half full is left out.")]
     campaign = Campaign.from_series(used, study.zone, only=study.sensor or main)
     by_name = {one.sensor: one for one in used}
-    findings = _from_campaign(campaign, by_name.__getitem__, request, study, remarks, irradiance)
+    findings = _as_requested(campaign, by_name.__getitem__, request, study, remarks, irradiance)
     assessed = [one for one in series if one.sensor == findings.assessment["sensor"]]
     flags = _flag_counts(assessed[0]) if assessed else None
     return findings._replace(flags=flags, flags_ignored=not request.quality)
 
 
-def _from_campaign(
+def _as_requested(
     campaign: Campaign,
     records: Callable[[str], Series],
     request: Request,
@@ -253,14 +293,8 @@ def _from_campaign(
         span = campaign.spans[sensor]._replace(height_m=request.height_m)
         campaign = replace(campaign, spans=campaign.spans | {sensor: span}, main=sensor)
     required = "reference" in request.options
-    findings = assess_against(
-        request.references,
-        campaign,
-        records,
-        study,
-        remarks,
-        required=required,
-        irradiance=irradiance,
+    findings = from_campaign(
+        campaign, records, study, request.references, remarks, irradiance, required=required
     )
     return _checked(findings, request)
 

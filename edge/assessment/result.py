@@ -1,4 +1,4 @@
-"""The types of the assessment and of the live payload.
+"""The types of the assessment.
 
 docs/assessment.md describes each key. Units are in the keys, and None is unknown.
 """
@@ -402,27 +402,6 @@ class Assessment(Brief, WindTables):
     towers: list[Towers]
     main_warnings: list[str]
     """The warnings that move the answer, other than the doubts."""
-
-
-class LiveTurbine(TypedDict):
-    model: str
-    hub_height_m: float
-    power_kw: float | None
-
-
-class Live(TypedDict):
-    """One sample and the open record's statistics: the payload of the `live` topic."""
-
-    time: str
-    sensor: str
-    speed_ms: float | None
-    direction_deg: float | None
-    gust_ms: float | None
-    mean_ms: float | None
-    sd_ms: float | None
-    power_density_wm2: float | None
-    turbines: list[LiveTurbine]
-    flags: list[str]
 
 
 def blank(kind: type[T]) -> T:

@@ -1,12 +1,15 @@
-"""What several commands print: tables, and the advice for a missing extra."""
+"""What several commands write: tables, files, and the advice for a missing extra."""
 
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from drivers.errors import InputError
 from edge.printable import printable
+from edge.store.disk import replacing
 
 
 class Column(NamedTuple):
@@ -35,6 +38,24 @@ def columns(rows: Iterable[Mapping[str, Any]], wanted: Sequence[Column]) -> list
             width = max(map(len, cells))
             padded.append([align(cell, width) for cell in cells])
     return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
+def write_output(lines: Iterable[str], output: Path | None) -> None:
+    """Replace a file only once the new one is whole. A pipe or a device is just written to."""
+    data = (line.encode("utf-8", "replace") for line in lines)
+    if output is None or str(output) == "-":
+        sys.stdout.buffer.writelines(data)
+        return
+    is_device = output.exists() and not output.is_file()
+    destination = nullcontext(output) if is_device else replacing(output.resolve())
+    try:
+        with destination as draft, draft.open("wb") as file:
+            file.writelines(data)
+    except OSError as error:
+        raise InputError(
+            f"{output}: cannot be written ({error.strerror}). Check -o: its folder must exist, be "
+            "writable and have room."
+        ) from error
 
 
 def require_report_extra(command: str, *libraries: str) -> None:

@@ -18,7 +18,7 @@ from edge.store.history import merge
 from edge.store.identity import Stored
 from edge.store.outbox import queue, unsent
 from edge.store.store import Store, batched
-from edge.study.settings import SITE_ID, default_study, dump_study, load_study
+from edge.study.settings import SITE_ID, dump_study, saved_study
 
 
 def merge_carried(path: Path, destination: str, site: str | None) -> list[str]:
@@ -85,7 +85,7 @@ def _required(carried: Store, site: str | None) -> str:
 
 
 def _study_of(carried: Store, site: str | None) -> dict[str, Any]:
-    study = load_study(carried.study) if carried.study else default_study()
+    study = saved_study(carried.study)
     return dump_study(replace(study, site=site or study.site))
 
 

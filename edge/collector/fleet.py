@@ -2,39 +2,46 @@
 
 import time
 from pathlib import Path
-from typing import Any
 
 from drivers.errors import InputError
 from drivers.options import suggest
+from edge.assessment.result import blank
 from edge.collector.messages import InvalidMessage, read_figures
 from edge.collector.open_target import open_target
-from edge.collector.target import Mast, Site, Target, TargetDown
+from edge.collector.target import Figures, Mast, Site, Target, TargetDown
 from edge.printable import printable
 from edge.store import conflicts
 from edge.store.holdings import Count
 from edge.store.identity import is_local, root
-from edge.study.settings import default_study, load_study
+from edge.study.settings import saved_study
 from edge.times import iso
-
-Row = dict[str, Any]
 
 _MIN_SILENCE_S = 1800
 _SILENT_RECORDS = 3
 _URGENCY = {"offline": 0, "silent": 0, "alarm": 1, "online": 2}
-_WIND = ("coverage", "mean_ms")
-_FIGURES = (*_WIND, "model", "hub_height_m", "annual_energy_kwh", "p50_kwh")
 _MAST_YIELD = (
     "The long-term yield is the mast's own, without the records or corrections that only the "
     "office has. Give the site's reference with --references to include them."
 )
 
 
-def read_fleet(target: str, references: Path | None = None) -> list[Row]:
+class MastRow(Figures):
+    site: str
+    state: str
+    last_heard: str | None
+    records: int | None
+    missing: int | None
+    set_aside: int | None
+    supply_v: float | None
+    alarms: list[str]
+
+
+def read_fleet(target: str, references: Path | None = None) -> list[MastRow]:
     """The masts of a folder or a postgresql:// URL. The longest unheard come first."""
     return survey(target, references)[0]
 
 
-def survey(target: str, references: Path | None = None) -> tuple[list[Row], dict[str, int]]:
+def survey(target: str, references: Path | None = None) -> tuple[list[MastRow], dict[str, int]]:
     """The masts, and how many messages have been dropped for each reason."""
     now = time.time()
     with open_target(target, writing=False) as opened:
@@ -56,23 +63,23 @@ def references_of(site: str, folder: Path | None) -> tuple[Path, ...]:
     return tuple(sorted(named))
 
 
-def _sort_key(row: Row) -> tuple[int, str, str]:
+def _sort_key(row: MastRow) -> tuple[int, str, str]:
     urgency = _URGENCY[row["state"]]
     return urgency, "" if urgency else row["last_heard"] or "", row["site"]
 
 
-def _row(target: Target, name: str, mast: Mast, now: float, references: Path | None) -> Row:
-    found = dict.fromkeys((*_FIGURES, "records", "missing", "set_aside"))
+def _row(target: Target, name: str, mast: Mast, now: float, references: Path | None) -> MastRow:
+    figures = blank(Figures) | {"long_term": False, "doubts": []}
+    records = missing = set_aside = None
     alarms = mast.alarms or []
     try:
         with target.site(name) as site:
             alarms = [*conflicts.alarms(site.findings), *alarms]
             highest, set_aside = site.highest_seqs(), site.set_aside_count()
             held = {store: site.count(store, seq) for store, seq in highest.items()}
-            found["records"] = sum(count.records for count in held.values()) - set_aside
-            found |= {"missing": _missing(mast, highest, held), "set_aside": set_aside}
-            has_more = _has_more(mast, highest, held)
-            found |= _figures(site, mast.figures or {}, references_of(name, references), has_more)
+            records = sum(count.records for count in held.values()) - set_aside
+            missing, has_more = _missing(mast, highest, held), _has_more(mast, highest, held)
+            figures |= _figures(site, mast.figures, references_of(name, references), has_more)
     except TargetDown:
         raise
     except (InputError, InvalidMessage) as error:
@@ -81,10 +88,11 @@ def _row(target: Target, name: str, mast: Mast, now: float, references: Path | N
         "site": name,
         "state": mast_state(mast, bool(alarms), now),
         "last_heard": None if mast.last_heard is None else iso(mast.last_heard),
-        **found,
-        "long_term": bool(found.get("long_term")),
+        **figures,
+        "records": records,
+        "missing": missing,
+        "set_aside": set_aside,
         "supply_v": mast.supply_v,
-        "doubts": found.get("doubts") or [],
         "alarms": alarms,
     }
 
@@ -121,15 +129,17 @@ def _has_more(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> bo
     )
 
 
-def _figures(site: Site, own: Row, references: tuple[Path, ...], has_more: bool) -> Row:
+def _figures(
+    site: Site, own: Figures | None, references: tuple[Path, ...], has_more: bool
+) -> Figures:
     """The mast's own, which cost nothing, unless the office has more history or a reference."""
-    if own.get("mean_ms") is not None and not (references or has_more):
+    if own and own["mean_ms"] is not None and not (references or has_more):
         return own
-    from edge.reference.read import assess_against  # The running collector reads no wind files.
+    from edge.sources import from_campaign  # The running collector reads no wind files.
 
-    study = load_study(site.study) if site.study else default_study()
-    found = assess_against(references, site.campaign(), site.series, study)
-    office = read_figures(found.assessment)
-    if own.get("long_term") and not references:
-        return own | {key: office[key] for key in _WIND} | {"doubts": [*own["doubts"], _MAST_YIELD]}
+    findings = from_campaign(site.campaign(), site.series, saved_study(site.study), references)
+    office = read_figures(findings.assessment)
+    if own and own.get("long_term") and not references:
+        own = own | {"coverage": office["coverage"], "mean_ms": office["mean_ms"]}
+        return own | {"doubts": [*own["doubts"], _MAST_YIELD]}
     return office

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from edge.collector.target import MAX_STORE_IDS, MAX_STORES
+from edge.collector.target import MAX_STORE_IDS, MAX_STORES, Figures
 from edge.fault_log import Faults
 from edge.printable import printable
 from edge.store.holdings import Holding
@@ -236,26 +236,32 @@ def _holdings(by_store: Content) -> dict[str, list[int]]:
     return holdings
 
 
-def read_figures(assessment: Mapping[str, Any]) -> Content:
-    """The fleet's columns of an assessment. The first turbine is the one ranked best."""
+def read_figures(assessment: Mapping[str, Any]) -> Figures:
+    """Check the fleet's columns of an assessment. The first turbine is the one ranked best."""
     turbine: Content = next(iter(_list(assessment.get("turbines"), "turbines", dict)), {})
-    model = turbine.get("model")
-    numbers = {
-        "coverage": _table(assessment.get("period"), "period"),
-        "mean_ms": _table(assessment.get("speed"), "speed"),
-        **dict.fromkeys(("hub_height_m", "annual_energy_kwh", "p50_kwh"), turbine),
-    }
-    figures: Content = {"model": None if model is None else _name(model, "model")}
-    if model and _table(assessment.get("assumptions"), "assumptions").get("example_turbines"):
-        figures["model"] += " (example)"
     doubts = _list(assessment.get("doubts"), "doubts", dict)[:_MAX_ALARMS]
-    figures["doubts"] = [printable(str(doubt.get("text")), _MAX_ALARM_LENGTH) for doubt in doubts]
-    figures["long_term"] = _table(assessment.get("long_term"), "long_term").get("applied") is True
-    for key, table in numbers.items():
-        figures[key] = _number(table.get(key), key)
-        if not 0 <= (figures[key] or 0) < 1e12:
+
+    def part(key: str) -> Content:
+        return _table(assessment.get(key), key)
+
+    def figure(table: Content, key: str) -> float | None:
+        if (value := _number(table.get(key), key)) and not 0 <= value < 1e12:
             raise InvalidMessage(f"{key} is out of range", "impossible")
-    return figures
+        return value
+
+    model = None if turbine.get("model") is None else _name(turbine["model"], "model")
+    if model and part("assumptions").get("example_turbines"):
+        model += " (example)"
+    return {
+        "coverage": figure(part("period"), "coverage"),
+        "mean_ms": figure(part("speed"), "mean_ms"),
+        "model": model,
+        "hub_height_m": figure(turbine, "hub_height_m"),
+        "annual_energy_kwh": figure(turbine, "annual_energy_kwh"),
+        "p50_kwh": figure(turbine, "p50_kwh"),
+        "long_term": part("long_term").get("applied") is True,
+        "doubts": [printable(str(doubt.get("text")), _MAX_ALARM_LENGTH) for doubt in doubts],
+    }
 
 
 def _name(value: Any, key: str) -> str:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypedDict
 
 from drivers.errors import InputError
 from edge.store.holdings import Count, Holding, Run
@@ -20,6 +20,19 @@ SITE_LIMITS = f"{MAX_STORES} stores or {MAX_SENSORS} sensors"
 _USUAL_SENSORS = 8
 
 
+class Figures(TypedDict):
+    """The few parts of an assessment that the fleet's list shows."""
+
+    coverage: float | None
+    mean_ms: float | None
+    model: str | None
+    hub_height_m: float | None
+    annual_energy_kwh: float | None
+    p50_kwh: float | None
+    long_term: bool
+    doubts: list[str]
+
+
 class Mast(NamedTuple):
     """A mast's last reported state. None means unknown."""
 
@@ -30,8 +43,7 @@ class Mast(NamedTuple):
     unsent_records: int | None = None
     holdings: dict[str, list[int]] | None = None
     """By store id, the mast's `Holding`, from its health."""
-    figures: dict[str, Any] | None = None
-    """The few numbers of its assessment that the fleet's list shows."""
+    figures: Figures | None = None
     store: str | None = None
     """The id under which it numbers new records."""
     older_holdings: dict[str, list[int]] | None = None

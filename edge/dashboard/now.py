@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from edge.assessment.result import Live, blank
+from edge.assessment.result import blank
+from edge.mqtt.payloads import Live
 from edge.report.filters import NO_VALUE, ago, compass, minute, number
+from edge.snapshot import Snapshot
 from edge.times import iso
 from edge.wind.records import Record
 
@@ -44,28 +46,25 @@ class Now(NamedTuple):
         return values
 
 
-def from_snapshot(
-    snapshot: dict[str, Any], wanted: str | None, zone: tzinfo, now_s: float
-) -> Now | None:
+def from_snapshot(snapshot: Snapshot, wanted: str | None, zone: tzinfo, now_s: float) -> Now | None:
     """The sensor wanted, or else the highest, of those that work. None until one gives a speed."""
-    health = {sensor["sensor"]: sensor for sensor in snapshot["health"]["sensors"]}
-    messages: list[Live] = snapshot["live"]
-    if not messages:
+    health = {sensor["sensor"]: sensor for sensor in snapshot.health["sensors"]}
+    if not snapshot.live:
         return None
 
     def with_health(live: Live) -> Latest:
         sensor = health[live["sensor"]]
-        works = snapshot["running"] and sensor["state"] == "ok"
+        works = snapshot.running and sensor["state"] == "ok"
         return {**live, "height_m": sensor["height_m"], "works": works}
 
     main, *others = sorted(
-        map(with_health, messages),
+        map(with_health, snapshot.live),
         key=lambda one: (not one["works"], one["sensor"] != wanted, -(one["height_m"] or 0)),
     )
     if main["works"]:
         flagged = f"The last reading was flagged: {', '.join(main['flags'])}."
         return Now(True, "Live", flagged if main["speed_ms"] is None else "", main, others)
-    cause = "The sensor is not answering" if snapshot["running"] else "The logger has stopped"
+    cause = "The sensor is not answering" if snapshot.running else "The logger has stopped"
     note = f"{cause}. These values are from {_when(main['time'], zone, now_s)}."
     return Now(False, "Stale", note, main, others)
 

@@ -13,7 +13,6 @@ from markupsafe import Markup
 from drivers.errors import InputError
 from edge.assessment.assess import Findings
 from edge.dashboard.now import Now, from_record, from_snapshot
-from edge.reference.read import assess_against
 from edge.reference.version import version as file_version
 from edge.report.charts.canvas import draw
 from edge.report.charts.registry import charts, reference_charts
@@ -21,6 +20,7 @@ from edge.report.charts.time_charts import supply
 from edge.report.page import report_page
 from edge.report.rendering import renderer
 from edge.snapshot import read_snapshot
+from edge.sources import from_campaign
 from edge.store.overview import edition, flag_counts
 from edge.store.store import Store
 from edge.store.supply import recent_supply
@@ -133,8 +133,8 @@ class SiteView:
     def _present(self, state: _State) -> tuple[Now, dict[str, Part]]:
         """The parts that are cheap enough to make for every poll."""
         snapshot, zone, now_s = read_snapshot(self.path), state.study.zone, time.time()
-        running = snapshot is not None and snapshot["running"]
-        health = snapshot["health"] if snapshot and running else None
+        running = snapshot is not None and snapshot.running
+        health = snapshot.health if snapshot and running else None
         now = from_snapshot(snapshot, state.study.sensor, zone, now_s) if snapshot else None
         now = now or from_record(state.last, zone, now_s, running=running)
         values = now.values()
@@ -163,7 +163,7 @@ class SiteView:
         if self._assessed is None or self._assessed[0] != version:
             with self._open() as store, store.reading():
                 references, study = self._references or store.references, self._study_of(store)
-                findings = assess_against(references, store.campaign(), store.series, study)
+                findings = from_campaign(store.campaign(), store.series, study, references)
             self._assessed = version, findings._replace(sources=(self.path.name,))
         return self._assessed[1]
 

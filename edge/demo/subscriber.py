@@ -7,10 +7,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from drivers.errors import InputError
-from edge.assessment.result import Live
 from edge.live_text import describe_turbines, describe_wind
 from edge.mqtt.paho_client import new_client
-from edge.mqtt.payloads import Health, RecordPayload
+from edge.mqtt.payloads import Health, Live, RecordPayload
 from edge.mqtt.reasons import explain_failure
 from edge.mqtt.settings import Broker
 from edge.printable import printable

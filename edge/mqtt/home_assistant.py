@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from edge import __version__
-from edge.assessment.result import Brief, Live, TurbineYield
-from edge.mqtt.payloads import encode
+from edge.assessment.result import Brief, TurbineYield
+from edge.mqtt.payloads import Live, encode
 from edge.study.study import Study
 
 BIRTH_TOPIC = "homeassistant/status"

@@ -14,6 +14,27 @@ SCHEMA = 1
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
+class LiveTurbine(TypedDict):
+    model: str
+    hub_height_m: float
+    power_kw: float | None
+
+
+class Live(TypedDict):
+    """One sample and the open record's statistics: the payload of the `live` topic."""
+
+    time: str
+    sensor: str
+    speed_ms: float | None
+    direction_deg: float | None
+    gust_ms: float | None
+    mean_ms: float | None
+    sd_ms: float | None
+    power_density_wm2: float | None
+    turbines: list[LiveTurbine]
+    flags: list[str]
+
+
 class RecordPayload(TypedDict):
     store: str
     seq: int

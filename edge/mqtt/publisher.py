@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from paho.mqtt.client import MQTTMessage
 
-from edge.assessment.result import Brief, Live
+from edge.assessment.result import Brief
 from edge.fault_log import Faults
 from edge.mqtt.connection import CLOSE_WAIT_S, Connection
 from edge.mqtt.home_assistant import BIRTH_TOPIC, DISCOVERY_TOPIC, HomeAssistant
 from edge.mqtt.limit_alarms import report_limits
 from edge.mqtt.outbox_sender import OutboxSender
-from edge.mqtt.payloads import MqttHealth, encode
+from edge.mqtt.payloads import Live, MqttHealth, encode
 from edge.mqtt.reconnect import Reconnector
 from edge.mqtt.resend_requests import Resender, parse_request
 from edge.mqtt.settings import MqttSettings

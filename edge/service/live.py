@@ -5,10 +5,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from edge.assessment.result import Live, LiveTurbine
 from edge.assessment.site import describe_site, site_density
 from edge.config import Config
-from edge.mqtt.payloads import encode
+from edge.mqtt.payloads import Live, LiveTurbine, encode
 from edge.service.recorder import Recorder
 from edge.store.samples import Sample
 from edge.study.study import Study

@@ -33,7 +33,7 @@ _Outcome = tuple[Reference, list[Remark]] | str
 """A reference with the remarks on its file, or why it cannot be read."""
 
 
-class LongTerm:
+class ReferenceWatch:
     """Follows the reference's file and the store. `progress` is called during long work."""
 
     def __init__(self, path: Path, faults: Faults, progress: Callable[[], None]) -> None:
@@ -132,7 +132,9 @@ class RunningOverlap:
             return settled + between(self._settled_to, span.end)
 
         # A correction changes the holdings, and an import the campaign's length.
-        basis = sensor, grid, [held[1:] for held in store.holdings().values() if held.corrections]
+        held = store.holdings().values()
+        corrections = [(one.corrections, one.checksum) for one in held if one.corrections]
+        basis = sensor, grid, corrections
         if self._settled is not None and basis == self._basis:
             whole = extend(self._settled)
             if campaign.seconds(sensor) - whole.site_s == self._left_out_s:

@@ -59,9 +59,9 @@ class Service:
         )
         self._long_term = None
         if config.reference_path:
-            from edge.service.long_term import LongTerm  # A mast with none saves its memory.
+            from edge.service.long_term import ReferenceWatch  # Spares other masts the memory.
 
-            self._long_term = LongTerm(config.reference_path, faults, self._systemd.feed)
+            self._long_term = ReferenceWatch(config.reference_path, faults, self._systemd.feed)
 
     def run(self) -> None:
         try:

@@ -34,6 +34,10 @@ class Stored(NamedTuple):
     """When this revision was made, in Unix milliseconds. 0 for the first, or if unknown."""
 
     @property
+    def key(self) -> tuple[str, int]:
+        return self.store, self.seq
+
+    @property
     def version(self) -> tuple[int, int]:
         """The later version is the greater. A restored store repeats revisions, but not times."""
         return self.corrected, self.revision

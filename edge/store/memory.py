@@ -62,7 +62,7 @@ class MemoryStore(Store):
         """Copy these records and their delivery state to the card. Call it in a transaction."""
         own = list(self.held("origin = 1 ORDER BY seq"))
         waiting = unsent(self, 2 * _MAX_RECORDS)
-        still_unsent = {stored[:2] for stored in waiting}
+        still_unsent = {stored.key for stored in waiting}
         mark_sent(card, (key for key in self._backlog if key[:2] not in still_unsent))
         dated = "SELECT seq, boot, offset_s, trust FROM record JOIN segment ON segment.id = segment"
         segments = [

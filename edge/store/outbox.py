@@ -21,7 +21,7 @@ def queue(store: Store, records: Iterable[Stored]) -> None:
     """Put records that the store holds in its outbox."""
     store.db.executemany(
         f"INSERT OR IGNORE INTO outbox SELECT id FROM record WHERE {OF_ORIGIN} AND seq = ?",
-        (stored[:2] for stored in records),
+        (stored.key for stored in records),
     )
 
 

@@ -90,7 +90,7 @@ class _Merger:
                 self._stale |= not all(map(self._conflicts.has_usual_height, (kept, replaced)))
                 self._has_imports |= is_local(kept.store)
                 self._stale |= self._has_imports and (kept.revision > 1 or is_local(kept.store))
-                held[kept.store], new[kept.store, kept.seq] = Held(kept), kept
+                held[kept.store], new[kept.key] = Held(kept), kept
         if new:
             self._choose_counted(sorted(starts), new)
         return changed
@@ -152,7 +152,7 @@ class _Merger:
 
     def _choose_counted(self, starts: list[int], new: dict[tuple[str, int], Stored]) -> None:
         """Decide how each record with these starts counts, and write the new and the changed."""
-        held = {one.stored[:2]: one for one in self._history.starting(starts)}
+        held = {one.stored.key: one for one in self._history.starting(starts)}
         held |= {key: Held(stored, stored.record.sensor) for key, stored in new.items()}
         periods = defaultdict(list)
         for one in held.values():
@@ -163,7 +163,7 @@ class _Merger:
             self._stale |= len(current) > 1 and self._conflicts.note_period(current)
             for one in period:
                 name = self._counted_name(one, current)
-                if name != one.counted_as or one.stored[:2] in new:
+                if name != one.counted_as or one.stored.key in new:
                     changes.append(one._replace(counted_as=name))
         if changes:
             self._history.write(changes)

@@ -71,6 +71,11 @@ def read_study(root: Options) -> Study:
     return _read(root, name, lambda table: find_turbine(table, "model"))
 
 
+def saved_study(dump: Any) -> Study:
+    """The settings that a store keeps, or the defaults if it has none."""
+    return load_study(dump) if dump else default_study()
+
+
 def load_study(dump: Any) -> Study:
     """The reverse of `dump_study`. It trusts nothing in the dump, and opens no file that it names.
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.fault_log import Faults
-from edge.service.long_term import LongTerm
+from edge.service.long_term import ReferenceWatch
 from edge.store.store import Store
 from tests.benchmarks.figure import Figure
 from tests.benchmarks.processes import resident_mib, service
@@ -62,7 +62,7 @@ def measure_service(folder, records, file):
 
 
 def refresh_ms(config, file):
-    long_term, spent = LongTerm(file, Faults(time.monotonic), lambda: None), []
+    long_term, spent = ReferenceWatch(file, Faults(time.monotonic), lambda: None), []
     with Store.open(config.store_path) as store:
         long_term.assess(store, store.campaign(), config.study)
         wait_for(lambda: long_term.poll(time.monotonic()), "the reference")

@@ -23,7 +23,7 @@ def writer(store_path):
 def test_a_shorter_snapshot_leaves_nothing_of_the_last(writer, store_path):
     writer.write({"cups": '{"speed_ms":2}'}, '{"ok":true}')
     found = read_snapshot(store_path)
-    assert (found["live"], found["running"]) == ([{"speed_ms": 2}], True)
+    assert (found.live, found.running) == ([{"speed_ms": 2}], True)
 
 
 def test_half_a_write_is_never_believed(writer, store_path, monkeypatch):
@@ -31,10 +31,10 @@ def test_half_a_write_is_never_believed(writer, store_path, monkeypatch):
     monkeypatch.setattr(time, "sleep", lambda _: None)
     assert read_snapshot(store_path) is None
     monkeypatch.setattr(time, "sleep", lambda _: writer.write({"cups": "9"}, '{"ok":true}'))
-    assert read_snapshot(store_path)["live"] == [9]
+    assert read_snapshot(store_path).live == [9]
 
 
 def test_a_deleted_snapshot_is_back_with_the_next_health(writer, store_path):
     writer.path.unlink()
     writer.write({}, '{"ok":false}')
-    assert read_snapshot(store_path)["health"] == {"ok": False}
+    assert read_snapshot(store_path).health == {"ok": False}

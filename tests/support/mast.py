@@ -136,4 +136,4 @@ class Mast:
         return self.query("SELECT * FROM samples")
 
     def health(self):
-        return wait_for(lambda: read_snapshot(self.store_path), "a snapshot")["health"]
+        return wait_for(lambda: read_snapshot(self.store_path), "a snapshot").health

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import FILE, find_store, store_options
+from edge.cli.options.common import FILE
+from edge.cli.options.store import find_store, store_options
 from edge.printable import plural
 from edge.store.maintenance import backup
 from edge.store.store import Store

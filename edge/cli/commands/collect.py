@@ -9,8 +9,7 @@ import click
 
 from drivers.errors import InputError
 from drivers.options import Options
-from edge.cli.options.store import FILE
-from edge.cli.options.study import Number
+from edge.cli.options.common import FILE, Number
 from edge.cli.signals import stop_on_signals
 from edge.collector.alerts import AlertSender, AlertService
 from edge.collector.main_loop import Collector

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options.store import FILE
+from edge.cli.options.common import FILE
 from edge.cli.signals import stop_on_signals
 from edge.demo.demo import demo_service
 from edge.demo.history import save_year

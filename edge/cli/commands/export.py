@@ -2,9 +2,8 @@
 
 import heapq
 import os
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from operator import attrgetter
@@ -15,19 +14,20 @@ import click
 import numpy as np
 
 from drivers.errors import InputError
+from edge.cli.options.common import FILE, Number
 from edge.cli.options.files import file_options, show_remarks, take_file_options
 from edge.cli.options.scope import read_scope, scope_options, stored_scope
-from edge.cli.options.store import FILE, config_option, find_store
-from edge.cli.options.study import Number
+from edge.cli.options.store import config_option, find_store
+from edge.cli.output import write_output
 from edge.cli.samples_csv import is_samples_csv, sample_lines
 from edge.config import load_checks, load_study_file
 from edge.files.export import EXPORTS, FORMAT_OF_SUFFIX, Selection, is_export
 from edge.files.options import FileOptions, Remarks
 from edge.files.read import holds_wind, read_files
-from edge.store.disk import is_store, replacing
+from edge.store.disk import is_store
 from edge.store.samples import sample_rows
 from edge.store.store import Store
-from edge.study.settings import default_study, load_study
+from edge.study.settings import default_study, saved_study
 from edge.zones import parse_zone
 
 Params = dict[str, Any]
@@ -71,7 +71,7 @@ def command(sources: Sequence[Path], form: str | None, output: Path | None, **pa
     with (_of_store if from_store else _of_files)(sources, options, params) as source:
         if params["latitude"] is not None:
             source.position = params["latitude"], params["longitude"]
-        _write(EXPORTS[form](source), output)
+        write_output(EXPORTS[form](source), output)
     show_remarks(source.remarks)
 
 
@@ -96,7 +96,7 @@ def _export_samples(path: Path, params: Params, output: Path | None) -> None:
                 f"{path}: no such samples. Only a mast's own store has any, and it keeps them for "
                 "[store] keep_samples_days."
             )
-        _write(sample_lines(chain([first], rows)), output)
+        write_output(sample_lines(chain([first], rows)), output)
 
 
 def _position(latitude: float | None, longitude: float | None) -> tuple[float, float] | None:
@@ -107,7 +107,7 @@ def _position(latitude: float | None, longitude: float | None) -> tuple[float, f
 def _of_store(paths: Sequence[Path], options: FileOptions, params: Params) -> Iterator[Selection]:
     options.refuse(f"{paths[0]}: a store has", "height_m")
     with Store.open(paths[0], readonly=True) as store, store.reading():
-        study = load_study(store.study) if store.study else default_study()
+        study = saved_study(store.study)
         study = load_study_file(params["config"]) if params["config"] else study
         scope = stored_scope(params, store)
         main = scope.sensor or store.campaign().choose_sensor(study.sensor) or store.sensors()[0]
@@ -154,18 +154,3 @@ def _of_files(paths: Sequence[Path], options: FileOptions, params: Params) -> It
         or _position(dataset.latitude, dataset.longitude),
         Remarks(dataset.notes, dataset.warnings, doubts=dataset.doubts),
     )
-
-
-def _write(lines: Iterable[str], output: Path | None) -> None:
-    """A file is replaced only by a whole export. A pipe or a device is just written to."""
-    data = (line.encode("utf-8", "replace") for line in lines)
-    if output is None or str(output) == "-":
-        sys.stdout.buffer.writelines(data)
-        return
-    is_device = output.exists() and not output.is_file()
-    destination = nullcontext(output) if is_device else replacing(output.resolve())
-    try:
-        with destination as draft, draft.open("wb") as file:
-            file.writelines(data)
-    except OSError as error:
-        raise InputError(f"{output}: cannot be written ({error.strerror}); check -o.") from error

@@ -3,13 +3,12 @@
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import click
 
 from edge.cli.options.store import references_option
 from edge.cli.output import Column, columns
-from edge.collector.fleet import acknowledge, survey
+from edge.collector.fleet import MastRow, acknowledge, survey
 from edge.printable import printable
 
 _COLUMNS = (
@@ -50,7 +49,7 @@ def command(
         raise SystemExit(1)
 
 
-def _screen(rows: list[dict[str, Any]], dropped: dict[str, int]) -> Iterator[str]:
+def _screen(rows: list[MastRow], dropped: dict[str, int]) -> Iterator[str]:
     yield from columns(rows, _COLUMNS) or ["No mast has been heard yet."]
     notes = [f"{row['site']}: {alarm}" for row in rows for alarm in row["alarms"]]
     notes += [f"{row['site']}, doubt: {doubt}" for row in rows for doubt in row["doubts"]]

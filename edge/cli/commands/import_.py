@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
+from edge.cli.options.common import FILE, Number
 from edge.cli.options.files import file_options, show_remarks, take_file_options
-from edge.cli.options.store import FILE, config_in_use, config_option, find_store
-from edge.cli.options.study import Number
+from edge.cli.options.store import config_in_use, config_option, find_store
 from edge.collector.open_target import is_database_url
 from edge.config import load_checks
 from edge.files.importer import add_to_store, prepared

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
+from edge.cli.options.common import Number
 from edge.cli.options.scope import list_option, scope_options, show_history, stored_scope
 from edge.cli.options.store import find_store, store_options
-from edge.cli.options.study import Number
 from edge.printable import plural, quoted
 from edge.store import corrections
 from edge.store.corrections import Scope, TransferFunction, recalibrate

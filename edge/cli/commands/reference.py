@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import FILE, config_option, find_config
+from edge.cli.options.common import FILE
+from edge.cli.options.store import config_option, find_config
 from edge.config import load_reference_path, load_study_file
 from edge.printable import plural
 from edge.reference.download import open_reference, update

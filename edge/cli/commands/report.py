@@ -1,6 +1,5 @@
 """`windmast report`."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import click
 from drivers.errors import InputError
 from edge.cli.assessment_text import doubts_text
 from edge.cli.options.sources import assess_sources, source_options
-from edge.cli.output import require_report_extra
+from edge.cli.output import require_report_extra, write_output
 
 _PAGE_SUFFIXES = (".html", ".htm")
 
@@ -40,11 +39,8 @@ def command(output: Path, **params: Any) -> None:
     findings = assess_sources(params, count_flags=True)
     if findings.assessment["doubts"]:
         click.echo(doubts_text(findings.assessment), err=True)
-    page = report_page(findings).encode(errors="replace")
-    if str(output) == "-":
-        click.echo(page)
-    else:
-        _write(output, page)
+    write_output([report_page(findings), "\n"], output)
+    if str(output) != "-":
         click.echo(f"Wrote {output}.")
 
 
@@ -56,22 +52,3 @@ def _check_output(output: Path, sources: Sequence[Path]) -> None:
         is_source = any(path.exists() and path.samefile(output) for path in sources)
         if is_source or output.suffix.lower() not in _PAGE_SUFFIXES:
             raise InputError(f"{output}: exists, and is no earlier report. Choose another name.")
-
-
-def _write(output: Path, page: bytes) -> None:
-    """Write atomically, so that a failure leaves an earlier report intact."""
-    target = output.resolve()
-    partial = target.with_name(f".windmast-{os.getpid()}.html")
-    try:
-        if output.exists() and not output.is_file():
-            output.write_bytes(page)
-        else:
-            partial.write_bytes(page)
-            partial.replace(target)
-    except OSError as error:
-        if partial.exists():
-            partial.unlink()
-        raise InputError(
-            f"{output}: cannot be written ({error.strerror}). Check that its folder exists, is "
-            "writable and has room."
-        ) from error

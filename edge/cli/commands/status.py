@@ -12,11 +12,10 @@ import click
 
 from drivers.base import Reading
 from drivers.probe.result import describe
-from edge.assessment.result import Live
 from edge.cli.options.store import config_option, find_config
 from edge.config import load_config
 from edge.live_text import CLOCK_STATES, describe_turbines, describe_wind
-from edge.mqtt.payloads import Health, SensorHealth
+from edge.mqtt.payloads import Health, Live, SensorHealth
 from edge.printable import plural
 from edge.snapshot import read_snapshot
 
@@ -34,10 +33,10 @@ def command(config: Path | None, as_json: bool) -> None:
     settings = load_config(find_config(config))
     site, snapshot = settings.study.site, read_snapshot(settings.store_path)
     health, live, alarms = None, [], [_NOT_RUNNING]
-    if snapshot is not None and snapshot["running"]:
-        health, alarms = snapshot["health"], snapshot["health"]["alarms"]
+    if snapshot is not None and snapshot.running:
+        health, alarms = snapshot.health, snapshot.health["alarms"]
         working = {sensor["sensor"] for sensor in health["sensors"] if sensor["state"] == "ok"}
-        live = [message for message in snapshot["live"] if message["sensor"] in working]
+        live = [message for message in snapshot.live if message["sensor"] in working]
     if as_json:
         status = {"site": site, "ok": not alarms, "running": health is not None, "alarms": alarms}
         click.echo(json.dumps(status | {"live": live, "health": health}, indent=2))

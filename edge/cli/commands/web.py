@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import FILE, config_option, find_config, references_option
+from edge.cli.options.common import FILE
+from edge.cli.options.store import config_option, find_config, references_option
 from edge.cli.output import require_report_extra
 from edge.config import load_config
 from edge.store.store import Store

@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from drivers.errors import InputError
-from edge.cli.options.store import F
+from edge.cli.options.common import combined
 from edge.printable import plural, printable, quoted
 from edge.store.corrections import Correction, Scope, count, history
 from edge.store.store import Store
 from edge.times import duration_text, iso, parse_period
 
-_OPTIONS = (
+scope_options = combined(
     click.option("--sensor", metavar="NAME", help="Only this sensor."),
     click.option(
         "--from",
@@ -25,12 +25,6 @@ _OPTIONS = (
     click.option("--to", "end", metavar="TIME", help="Records that start before this time."),
 )
 list_option = click.option("--list", "show", is_flag=True, help="Show the past corrections.")
-
-
-def scope_options(command: F) -> F:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def read_scope(params: dict[str, Any], sensors: Collection[str], zone: tzinfo) -> Scope:

@@ -1,18 +1,15 @@
 """How commands are told which configuration, or which store, to use."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from drivers.errors import InputError
-
-F = TypeVar("F", bound=Callable[..., Any])
+from edge.cli.options.common import FILE, combined
 
 _USUAL_CONFIGS = (Path("windmast.toml"), Path("/etc/windmast/windmast.toml"))
-FILE = click.Path(path_type=Path)
 
 references_option = click.option(
     "--references",
@@ -26,6 +23,12 @@ config_option = click.option(
     metavar="FILE",
     help=f"The configuration. By default {_USUAL_CONFIGS[0]}, or else {_USUAL_CONFIGS[1]}.",
 )
+store_options = combined(
+    click.argument("store", type=FILE, required=False),
+    config_option,
+    click.option("--store", "named", type=FILE, metavar="DB", help="As STORE."),
+)
+"""`find_store` makes these into one path."""
 
 
 def find_config(config: Path | None) -> Path:
@@ -36,12 +39,6 @@ def find_config(config: Path | None) -> Path:
             "write one with `windmast init`."
         )
     return found
-
-
-def store_options(command: F) -> F:
-    """STORE, --store or --config, which `find_store` makes into one path."""
-    command = click.option("--store", "named", type=FILE, metavar="DB", help="As STORE.")(command)
-    return click.argument("store", type=FILE, required=False)(config_option(command))
 
 
 def find_store(params: dict[str, Any]) -> Path:

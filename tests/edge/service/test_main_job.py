@@ -177,7 +177,7 @@ def test_the_live_gust_is_the_open_record_s_from_its_first_sample(tmp_path, brok
 
 def test_live_power_follows_the_shear_once_it_is_measured(tmp_path):
     def power_kw():
-        return read_snapshot(mast.store_path)["live"][0]["turbines"][0]["power_kw"]
+        return read_snapshot(mast.store_path).live[0]["turbines"][0]["power_kw"]
 
     def quadratic_kw(alpha):
         return pytest.approx(25 * ((6 * 3**alpha) ** 2 - 3**2) / (15**2 - 3**2), rel=1e-5)
