@@ -53,8 +53,8 @@ def write_output(lines: Iterable[str], output: Path | None) -> None:
             file.writelines(data)
     except OSError as error:
         raise InputError(
-            f"{output}: cannot be written ({error.strerror}). Check -o: its folder must exist, be "
-            "writable and have room."
+            f"{output}: cannot be written ({error.strerror}). Check -o: that its folder exists, is "
+            "writable and has room."
         ) from error
 
 
