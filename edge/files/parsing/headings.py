@@ -142,6 +142,7 @@ def metres_in(unit: str | None) -> float:
     return {"ft": FOOT_M, "feet": FOOT_M, "cm": 0.01}.get(unit or "", 1)
 
 
+@lru_cache(maxsize=1024)
 def words_of(text: str) -> str:
     """The text as lower-case words and numbers: "WindSpd80m" gives "wind spd 80 m"."""
     return " ".join(_TOKEN.findall(fold(_WORD_EDGE.sub(" ", text))))
