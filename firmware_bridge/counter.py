@@ -6,7 +6,7 @@ from typing import NamedTuple
 _BASELINES = 4
 
 
-class Snapshot(NamedTuple):
+class CounterValue(NamedTuple):
     """A counter's value at one instant of the device's own clock."""
 
     boot: int
@@ -31,9 +31,9 @@ class WrappingCounter:
         self._modulus = modulus
         self._max_per_second = max_per_second
         self._max_gap_s = min(max_gap_s, (modulus - 1) / max_per_second)
-        self._baselines: deque[Snapshot] = deque(maxlen=_BASELINES)
+        self._baselines: deque[CounterValue] = deque(maxlen=_BASELINES)
 
-    def advance(self, snapshot: Snapshot) -> Rate | None:
+    def advance(self, snapshot: CounterValue) -> Rate | None:
         """The mean rate since the last accepted snapshot, or None if it is unknown."""
         rates = (self._rate(earlier, snapshot) for earlier in self._baselines)
         rate = min(filter(None, rates), default=None)
@@ -42,7 +42,7 @@ class WrappingCounter:
         self._baselines.append(snapshot)
         return rate
 
-    def _rate(self, earlier: Snapshot, later: Snapshot) -> Rate | None:
+    def _rate(self, earlier: CounterValue, later: CounterValue) -> Rate | None:
         span_s = later.time_s - earlier.time_s
         if later.boot != earlier.boot or not 0 < span_s <= self._max_gap_s:
             return None

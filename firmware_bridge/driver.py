@@ -7,7 +7,7 @@ from drivers.calibration import InvalidValueError, bearing
 from drivers.options import Options
 from drivers.quantities import Convert, check_supply, make_reading
 from drivers.text.stream import StreamLine, TextSensor
-from firmware_bridge.counter import Rate, Snapshot, WrappingCounter
+from firmware_bridge.counter import CounterValue, Rate, WrappingCounter
 from firmware_bridge.protocol import (
     ADC_STEPS,
     CONVERSIONS_PER_SECOND,
@@ -48,7 +48,7 @@ class BridgeSensor(TextSensor):
             if self._wiring.pin
             else WrappingCounter(SUM_MODULUS, _FULL_SCALE * CONVERSIONS_PER_SECOND, _MAX_GAP_S)
         )
-        self._previous: Snapshot | None = None
+        self._previous: CounterValue | None = None
         self._commands_ignored = 0
 
     def parse(self, line: bytes, now: float) -> Reading | Problem | None:
@@ -60,7 +60,7 @@ class BridgeSensor(TextSensor):
         self._commands_ignored = 0
         pin = self._wiring.pin
         total = report.pulses[pin].cycles if pin else report.generator_sum
-        snapshot = Snapshot(report.boot, report.sequence, total)
+        snapshot = CounterValue(report.boot, report.sequence, total)
         previous, self._previous = self._previous, snapshot
         if rate := self._counter.advance(snapshot):
             return self._reading(report, rate)
@@ -131,7 +131,7 @@ class BridgeSensor(TextSensor):
         )
 
 
-def _explain_break(previous: Snapshot, snapshot: Snapshot) -> Problem:
+def _explain_break(previous: CounterValue, snapshot: CounterValue) -> Problem:
     gap_s = snapshot.time_s - previous.time_s
     if snapshot.boot != previous.boot or gap_s <= 0:
         cause = "the bridge restarted; if that happens often, check its supply and USB cable"

@@ -70,6 +70,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_logger_does_not_load_pandas_where_it_is_installed():
-    script = "import sys; from edge.cli.main import main; main.get_command(None, 'run'); "
+    script = "import sys; from edge.cli.main import main; "
+    script += "main(['run', '--help'], standalone_mode=False); "
     script += "assert 'sqlite_utils' in sys.modules and 'pandas' not in sys.modules; import pandas"
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

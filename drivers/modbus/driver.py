@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from drivers.base import Problem, Reading, Sensor, Timing
-from drivers.modbus.master import Master, Request
+from drivers.modbus.master import Master, ReadRequest
 from drivers.modbus.register_map import apply_profile, decode, read_blocks
 from drivers.options import Options
 from drivers.port import Port, PortError, read_port
@@ -117,7 +117,7 @@ class ModbusLine:
         """Read each block of registers. One that fails does not affect the others."""
         sensor = station.sensor
         self._master.port.use(sensor.settings)
-        replies: dict[Request, bytes] = {}
+        replies: dict[ReadRequest, bytes] = {}
         problems: list[Problem] = []
         for request in sensor.blocks:
             reply = self._master.ask(

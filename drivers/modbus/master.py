@@ -39,7 +39,7 @@ _GATEWAY_EXCEPTIONS = {
 }
 
 
-class Request(NamedTuple):
+class ReadRequest(NamedTuple):
     """A read of `registers` 16-bit registers. Nothing here can write to a device."""
 
     unit: int
@@ -87,7 +87,7 @@ def split_tcp(data: bytes) -> tuple[list[Frame], bytes]:
 
 
 @lru_cache
-def _encode(framer: FramerRTU | FramerSocket, request: Request) -> bytes:
+def _encode(framer: FramerRTU | FramerSocket, request: ReadRequest) -> bytes:
     unit, function, address, count = request
     return framer.buildFrame(_READS[function](dev_id=unit, address=address, count=count))
 
@@ -116,7 +116,7 @@ class Master:
 
     def ask(
         self,
-        request: Request,
+        request: ReadRequest,
         timeout_s: float,
         *,
         wait_s: float | None = None,
@@ -157,7 +157,7 @@ class Master:
             self._discard(frames)
 
     def _listen(
-        self, request: Request, echo: bytes, size: int, deadline: float
+        self, request: ReadRequest, echo: bytes, size: int, deadline: float
     ) -> tuple[Frame | None, bytes]:
         """The reply, if one comes, and all that was heard but the echo."""
         # A unit that stalled answers its old requests first, so only its last reply is ours.
@@ -220,7 +220,7 @@ def _after_echo(raw: bytes, echo: bytes) -> bytes:
     return raw.partition(echo)[2] if echo and echo in raw else raw
 
 
-def _registers(request: Request, reply: Frame) -> bytes | Problem:
+def _registers(request: ReadRequest, reply: Frame) -> bytes | Problem:
     unit, function, address, count = request
     if len(reply.pdu) == 2 + 2 * count and (reply.pdu[0], reply.pdu[1]) == (function, 2 * count):
         return reply.pdu[2:]

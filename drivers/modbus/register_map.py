@@ -7,7 +7,7 @@ from typing import Any
 
 from drivers.base import Reading
 from drivers.calibration import read_north_offset
-from drivers.modbus.master import Request
+from drivers.modbus.master import ReadRequest
 from drivers.options import Options, read_toml, suggest
 from drivers.quantities import QUANTITIES, Conversion, make_reading
 
@@ -46,7 +46,7 @@ class Register:
         except (struct.error, OverflowError):
             options.fail(f"error_values holds a number that a {kind} cannot; remove it.")
 
-    def raw(self, request: Request, data: bytes) -> float:
+    def raw(self, request: ReadRequest, data: bytes) -> float:
         """This quantity's number, out of the reply to a request that covers it."""
         data = data[2 * (self.address - request.address) : 2 * (self.end - request.address)]
         if self._word_order != self._byte_order:
@@ -65,7 +65,7 @@ class Register:
         return value
 
 
-Blocks = Mapping[Request, Sequence[Register]]
+Blocks = Mapping[ReadRequest, Sequence[Register]]
 
 
 def profile_names() -> list[str]:
@@ -128,12 +128,12 @@ def read_blocks(options: Options, unit: int) -> Blocks:
     return {_request(unit, group): group for group in groups}
 
 
-def _request(unit: int, group: list[Register]) -> Request:
+def _request(unit: int, group: list[Register]) -> ReadRequest:
     first, end = group[0], max(register.end for register in group)
-    return Request(unit, first.function, first.address, end - first.address)
+    return ReadRequest(unit, first.function, first.address, end - first.address)
 
 
-def decode(blocks: Blocks, replies: Mapping[Request, bytes]) -> Reading:
+def decode(blocks: Blocks, replies: Mapping[ReadRequest, bytes]) -> Reading:
     return make_reading(
         (register.quantity, register.convert, register.raw(request, data))
         for request, data in replies.items()

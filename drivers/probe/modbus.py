@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from drivers.base import Reading
 from drivers.modbus.driver import ModbusSensor
-from drivers.modbus.master import Master, Request
+from drivers.modbus.master import Master, ReadRequest
 from drivers.modbus.register_map import decode, profile_names
 from drivers.port import PortError, PortSettings
 from drivers.probe.result import BATTERY, Finding, describe
@@ -83,7 +83,7 @@ class ModbusScan:
         return any(self._answers(unit, function, _SHORT_TIMEOUT_S) for function in functions)
 
     def _answers(self, unit: int, function: int, timeout_s: float) -> bool:
-        reply = self._master.ask(Request(unit, function, 0, 1), timeout_s)
+        reply = self._master.ask(ReadRequest(unit, function, 0, 1), timeout_s)
         if isinstance(reply, bytes):
             return True
         self.garbled = self.garbled or reply.kind == "bad_frame"
@@ -92,7 +92,7 @@ class ModbusScan:
     def _identify(self, unit: int, setting: PortSettings) -> Finding:
         """Registers do not name their maker, so this ranks the profiles that read sensibly."""
         self._master.port.use(setting)
-        replies: dict[Request, bytes | None] = {}
+        replies: dict[ReadRequest, bytes | None] = {}
         fits = [fit for name in profile_names() if (fit := self._fit(name, unit, replies))]
         if not fits:
             note = "No profile fits: take function, address, type and scale from the manual."
@@ -110,13 +110,15 @@ class ModbusScan:
             notes.append("A vane at north reads the same: turn the sensor, and probe again.")
         return Finding("modbus", best.keys | {"unit": unit}, notes, _name(best.reading), setting)
 
-    def _fit(self, profile: str, unit: int, replies: dict[Request, bytes | None]) -> _Fit | None:
+    def _fit(
+        self, profile: str, unit: int, replies: dict[ReadRequest, bytes | None]
+    ) -> _Fit | None:
         setting = self._master.port.settings
         keys = {"profile": profile, "range": _TRANSMITTER_RANGE}
         options = Finding("modbus", keys, port=setting).options()
         sensor = ModbusSensor(options)
 
-        def registers(request: Request) -> bytes | None:
+        def registers(request: ReadRequest) -> bytes | None:
             if request not in replies:
                 reply = self._master.ask(request, sensor.timeout_s)
                 replies[request] = reply if isinstance(reply, bytes) else None
@@ -133,7 +135,7 @@ class ModbusScan:
         if reading.supply_v is not None and reading.supply_v < _MIN_SUPPLY_V:
             return None
         penalty = int((reading.speed_ms or 0) > _GALE_MS)
-        if profile == _SECTOR_VANE and (sector := registers(Request(unit, 3, 0, 1))):
+        if profile == _SECTOR_VANE and (sector := registers(ReadRequest(unit, 3, 0, 1))):
             penalty = _sector_penalty(int.from_bytes(sector), reading.direction_deg or 0)
         if "signal" not in options:
             del keys["range"]

@@ -16,7 +16,7 @@ from drivers.probe.result import BATTERY, Finding
 from drivers.text.gill import GillSensor
 from drivers.text.nmea import NmeaSensor
 from drivers.text.pattern import PatternSensor
-from drivers.text.stream import LineBuffer, TextSensor, is_garbled, quoted
+from drivers.text.stream import LineBuffer, TextSensor, excerpt, is_garbled
 from drivers.text.vaisala import VaisalaSensor
 
 _CONNECTIONS = {socket.AF_INET: Path("/proc/net/tcp"), socket.AF_INET6: Path("/proc/net/tcp6")}
@@ -146,7 +146,7 @@ class PortSearch:
         if len(lines) < 2 or is_garbled(self._heard):
             return None
         notes = ["The protocol is not known. Write a pattern for lines such as these:"]
-        notes += map(quoted, lines[-3:])
+        notes += map(excerpt, lines[-3:])
         unknown = Finding("text", {"pattern": "^(?P<speed>[0-9.]+)$"}, notes, port=setting)
         return _recognise([_FALLBACK], lines, setting) or unknown
 

@@ -35,7 +35,7 @@ AIR_UNITS = {
 _NUMBER = re.compile(r"[+-]?(\d{1,9}\.?\d*|\.\d+)", re.ASCII)
 _FRESH_S = 120.0
 
-Air = Mapping[str, float | None]
+AirValues = Mapping[str, float | None]
 """Air values and the supply voltage, by their names in a Reading."""
 
 
@@ -78,7 +78,7 @@ class AirMemory:
         self._values: dict[str, tuple[float, float]] = {}
         self._has_wind = False
 
-    def join(self, wind: Reading | None, air: Air, now: float) -> Reading | None:
+    def join(self, wind: Reading | None, air: AirValues, now: float) -> Reading | None:
         """The wind with the fresh air values.
 
         Air alone is a reading only from a sensor that never gave wind, so it hides no failure.

@@ -17,8 +17,8 @@ from drivers.text.fields import (
     DEGREES,
     PRESSURE_UNITS,
     SPEED_UNITS,
-    Air,
     AirMemory,
+    AirValues,
     angle,
     measure,
     side_value,
@@ -41,14 +41,14 @@ _TAKE_OVER_S = 10.0
 
 _log = logging.getLogger(__name__)
 
-Content = tuple[Reading | None, Air]
+Sentence = tuple[Reading | None, AirValues]
 """A sentence's wind, if it is of a kind that has any, and its other values."""
 
 SOURCES = ("MWV", "MWD", "MDA", "VWR", "XDR", "MWV-T")
 """Best first. Only MWV can say that its wind is invalid."""
 
 
-def _mwv(fields: list[str]) -> Content:
+def _mwv(fields: list[str]) -> Sentence:
     reference, speed = fields[1:3]
     status = fields[4] if len(fields) > 4 else "A"  # Early versions have no status field.
     if status == "V":
@@ -61,12 +61,12 @@ def _mwv(fields: list[str]) -> Content:
     return (apply_status(wind, status) if has_gill_status else wind), {}
 
 
-def _mwd(fields: list[str]) -> Content:
+def _mwd(fields: list[str]) -> Sentence:
     speed_ms = measure(SPEED_UNITS, fields[6:8], fields[4:6])
     return Reading(speed_ms, side_value(DEGREES, fields[0:2])), {}
 
 
-def _mda(fields: list[str]) -> Content:
+def _mda(fields: list[str]) -> Sentence:
     air = {
         "pressure_pa": side_value(PRESSURE_UNITS, fields[2:4], fields[0:2]),
         "temperature_c": side_value(AIR_UNITS["temperature_c"], fields[4:6]),
@@ -76,7 +76,7 @@ def _mda(fields: list[str]) -> Content:
     return Reading(speed_ms, side_value(DEGREES, fields[12:14])), air
 
 
-def _vwr(fields: list[str]) -> Content:
+def _vwr(fields: list[str]) -> Sentence:
     """The angle is from 0 to 180 degrees, to the left or the right."""
     angle_deg = angle(fields[0])
     if angle_deg is not None and not (0 <= angle_deg <= 180 and fields[1] in ("L", "R")):
@@ -87,7 +87,7 @@ def _vwr(fields: list[str]) -> Content:
     return Reading(speed_ms, angle_deg), {}
 
 
-def _xdr(fields: list[str]) -> Content:
+def _xdr(fields: list[str]) -> Sentence:
     """Groups of type, value, unit and name. Wind is the middle of minimum, mean and maximum."""
     groups = [fields[start : start + 4] for start in range(0, len(fields) - 3, 4)]
     # A WXT numbers its air transducers with its address, which the hygrometer's number shows.

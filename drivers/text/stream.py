@@ -52,7 +52,7 @@ class TextSensor(Sensor, ABC):
         try:
             return self.parse(line, now)
         except ValueError as error:
-            return Problem("bad_frame", f"{quoted(line)} was dropped: {error}.")
+            return Problem("bad_frame", f"{excerpt(line)} was dropped: {error}.")
 
     def recognises(self, line: bytes) -> bool:
         """Whether a line shows that this is the right driver, when it is the first one heard."""
@@ -76,7 +76,7 @@ class TextSensor(Sensor, ABC):
             )
         else:
             last = max(_LINE_END.split(heard)[-3:], key=len)
-            cause = f"Other text arrived, such as {quoted(last)}; check the driver and its keys."
+            cause = f"Other text arrived, such as {excerpt(last)}; check the driver and its keys."
         what = f"no {self.expects} from {self.settings} in {self.timeout_s:g} s"
         return Problem("timeout", f"{what}. {cause}{self.settings.console_advice}")
 
@@ -95,7 +95,7 @@ def has_noise(line: bytes) -> bool:
     return bool(line.translate(None, _TEXT + "°".encode()))
 
 
-def quoted(data: bytes) -> str:
+def excerpt(data: bytes) -> str:
     """The start of a line, safe to show on a terminal."""
     return ascii(data[:90].decode("latin-1"))
 

@@ -15,7 +15,7 @@ from edge.assessment.verdict import (
     recommended,
     verdict,
 )
-from edge.cli.output import Column, columns
+from edge.cli.output import TextColumn, columns
 from edge.printable import duration, plural, printable, rounded
 from edge.wind.calendar import MONTH_NAMES, YEAR_H
 
@@ -79,7 +79,7 @@ def _bullets(title: str, sentences: list[str]) -> str:
 def _table(title: str, rows: Iterable[TextRow]) -> Section:
     if rows := list(rows):
         yield title
-        styles = [Column(name, name, "s" if name in _LEFT_ALIGNED else str) for name in rows[0]]
+        styles = [TextColumn(name, name, "s" if name in _LEFT_ALIGNED else str) for name in rows[0]]
         yield from columns(rows, styles)
 
 

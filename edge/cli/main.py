@@ -59,8 +59,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module = f"{cmd_name}_" if keyword.iskeyword(cmd_name) else cmd_name
-        with _without_pandas():
-            command: click.Command = importlib.import_module(f"edge.cli.commands.{module}").command
+        command: click.Command = importlib.import_module(f"edge.cli.commands.{module}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -69,7 +68,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _without_pandas():
+                return super().invoke(ctx)
         except InputError as error:
             raise click.ClickException(str(error)) from error
 

@@ -12,7 +12,7 @@ from edge.printable import printable
 from edge.store.disk import replacing
 
 
-class Column(NamedTuple):
+class TextColumn(NamedTuple):
     """`style` is a format specification or a function; "s" is text, which aligns left."""
 
     heading: str
@@ -27,7 +27,7 @@ class Column(NamedTuple):
         return printable(text)
 
 
-def columns(rows: Iterable[Mapping[str, Any]], wanted: Sequence[Column]) -> list[str]:
+def columns(rows: Iterable[Mapping[str, Any]], wanted: Sequence[TextColumn]) -> list[str]:
     """A line of headings and one for each row. A column with no values at all is left out."""
     rows = list(rows)
     padded = []

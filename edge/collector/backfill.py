@@ -12,8 +12,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edge.collector.session import WINDOW
-from edge.collector.target import Mast, Site, Target
-from edge.mqtt.resend_requests import MAX_RANGES, MAX_RECORDS, Request
+from edge.collector.target import Mast, SiteRecords, Target
+from edge.mqtt.resend_requests import MAX_RANGES, MAX_RECORDS, ResendRequest
 from edge.store.errors import StoreError
 from edge.store.holdings import CHECKSUM_MODULUS, Count, Holding, Run
 from edge.store.identity import is_local, root
@@ -82,7 +82,9 @@ class _Shortfall:
             return False
         return known_at - self.asked_at >= min(_FIRST_WAIT_S << (self.tries - 1), _MAX_WAIT_S)
 
-    def request(self, store: str, runs: list[Run], maximum: int, now: float) -> Request | None:
+    def request(
+        self, store: str, runs: list[Run], maximum: int, now: float
+    ) -> ResendRequest | None:
         """Choose a request: for gaps first, and after each poor answer the next kind in turn.
 
         After one that brought nothing, only a few records are asked for: the mast may be
@@ -126,7 +128,7 @@ class _Review:
     """Whether the claims are new, and so have not yet been compared with what is held."""
     shortfalls: dict[str, _Shortfall] = field(default_factory=dict)
 
-    def update(self, held: Site, mast: Mast, now: float) -> None:
+    def update(self, held: SiteRecords, mast: Mast, now: float) -> None:
         """Compare what is held now with what the mast claimed at the last round."""
         highest, shortfalls = held.highest_seqs(), {}
         for store, claim in self.claims.items():
@@ -151,7 +153,10 @@ class Backfill:
         self._round_at = -math.inf
 
     def round(
-        self, now: float, ask: Callable[[str, Request], None], unwritable: Collection[str] = ()
+        self,
+        now: float,
+        ask: Callable[[str, ResendRequest], None],
+        unwritable: Collection[str] = (),
     ) -> None:
         """Send the requests that are due, except to sites whose stores cannot be written."""
         masts = {s: mast for s, mast in self._target.masts().items() if s not in unwritable}
@@ -226,23 +231,23 @@ def _gaps(runs: list[Run], last_seq: int) -> list[Run]:
     return [Run(first, last, 0) for first, last in zip(firsts, lasts, strict=True) if first <= last]
 
 
-def _requests(store: str, runs: Iterable[Run]) -> list[Request]:
+def _requests(store: str, runs: Iterable[Run]) -> list[ResendRequest]:
     """Requests for any higher revision than these runs have, so that nothing held is sent again."""
     by_revision = defaultdict(list)
     for run in runs:
         by_revision[run.revision].append(run)
     return [
-        Request(store, [run[:2] for run in some], revision + 1)
+        ResendRequest(store, [run[:2] for run in some], revision + 1)
         for revision, alike in sorted(by_revision.items())
         for some in _request_groups(alike)
     ]
 
 
-def _requests_by_time(store: str, runs: list[Run]) -> list[Request]:
+def _requests_by_time(store: str, runs: list[Run]) -> list[ResendRequest]:
     """Requests for any later correction, whatever its revision."""
     revision = max((run.revision for run in runs), default=0) + 1
     return [
-        Request(store, [run[:2] for run in some], revision, [run.corrected for run in some])
+        ResendRequest(store, [run[:2] for run in some], revision, [run.corrected for run in some])
         for some in _request_groups(runs)
     ]
 

@@ -8,7 +8,7 @@ from drivers.options import suggest
 from edge.assessment.result import blank
 from edge.collector.messages import InvalidMessage, read_figures
 from edge.collector.open_target import open_target
-from edge.collector.target import Figures, Mast, Site, Target, TargetDown
+from edge.collector.target import Figures, Mast, SiteRecords, Target, TargetDown
 from edge.printable import printable
 from edge.store import conflicts
 from edge.store.holdings import Count
@@ -130,7 +130,7 @@ def _has_more(mast: Mast, highest: dict[str, int], held: dict[str, Count]) -> bo
 
 
 def _figures(
-    site: Site, own: Figures | None, references: tuple[Path, ...], has_more: bool
+    site: SiteRecords, own: Figures | None, references: tuple[Path, ...], has_more: bool
 ) -> Figures:
     """The mast's own, which cost nothing, unless the office has more history or a reference."""
     if own and own["mean_ms"] is not None and not (references or has_more):

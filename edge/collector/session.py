@@ -28,7 +28,7 @@ from edge.mqtt.reasons import (
     explain_refusal,
     quote_reason,
 )
-from edge.mqtt.resend_requests import Request
+from edge.mqtt.resend_requests import ResendRequest
 from edge.mqtt.settings import Broker, Secrets
 
 WINDOW = 10_000
@@ -193,7 +193,7 @@ class Session:
             self._client.ack(mid, 1)
         self._unacknowledged.clear()
 
-    def request(self, site: str, request: Request) -> None:
+    def request(self, site: str, request: ResendRequest) -> None:
         """Ask a mast for records: in several messages, if the Maximum Packet Size requires it."""
         topic, payload = f"{self._source.prefix}/{site}/request", request.payload()
         if self._limits.fits(topic, payload, qos=1):

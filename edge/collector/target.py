@@ -79,7 +79,7 @@ class TargetDown(InputError):
     """The database cannot be used for now. The message says why, and holds no password."""
 
 
-class Site(Protocol):
+class SiteRecords(Protocol):
     """One site's collected records. In a folder this is a `Store`, which describes each member."""
 
     @property
@@ -115,7 +115,7 @@ class Target(Protocol):
     def dropped(self) -> dict[str, int]:
         """How many messages have been dropped, by reason."""
 
-    def site(self, name: str) -> AbstractContextManager[Site]:
+    def site(self, name: str) -> AbstractContextManager[SiteRecords]:
         """A site's records, to read within the block. An unknown site has none."""
 
     def acknowledge(self, site: str) -> list[str]:

@@ -15,7 +15,7 @@ from flask import Blueprint, Flask, Response, abort, g, request
 
 from drivers.errors import InputError
 from edge.dashboard.fleet_view import FleetView
-from edge.dashboard.site_view import Part, SiteView
+from edge.dashboard.site_view import PagePart, SiteView
 from edge.files.csv_export import csv_lines
 from edge.report.rendering import TEMPLATES
 from edge.store.overview import paged_records
@@ -101,7 +101,7 @@ def _json(content: dict[str, Any]) -> Response:
     return Response(text, mimetype="application/json", headers={"Cache-Control": "no-store"})
 
 
-def _fragment(part: Part | None) -> Response:
+def _fragment(part: PagePart | None) -> Response:
     if part is None:
         abort(404)
     return Response(part.html, headers={"Part-Version": part.version})

@@ -13,7 +13,7 @@ from drivers.errors import InputError
 from edge.collector.fleet import read_fleet, references_of
 from edge.collector.open_target import open_target
 from edge.collector.target import TargetDown
-from edge.dashboard.site_view import Part, SiteView, render
+from edge.dashboard.site_view import PagePart, SiteView, render
 from edge.study.settings import SITE_ID
 
 _FRESH_S = 5
@@ -32,7 +32,7 @@ class FleetView:
         self._folder = None if "://" in target else Path(target)
         self._view = lru_cache(_CACHED_SITES)(SiteView)
         self._reading = threading.Lock()
-        self._table = Part("", Markup())
+        self._table = PagePart("", Markup())
         self._due_at = 0.0
 
     def poll(self) -> dict[str, Any]:
@@ -41,7 +41,7 @@ class FleetView:
     def page(self) -> Markup:
         return render("fleet.html", parts={"masts": self._masts()})
 
-    def part(self, name: str) -> Part | None:
+    def part(self, name: str) -> PagePart | None:
         return self._masts() if name == "masts" else None
 
     def site(self, site: str) -> SiteView | None:
@@ -56,10 +56,10 @@ class FleetView:
         # Opening it here would, on closing, drop the locks of other threads' connections.
         return path if path.is_file() else None
 
-    def _masts(self) -> Part:
+    def _masts(self) -> PagePart:
         with self._reading:
             if (began := time.monotonic()) >= self._due_at:
-                self._table = Part.of(self._read())
+                self._table = PagePart.of(self._read())
                 ended = time.monotonic()
                 self._due_at = ended + max(_FRESH_S, _IDLE_FACTOR * (ended - began))
             return self._table

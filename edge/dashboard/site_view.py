@@ -37,14 +37,14 @@ _IDLE_FACTOR = 10
 """After a redraw, the next one waits this many times as long as it took."""
 
 
-class Part(NamedTuple):
+class PagePart(NamedTuple):
     """A piece of the page. The browser fetches it again when its version changes."""
 
     version: str
     html: Markup
 
     @classmethod
-    def of(cls, html: Markup) -> "Part":
+    def of(cls, html: Markup) -> "PagePart":
         return cls(_digest(html), html)
 
 
@@ -72,7 +72,7 @@ class SiteView:
         self._study = study or default_study()
         self._last_state = _State("", self._study)
         self._drawing = threading.Lock()
-        self._drawn: dict[str, Part] = {}
+        self._drawn: dict[str, PagePart] = {}
         self._redraw_at = 0.0
         self._makers = {"day": _day, "wind": _wind, "supply": self._supply}
         self._assessed: tuple[str, Findings] | None = None
@@ -99,7 +99,7 @@ class SiteView:
             "site.html", name=self.name, now=now, parts=parts | present, in_fleet=in_fleet
         )
 
-    def part(self, name: str) -> Part | None:
+    def part(self, name: str) -> PagePart | None:
         if name in self._makers:
             return self._draw(name)
         return self._present(self._state())[1].get(name)
@@ -114,7 +114,7 @@ class SiteView:
                     with self._open() as store:
                         findings = findings._replace(flags=flag_counts(store, sensor))
                 page = Markup(report_page(findings))
-                self._drawn["report"] = Part(version, page)
+                self._drawn["report"] = PagePart(version, page)
             return self._drawn["report"].html
 
     def _state(self) -> _State:
@@ -130,7 +130,7 @@ class SiteView:
         self._last_state = state
         return state
 
-    def _present(self, state: _State) -> tuple[Now, dict[str, Part]]:
+    def _present(self, state: _State) -> tuple[Now, dict[str, PagePart]]:
         """The parts that are cheap enough to make for every poll."""
         snapshot, zone, now_s = read_snapshot(self.path), state.study.zone, time.time()
         running = snapshot is not None and snapshot.running
@@ -140,21 +140,21 @@ class SiteView:
         values = now.values()
         frame = render("now.html", now=now, values=dict.fromkeys(values, ""))
         return now, {
-            "now": Part(_digest(frame), render("now.html", now=now, values=values)),
-            "alarms": Part.of(render("alarms.html", health=health, problem=state.problem)),
-            "health": Part.of(render("health.html", health=health, zone=zone)),
+            "now": PagePart(_digest(frame), render("now.html", now=now, values=values)),
+            "alarms": PagePart.of(render("alarms.html", health=health, problem=state.problem)),
+            "health": PagePart.of(render("health.html", health=health, zone=zone)),
         }
 
-    def _draw(self, name: str) -> Part:
+    def _draw(self, name: str) -> PagePart:
         with self._drawing:
             state, make = self._state(), self._makers[name]
             if name not in self._drawn or self._drawn[name].version != state.version:
                 began = time.thread_time()
                 try:
                     findings = None if state.problem else self._findings(state.version)
-                    part = Part(state.version, make(findings))
+                    part = PagePart(state.version, make(findings))
                 except InputError:
-                    return Part("", make(None))
+                    return PagePart("", make(None))
                 self._drawn[name] = part
                 self._redraw_at = time.monotonic() + _IDLE_FACTOR * (time.thread_time() - began)
             return self._drawn[name]

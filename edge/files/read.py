@@ -23,11 +23,11 @@ from edge.files.options import FileOptions, NoWindError, Progress, Remarks
 from edge.files.parsing.text import Member, members, unpacked
 from edge.files.pipeline.merge import Heights, choose_main, join_sensors, whole_series
 from edge.files.pipeline.plan import Planner
-from edge.files.pipeline.records import FileGroup, Irradiance, Part
+from edge.files.pipeline.records import FileGroup, Part
 from edge.files.pipeline.scan import Scan
 from edge.files.pipeline.sensors import find_sensors
 from edge.printable import quoted
-from edge.wind.records import INVALID, Flag, Series
+from edge.wind.records import INVALID, Flag, Irradiance, Series
 
 _REPORTED = Flag(INVALID) | Flag.INCONSISTENT | Flag.STUCK_DIRECTION | Flag.OTHER_VANE
 

@@ -15,7 +15,7 @@ MAX_RECORDS = 10_000
 _PAUSE_S = 0.5
 
 
-class Request(NamedTuple):
+class ResendRequest(NamedTuple):
     store: str
     ranges: list[tuple[int, int]]
     """First and last seq, both included, in rising order and without overlap."""
@@ -27,13 +27,13 @@ class Request(NamedTuple):
         return encode({key: value for key, value in self._asdict().items() if value is not None})
 
 
-def parse_request(payload: bytes) -> Request | None:
+def parse_request(payload: bytes) -> ResendRequest | None:
     """None for anything but a well-formed request."""
     try:
         content = json.loads(payload)
         ranges = [(first, last) for first, last in content["ranges"]]
         corrected = content.get("corrected")
-        request = Request(content["store"], ranges, content.get("min_revision", 1), corrected)
+        request = ResendRequest(content["store"], ranges, content.get("min_revision", 1), corrected)
         times = [0] * len(ranges) if corrected is None else list(corrected)
     except (ValueError, TypeError, KeyError, RecursionError):
         return None
@@ -53,7 +53,7 @@ class Resender:
     """Grants requests from a daily allowance, so that nobody can run up the mast's bill."""
 
     def __init__(self, records_per_day: float) -> None:
-        self.pending: Request | None = None
+        self.pending: ResendRequest | None = None
         self.due = -math.inf
         """The monotonic time from which the pending request may be granted."""
         self._per_day = records_per_day
@@ -66,7 +66,7 @@ class Resender:
         request, self.pending, self.due = self.pending, None, now + _PAUSE_S
         return self.grant(store, request, now)
 
-    def grant(self, store: Store, request: Request, now: float) -> int:
+    def grant(self, store: Store, request: ResendRequest, now: float) -> int:
         """Put the records asked for in the outbox, as far as allowed. Returns how many."""
         earned = (now - self._refilled_at) * self._per_day / 86400
         self._allowance, self._refilled_at = min(self._per_day, self._allowance + earned), now

@@ -8,7 +8,7 @@ from edge.wind.long_term import (
     GOOD_CORRELATION,
     LONG_YEARS,
     Correction,
-    Problem,
+    Weakness,
 )
 
 REWRITE = "rewrite the reference with `windmast export` and the option that it needs"
@@ -28,40 +28,40 @@ def correction_doubts(correction: Correction) -> list[Remark]:
     ]
 
 
-def _describe(problem: Problem, correction: Correction) -> str:
+def _describe(problem: Weakness, correction: Correction) -> str:
     match problem:
-        case Problem.NO_OVERLAP:
+        case Weakness.NO_OVERLAP:
             return (
                 "The reference has no overlap with the campaign: no day is in both. Check the "
                 "dates, and that both have daily or finer means; `windmast reference` adds the "
                 "newest days."
             )
-        case Problem.SHORT_OVERLAP:
+        case Weakness.SHORT_OVERLAP:
             return (
                 "The reference's overlap with the campaign is short: "
                 f"{plural(correction.concurrent_days, 'day')}. It needs {CALIBRATED_DAYS}, and "
                 "half of the campaign or a year. Measure on, or extend the reference."
             )
-        case Problem.SHORT_REFERENCE:
+        case Weakness.SHORT_REFERENCE:
             return (
                 f"The reference is short: {duration(correction.years * 365)} of records. It needs "
                 f"{LONG_YEARS} years, with every season, and to be longer than the campaign. "
                 "`windmast reference` downloads twenty."
             )
-        case Problem.POOR_CORRELATION:
+        case Weakness.POOR_CORRELATION:
             return (
                 "The reference correlates poorly with the site: r = "
                 f"{correction.correlation:z.2f} for daily means, where {GOOD_CORRELATION} is "
                 "needed. Check the anemometer and the dates, or try a nearer reference."
             )
-        case Problem.CLOCK_OFFSET:
+        case Weakness.CLOCK_OFFSET:
             return (
                 "The reference seems to be on another clock: it has the same weather "
                 f"{duration(abs(correction.lag_s) / DAY_S)} "
                 f"{'later' if correction.lag_s > 0 else 'earlier'} than the site. Neither was "
                 f"shifted. Check both time zones: give the site's with --timezone, or {REWRITE}."
             )
-        case Problem.SCALE_CHANGE:
+        case Weakness.SCALE_CHANGE:
             return (
                 f"The reference's mean speed jumps in about {correction.step_year}, by more than "
                 "weather explains. Check that its parts have one unit, place and height, or give "

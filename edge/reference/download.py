@@ -18,7 +18,7 @@ from drivers.errors import InputError
 from edge import __version__
 from edge.printable import printable
 from edge.reference.file import ReferenceFile
-from edge.reference.services import SERVICES, Hour
+from edge.reference.services import SERVICES, ReferenceHour
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ def _spans(series: ReferenceFile, today: date, years: int) -> list[tuple[date, d
     ]
 
 
-def _fetch(series: ReferenceFile, url: str, first: date, last: date) -> list[Hour]:
+def _fetch(series: ReferenceFile, url: str, first: date, last: date) -> list[ReferenceHour]:
     service, host = SERVICES[series.service], urlsplit(url).hostname
     position = {"latitude": f"{series.latitude:.2f}", "longitude": f"{series.longitude:.2f}"}
     query = urlencode(position | service.query(first, last), safe=",")

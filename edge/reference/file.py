@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 
 from drivers.errors import InputError
-from edge.reference.services import SERVICES, Hour
+from edge.reference.services import SERVICES, ReferenceHour
 from edge.store.disk import replacing
 
 _TITLE = "# windmast reference series"
@@ -80,7 +80,7 @@ class ReferenceFile:
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}.") from error
 
-    def add(self, hours: list[Hour]) -> None:
+    def add(self, hours: list[ReferenceHour]) -> None:
         """Merge in the hours that have a speed. They replace the rows of the same time."""
         rows = {row[:_STAMP_LENGTH]: row for row in self.rows}
         for hour in hours:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 _HOUR = timedelta(hours=1)
 
 
-class Hour(NamedTuple):
+class ReferenceHour(NamedTuple):
     """The weather in one hour, with the wind at 10 m. None is missing."""
 
     start: datetime
@@ -18,7 +18,7 @@ class Hour(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Service:
+class WeatherService:
     title: str
     url: str
     licence: str
@@ -27,17 +27,19 @@ class Service:
     """How long after a day all its hours can be expected."""
     query: Callable[[date, date], dict[str, str]]
     """The parameters, other than the position, that ask for a first and a last day in UTC."""
-    parse: Callable[[Any], list[Hour]]
+    parse: Callable[[Any], list[ReferenceHour]]
     """Reads the decoded JSON. Raises ValueError if its units or clock are not those asked for."""
 
 
-def _hour(start: datetime, speed: Any, direction: Any, irradiance: Any) -> Hour:
+def _hour(start: datetime, speed: Any, direction: Any, irradiance: Any) -> ReferenceHour:
     """Null is missing, and so is an impossible value, such as NASA POWER's -999."""
 
     def within(value: Any, maximum: float) -> float | None:
         return float(value) if value is not None and 0 <= value <= maximum else None
 
-    return Hour(start, within(speed, 120), within(direction, 360), within(irradiance, 1500))
+    return ReferenceHour(
+        start, within(speed, 120), within(direction, 360), within(irradiance, 1500)
+    )
 
 
 def _expect(what: str, found: Any, *accepted: Any) -> None:
@@ -58,7 +60,7 @@ def _open_meteo_query(first: date, last: date) -> dict[str, str]:
     }
 
 
-def _open_meteo_hours(answer: Any) -> list[Hour]:
+def _open_meteo_hours(answer: Any) -> list[ReferenceHour]:
     units, hourly = answer["hourly_units"], answer["hourly"]
     _expect("unit of speed", units["wind_speed_10m"], "m/s")
     _expect("unit of irradiance", units["shortwave_radiation"], "W/m²")
@@ -85,7 +87,7 @@ def _nasa_power_query(first: date, last: date) -> dict[str, str]:
     }
 
 
-def _nasa_power_hours(answer: Any) -> list[Hour]:
+def _nasa_power_hours(answer: Any) -> list[ReferenceHour]:
     about, values = answer["parameters"], answer["properties"]["parameter"]
     _expect("unit of speed", about["WS10M"]["units"], "m/s")
     _expect("unit of irradiance", about["ALLSKY_SFC_SW_DWN"]["units"], "Wh/m^2", "W/m^2")
@@ -103,7 +105,7 @@ def _nasa_power_hours(answer: Any) -> list[Hour]:
 
 
 SERVICES = {
-    "open-meteo": Service(
+    "open-meteo": WeatherService(
         title="ERA5 reanalysis (Copernicus Climate Change Service) from Open-Meteo.com",
         url="https://archive-api.open-meteo.com/v1/archive",
         licence="CC BY 4.0. The free service is for non-commercial use only.",
@@ -112,7 +114,7 @@ SERVICES = {
         query=_open_meteo_query,
         parse=_open_meteo_hours,
     ),
-    "nasa-power": Service(
+    "nasa-power": WeatherService(
         title="MERRA-2 reanalysis from the POWER project of NASA Langley Research Center",
         url="https://power.larc.nasa.gov/api/temporal/hourly/point",
         licence="NASA asks for credit: see https://power.larc.nasa.gov/docs/referencing/",

@@ -39,7 +39,7 @@ class TransferFunction(NamedTuple):
     offset: float
 
 
-class Correction(NamedTuple):
+class LogEntry(NamedTuple):
     made: int
     kind: str
     scope: Scope
@@ -47,7 +47,7 @@ class Correction(NamedTuple):
     detail: dict[str, Any]
 
 
-def history(store: Store) -> list[Correction]:
+def history(store: Store) -> list[LogEntry]:
     """Every correction, oldest first."""
     rows = store.db.execute(
         'SELECT made, kind, sensor, coalesce(start, ?), coalesce("end", ?), records, detail '
@@ -55,7 +55,7 @@ def history(store: Store) -> list[Correction]:
         (EARLIEST, LATEST),
     )
     return [
-        Correction(made, kind, Scope(*scope), records, json.loads(detail))
+        LogEntry(made, kind, Scope(*scope), records, json.loads(detail))
         for made, kind, *scope, records, detail in rows
     ]
 
@@ -141,7 +141,7 @@ def _with_direction(record: Record, old: TransferFunction, new: TransferFunction
 _CONVERSIONS = {"speed": _with_speeds, "vane": _with_direction}
 
 
-def _covered_by(past: Correction, log: list[Correction]) -> str:
+def _covered_by(past: LogEntry, log: list[LogEntry]) -> str:
     """The SQL condition for the records of a recalibration, wherever they have since been moved."""
     start_then, is_later, moves = "start", False, []
     for one in log:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from drivers.errors import InputError
 from edge.printable import plural, quoted
-from edge.store.corrections import Correction, Scope, history, log_correction
+from edge.store.corrections import LogEntry, Scope, history, log_correction
 from edge.store.history import recheck
 from edge.store.reader import IN_JSON, IN_SCOPE
 from edge.store.samples import FIND_SEGMENT, Segment, segment_id
@@ -162,9 +162,9 @@ def redate(
     return Move(changed, shift_s, start + shift_s)
 
 
-def _standing_moves(store: Store) -> list[Correction]:
+def _standing_moves(store: Store) -> list[LogEntry]:
     """The moves of `redate` that have not been undone, oldest first."""
-    moves: list[Correction] = []
+    moves: list[LogEntry] = []
     for correction in history(store):
         if correction.kind == "redate":
             moves.append(correction)

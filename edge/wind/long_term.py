@@ -41,7 +41,7 @@ _MAXIMUM_STEP = 1.5
 """No climate changes its mean wind by this factor; a unit or an instrument can."""
 
 
-class Problem(enum.Enum):
+class Weakness(enum.Enum):
     """A reason to doubt a correction. `Correction.applied` says whether it was too grave."""
 
     NO_OVERLAP = enum.auto()
@@ -195,7 +195,7 @@ class Correction:
 
     applied: bool
     """If False, the campaign's own figures stand, and there is no mean, sd or yearly mean."""
-    problems: tuple[Problem, ...]
+    problems: tuple[Weakness, ...]
     years: float
     """The length of the reference, without its gaps."""
     daily: DailyMeans
@@ -242,22 +242,22 @@ def correct(overlap: Overlap, reference: Reference) -> Correction:
 
     problems = []
     if not shared_days:
-        problems.append(Problem.NO_OVERLAP)
+        problems.append(Weakness.NO_OVERLAP)
     elif shared_days < max(CALIBRATED_DAYS, min(site_days / 2, 365)):
-        problems.append(Problem.SHORT_OVERLAP)
+        problems.append(Weakness.SHORT_OVERLAP)
     if years and (years < LONG_YEARS or not representative):
-        problems.append(Problem.SHORT_REFERENCE)
+        problems.append(Weakness.SHORT_REFERENCE)
     if step_year := _step_year(reference.yearly_ms):
-        problems.append(Problem.SCALE_CHANGE)
+        problems.append(Weakness.SCALE_CHANGE)
     if shared_days < MINIMUM_DAYS or step_year:
         return Correction(False, tuple(problems), years, daily, step_year=step_year)
 
     sums = np.sum(_products(daily.reference_ms, daily.site_ms), axis=1)
     correlation = float(_statistics(sums).correlation)
     if correlation < GOOD_CORRELATION:
-        problems.append(Problem.POOR_CORRELATION)
+        problems.append(Weakness.POOR_CORRELATION)
     if lag_s := _clock_offset_s(overlap):
-        problems.append(Problem.CLOCK_OFFSET)
+        problems.append(Weakness.CLOCK_OFFSET)
     judged = Correction(False, tuple(problems), years, daily, correlation, lag_s)
     enough = shared_days >= min(site_days / 4, 365)
     if correlation < MINIMUM_CORRELATION or not representative or not enough:

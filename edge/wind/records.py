@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Irradiance = tuple[Integers, Integers, Floats]
-"""The start, end and mean global horizontal irradiance in W/m2 of each period, in order."""
 
 _ROUNDING_MS = 0.11
 _FASTEST_GUST_MS = 115
@@ -81,6 +79,14 @@ def flag_names(flags: int) -> list[str]:
 def flags_from_names(names: Iterable[str]) -> int:
     """The reverse of `flag_names`. An unknown name raises KeyError."""
     return sum({int(Flag[name.upper()]) for name in names})
+
+
+class Irradiance(NamedTuple):
+    """Global horizontal irradiance, averaged over each period, in order."""
+
+    start: Integers
+    end: Integers
+    ghi_wm2: Floats
 
 
 class Record(NamedTuple):

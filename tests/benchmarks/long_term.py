@@ -20,7 +20,7 @@ import numpy as np
 
 from edge.study.catalogue import from_catalogue
 from edge.wind.calendar import DAY_S
-from edge.wind.long_term import Overlap, Problem, Reference, correct
+from edge.wind.long_term import Overlap, Reference, Weakness, correct
 from edge.wind.turbine import power_kw
 from tests.benchmarks.peers import environment
 from tests.support.wind_series import during, index, load, shared
@@ -81,14 +81,14 @@ def trial(window, reference, truths, measure):
         "Error, no correction": abs(measure(window.mean_ms) / truth - 1),
         "Error, corrected": abs(measure(speeds) / truth - 1),
         "Windows corrected": correction.applied,
-        "Right clock doubted": Problem.CLOCK_OFFSET in correction.problems,
+        "Right clock doubted": Weakness.CLOCK_OFFSET in correction.problems,
     }
     for name, by in (("Yield above its P90", mean_kw), ("Mean speed above its P90", np.mean)):
         scores[name] = truths[by] >= p90(by, speeds, correction.uncertainty())
     if measure is mean_kw:
         late = replace(window, start=window.start + 6 * 3600, end=window.end + 6 * 3600)
         problems = correct(Overlap.of(late, reference), reference).problems
-        scores["Clock 6 hours wrong doubted"] = Problem.CLOCK_OFFSET in problems
+        scores["Clock 6 hours wrong doubted"] = Weakness.CLOCK_OFFSET in problems
     return scores
 
 

@@ -2,13 +2,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.counter import Snapshot, WrappingCounter
+from firmware_bridge.counter import CounterValue, WrappingCounter
 
 
 def gains(*marks):
     """What each mark after the first adds. A bare number comes one second after the last."""
     counter = WrappingCounter(65536, 2000, 3600)
-    marks = [m if isinstance(m, Snapshot) else Snapshot(0, time, m) for time, m in enumerate(marks)]
+    marks = [
+        m if isinstance(m, CounterValue) else CounterValue(0, time, m)
+        for time, m in enumerate(marks)
+    ]
     rates = [counter.advance(mark) for mark in marks]
     assert rates[0] is None
     return [rate and round(rate.per_second * rate.span_s) for rate in rates[1:]]
@@ -24,15 +27,21 @@ def gains(*marks):
         pytest.param([115, 49, 115], [None, 0], id="glitch after the first mark"),
         pytest.param([100, 110, 40000, 130], [10, None, 20], id="glitch up"),
         pytest.param([100, 110, 40000, 7, 140], [10, None, None, 30], id="two glitches"),
-        pytest.param([0, Snapshot(0, 32, 320)], [320], id="lost lines"),
+        pytest.param([0, CounterValue(0, 32, 320)], [320], id="lost lines"),
         pytest.param(
-            [0, Snapshot(0, 33, 330), Snapshot(0, 34, 340)], [None, 10], id="gap hides a wrap"
+            [0, CounterValue(0, 33, 330), CounterValue(0, 34, 340)],
+            [None, 10],
+            id="gap hides a wrap",
         ),
         pytest.param(
-            [65530, Snapshot(1, 1, 4), Snapshot(1, 2, 9)], [None, 5], id="reboot like a wrap"
+            [65530, CounterValue(1, 1, 4), CounterValue(1, 2, 9)],
+            [None, 5],
+            id="reboot like a wrap",
         ),
         pytest.param(
-            [0, 10, Snapshot(0, 1, 10), Snapshot(0, 2, 20)], [10, None, 10], id="repeated line"
+            [0, 10, CounterValue(0, 1, 10), CounterValue(0, 2, 20)],
+            [10, None, 10],
+            id="repeated line",
         ),
     ],
 )
@@ -42,9 +51,9 @@ def test_wraps_resets_and_glitches(marks, expected):
 
 @given(st.integers(0, 65535), st.lists(st.tuples(st.integers(1, 32), st.integers(0, 2000))))
 def test_no_pulse_is_lost_or_invented_whatever_lines_go_missing(start, stretches):
-    marks = [Snapshot(0, 0, start)]
+    marks = [CounterValue(0, 0, start)]
     for seconds, hz in stretches:
         marks.append(
-            Snapshot(0, marks[-1].time_s + seconds, (marks[-1].total + seconds * hz) % 65536)
+            CounterValue(0, marks[-1].time_s + seconds, (marks[-1].total + seconds * hz) % 65536)
         )
     assert gains(*marks) == [seconds * hz for seconds, hz in stretches]

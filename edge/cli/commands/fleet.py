@@ -7,22 +7,22 @@ from pathlib import Path
 import click
 
 from edge.cli.options.store import references_option
-from edge.cli.output import Column, columns
+from edge.cli.output import TextColumn, columns
 from edge.collector.fleet import MastRow, acknowledge, survey
 from edge.printable import printable
 
 _COLUMNS = (
-    Column("Site", "site", "s"),
-    Column("State", "state", "s"),
-    Column("Last heard, UTC", "last_heard", lambda time: time[:16].replace("T", " ")),
-    Column("Coverage", "coverage", lambda share: f"{100 * share:.1f} %"),
-    Column("Mean m/s", "mean_ms", ".2f"),
-    Column("P50 kWh/yr", "p50_kwh", ",.0f"),
-    Column("Turbine", "model", "s"),
-    Column("Hub m", "hub_height_m", "g"),
-    Column("Supply V", "supply_v", ".1f"),
-    Column("Records", "records", ","),
-    Column("Missing", "missing", ","),
+    TextColumn("Site", "site", "s"),
+    TextColumn("State", "state", "s"),
+    TextColumn("Last heard, UTC", "last_heard", lambda time: time[:16].replace("T", " ")),
+    TextColumn("Coverage", "coverage", lambda share: f"{100 * share:.1f} %"),
+    TextColumn("Mean m/s", "mean_ms", ".2f"),
+    TextColumn("P50 kWh/yr", "p50_kwh", ",.0f"),
+    TextColumn("Turbine", "model", "s"),
+    TextColumn("Hub m", "hub_height_m", "g"),
+    TextColumn("Supply V", "supply_v", ".1f"),
+    TextColumn("Records", "records", ","),
+    TextColumn("Missing", "missing", ","),
 )
 
 

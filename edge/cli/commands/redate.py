@@ -7,19 +7,19 @@ import click
 from drivers.errors import InputError
 from edge.cli.options.scope import read_scope, scope_options, show_history
 from edge.cli.options.store import find_store, store_options
-from edge.cli.output import Column, columns
+from edge.cli.output import TextColumn, columns
 from edge.printable import plural
 from edge.store.dates import Move, redate, select, stretches, undo_redate
 from edge.store.store import Store
 from edge.times import duration_text, iso, parse_duration, parse_time
 
 _COLUMNS = (
-    Column("Stretch", "number", "d"),
-    Column("Clock", "clock", "s"),
-    Column("From", "start", iso),
-    Column("To", "end", iso),
-    Column("Records", "records", ","),
-    Column("Flagged", "flagged", ","),
+    TextColumn("Stretch", "number", "d"),
+    TextColumn("Clock", "clock", "s"),
+    TextColumn("From", "start", iso),
+    TextColumn("To", "end", iso),
+    TextColumn("Records", "records", ","),
+    TextColumn("Flagged", "flagged", ","),
 )
 _SELECTORS = ("start", "end", "stretch", "flagged")
 

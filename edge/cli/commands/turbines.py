@@ -5,19 +5,19 @@ from dataclasses import asdict
 
 import click
 
-from edge.cli.output import Column, columns
+from edge.cli.output import TextColumn, columns
 from edge.study.catalogue import catalogue_names, from_catalogue
 
 _COLUMNS = [
-    Column("Model", "model", "s"),
-    Column("Rated kW", "rated_kw", "g"),
-    Column("Cut-in", "cut_in_ms", ".1f"),
-    Column("Rated", "rated_ms", ".1f"),
-    Column("Cut-out", "cut_out_ms", ".1f"),
-    Column("Hub m", "hub_height_m", "g"),
-    Column("Swept m2", "swept_area_m2", ",.1f"),
-    Column("Control", "regulation", "s"),
-    Column("Curve", "curve", "s"),
+    TextColumn("Model", "model", "s"),
+    TextColumn("Rated kW", "rated_kw", "g"),
+    TextColumn("Cut-in", "cut_in_ms", ".1f"),
+    TextColumn("Rated", "rated_ms", ".1f"),
+    TextColumn("Cut-out", "cut_out_ms", ".1f"),
+    TextColumn("Hub m", "hub_height_m", "g"),
+    TextColumn("Swept m2", "swept_area_m2", ",.1f"),
+    TextColumn("Control", "regulation", "s"),
+    TextColumn("Curve", "curve", "s"),
 ]
 
 

@@ -9,7 +9,7 @@ import click
 from drivers.errors import InputError
 from edge.cli.options.common import combined
 from edge.printable import plural, printable, quoted
-from edge.store.corrections import Correction, Scope, count, history
+from edge.store.corrections import LogEntry, Scope, count, history
 from edge.store.store import Store
 from edge.times import duration_text, iso, parse_period
 
@@ -53,7 +53,7 @@ _CHANGES = {
 }
 
 
-def _change_text(past: Correction) -> str:
+def _change_text(past: LogEntry) -> str:
     change = _CHANGES[past.kind].format(
         shift=duration_text(past.detail.get("shift_s", 0)), **past.detail
     )

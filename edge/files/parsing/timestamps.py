@@ -10,7 +10,7 @@ from edge.files.parsing.headings import WORDS, words_of
 from edge.files.parsing.numbers import number
 from edge.wind.calendar import DAY_S
 
-Cells = Callable[[int], Sequence[str]]
+CellsOf = Callable[[int], Sequence[str]]
 """Gives the cells of the column with this index."""
 Texts = tuple[Sequence[str], Sequence[str]]
 """Each row's date, and each row's time of day."""
@@ -44,7 +44,7 @@ class Stamps:
     """The columns that hold a table's times, and how to read them."""
 
     columns: list[int]
-    _texts: Callable[[Cells], Texts]
+    _texts: Callable[[CellsOf], Texts]
     _written_once: Sequence[int]
     """The columns in which a blank repeats the cell above."""
     stamp: str | None = None
@@ -53,7 +53,7 @@ class Stamps:
     """Whether the times are Unix times or carry their own offsets, and so need no zone."""
     _above: dict[int, str] = field(default_factory=dict)
 
-    def read(self, cells: Cells) -> Texts:
+    def read(self, cells: CellsOf) -> Texts:
         """Read the table's next block of rows."""
         columns = {index: cells(index) for index in self.columns}
         for index in self._written_once:
@@ -76,14 +76,14 @@ def _is_written(cell: str) -> bool:
     return is_stamp(cell) and not cell.strip().replace(".", "", 1).isdecimal()
 
 
-def _is_serial_twin(index: int, names: list[str], sample: Cells) -> bool:
+def _is_serial_twin(index: int, names: list[str], sample: CellsOf) -> bool:
     """Whether numbers are times, and not seconds of the day: another column has their year."""
     cell, last_row = sample(index)[-1], {sample(other)[-1] for other in range(len(names))}
     others = " ".join(map(serial_stamp, last_row - {cell}))
     return _is_serial(cell) and serial_stamp(cell)[:4] in others
 
 
-def find_stamps(headings: Mapping[int, str], sample: Cells) -> Stamps | None:
+def find_stamps(headings: Mapping[int, str], sample: CellsOf) -> Stamps | None:
     """Prefer a written or UTC date, then year, month and day, then any number that is a time."""
     names = [words_of(headings.get(index, "")) for index in range(max(headings, default=0) + 1)]
     usable = [index for index in headings if not _OTHER_TIME.search(names[index])]
@@ -148,7 +148,7 @@ def _find_parts(names: Sequence[str]) -> dict[str, int]:
     return parts
 
 
-def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: Cells) -> Stamps:
+def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: CellsOf) -> Stamps:
     """Times from a column of dates, with a time of day of their own or in `clock_columns`."""
     is_serial = not _mostly(is_stamp, sample(index))
 
@@ -162,7 +162,7 @@ def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: 
         clock_columns = []
     clocks = _clock_reader(clock_columns, sample)
 
-    def texts(cells: Cells) -> Texts:
+    def texts(cells: CellsOf) -> Texts:
         days, own_clocks = split(cells(index))
         return days, clocks(cells) or own_clocks
 
@@ -173,12 +173,12 @@ def _from_stamp(index: int, clock_columns: list[int], names: list[str], sample: 
     return Stamps([index, *clock_columns], texts, written_once, stamp, is_absolute)
 
 
-def _whole(cells: Cells, columns: list[int]) -> list[list[str]]:
+def _whole(cells: CellsOf, columns: list[int]) -> list[list[str]]:
     """Columns of whole numbers, which a spreadsheet may have written as 12.0."""
     return [[cell.strip().removesuffix(".0") for cell in cells(index)] for index in columns]
 
 
-def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Cells) -> Stamps:
+def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: CellsOf) -> Stamps:
     """Times from a year with a month and any day, or with a day of the year."""
     by_month = "month" in parts and ("day" in parts or "doy" not in parts)
     wanted = ("year", "month", "day") if by_month else ("year", "doy")
@@ -190,14 +190,14 @@ def _from_parts(parts: dict[str, int], clock_columns: list[int], sample: Cells) 
             year = str(int(year) + (2000 if int(year) < 50 else 1900))
         return ("-" if by_month else "-doy-").join((year, *(part or "?" for part in rest)))
 
-    def texts(cells: Cells) -> Texts:
+    def texts(cells: CellsOf) -> Texts:
         days = list(map(date, *_whole(cells, columns)))
         return days, clocks(cells) or [""] * len(days)
 
     return Stamps(columns + clock_columns, texts, columns[:-1])
 
 
-def _clock_reader(columns: list[int], sample: Cells) -> Callable[[Cells], Sequence[str]]:
+def _clock_reader(columns: list[int], sample: CellsOf) -> Callable[[CellsOf], Sequence[str]]:
     """Times of day from a clock, from hours and minutes, or from hours written 13, 13.5 or 1330."""
     if len(columns) > 1 and _mostly(_HALF_OF_DAY.fullmatch, sample(columns[-1])):
         times = _clock_reader(columns[:-1], sample)

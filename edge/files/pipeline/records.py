@@ -17,7 +17,7 @@ from edge.printable import quoted
 from edge.quality.records import UNKNOWN_ELEVATION_WARNING, checked, reduced_pressure_warning
 from edge.wind.air import is_reduced, may_be_reduced, measured_densities
 from edge.wind.calendar import DAY_S
-from edge.wind.records import Flag, Floats, Integers, Mask, Series
+from edge.wind.records import Flag, Floats, Integers, Irradiance, Mask, Series
 
 _PART_ROWS = 12_288
 _MARGIN_ROWS = 1500
@@ -50,14 +50,6 @@ class Part(NamedTuple):
         for file in np.unique(self.file_of_row[rows]):
             lines = self.lines[rows & (self.file_of_row == file)]
             remarks.fault(self.files[file], problem, lines.tolist())
-
-
-class Irradiance(NamedTuple):
-    """Global horizontal irradiance, averaged over each period."""
-
-    start: Integers
-    end: Integers
-    ghi_wm2: Floats
 
 
 class FileGroup(Timeline):

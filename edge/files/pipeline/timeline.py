@@ -94,10 +94,7 @@ class Timeline:
     def _zone(self) -> str | None:
         """The zone of the last file's clock, with a remark if it is unsure."""
         scan, given, remarks = self.scans[-1], self.options.timezone, self.remarks
-        stated, cure = (
-            scan.facts.zone or scan.format.zone,
-            "--timezone names the zone of its clock.",
-        )
+        stated = scan.facts.zone or scan.format.zone
         if self._own_offsets:
             return given or stated or offset_name(self._own_offsets.most_common(1)[0][0])
         if given and stated and str(parse_zone(given)) != stated:

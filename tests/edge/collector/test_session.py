@@ -8,7 +8,7 @@ import pytest
 from edge.collector import session as session_module
 from edge.collector.session import BrokerDown, Session, Source
 from edge.fault_log import Faults
-from edge.mqtt.resend_requests import Request
+from edge.mqtt.resend_requests import ResendRequest
 from edge.mqtt.settings import Broker as Address
 from edge.mqtt.settings import Secrets
 from tests.support.broker import Broker
@@ -97,7 +97,9 @@ def test_requests_keep_within_every_limit(tmp_path, caplog, max_qos):
         subscribed(strict.port) as (session, _),
     ):
         mast = broker.subscribe()
-        session.request("kano", Request("a", ranges, corrected=[first for first, _ in ranges]))
+        session.request(
+            "kano", ResendRequest("a", ranges, corrected=[first for first, _ in ranges])
+        )
         serve(session, lambda: [r for p in mast.payloads("request") for r in p["ranges"]] == ranges)
     for part in mast.payloads("request"):
         assert part["corrected"] == [first for first, _ in part["ranges"]]
@@ -112,7 +114,7 @@ def test_the_broker_s_reasons_are_quoted(broker):
             pass
         strict.unreadable = ()
         with subscribed(strict.port) as (session, _):
-            session.request("kano", Request("a", [(1, 1)]))
+            session.request("kano", ResendRequest("a", [(1, 1)]))
             with pytest.raises(BrokerDown, match="Not authorized: no policy for w/kano/request"):
                 serve(session, lambda: False)
 

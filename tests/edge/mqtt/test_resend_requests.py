@@ -7,7 +7,7 @@ import pytest
 
 from edge.mqtt import resend_requests
 from edge.mqtt.payloads import encode
-from edge.mqtt.resend_requests import MAX_RANGES, Request, Resender, parse_request
+from edge.mqtt.resend_requests import MAX_RANGES, Resender, ResendRequest, parse_request
 from edge.store.outbox import mark_sent, unsent
 from edge.store.store import Store
 from tests.support.fleet import BareMast, wind
@@ -30,7 +30,7 @@ def drain(store):
 
 def test_the_largest_request_fits_in_what_a_mast_accepts():
     ranges = [(2**31 - 2 * n, 2**31 - 2 * n) for n in range(MAX_RANGES, 0, -1)]
-    request = Request("北" * 200, ranges, 1_000_000)
+    request = ResendRequest("北" * 200, ranges, 1_000_000)
     payload = encode(request._asdict()).encode()
     assert len(payload) < 16_000
     assert parse_request(payload) == request
@@ -56,26 +56,26 @@ def test_anything_but_a_well_formed_request_is_ignored():
 
 
 def test_only_what_was_asked_for_is_queued_and_only_once(store):
-    resender, request = Resender(1000), Request(store.id, [(2, 3), (299, 10**9)])
+    resender, request = Resender(1000), ResendRequest(store.id, [(2, 3), (299, 10**9)])
     assert [resender.grant(store, request, 0), resender.grant(store, request, 1)] == [4, 0]
-    assert resender.grant(store, Request("another card", [(1, 300)]), 2) == 0
-    assert resender.grant(store, Request(store.id, [(1, 300)], min_revision=2), 3) == 0
+    assert resender.grant(store, ResendRequest("another card", [(1, 300)]), 2) == 0
+    assert resender.grant(store, ResendRequest(store.id, [(1, 300)], min_revision=2), 3) == 0
     assert drain(store) == [2, 3, 299, 300]
 
 
 def test_one_request_is_bounded(store, monkeypatch):
     monkeypatch.setattr(resend_requests, "MAX_RECORDS", 50)
-    assert Resender(1e6).grant(store, Request(store.id, [(1, 40), (101, 300)]), 0) == 50
+    assert Resender(1e6).grant(store, ResendRequest(store.id, [(1, 40), (101, 300)]), 0) == 50
 
 
 def test_a_flood_of_requests_gets_only_the_daily_allowance(store):
     resender, sent = Resender(144), 0
     for hour in range(25):
         for _ in range(3):
-            resender.grant(store, Request(store.id, [(1, 300)]), 3600 * hour)
+            resender.grant(store, ResendRequest(store.id, [(1, 300)]), 3600 * hour)
             sent += len(drain(store))
     assert sent == 144 + 144
-    assert resender.grant(store, Request(store.id, [(1, 300)]), 365 * 86400) == 144
+    assert resender.grant(store, ResendRequest(store.id, [(1, 300)]), 365 * 86400) == 144
 
 
 @pytest.mark.parametrize(("resend", "again"), [(True, [2]), (False, [])])
@@ -85,7 +85,7 @@ def test_a_mast_answers_unless_told_not_to_and_never_a_retained_request(
     office = broker.subscribe("windmast/kano/#")
 
     def ask(seq, retain=False):
-        payload = encode(Request(mast.store.id, [(seq, seq)])._asdict())
+        payload = encode(ResendRequest(mast.store.id, [(seq, seq)])._asdict())
         office.client.publish("windmast/kano/request", payload, 1, retain).wait_for_publish(60)
 
     def seqs():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge.study.catalogue import from_catalogue
-from edge.wind.long_term import Overlap, Problem, Reference, correct
+from edge.wind.long_term import Overlap, Reference, Weakness, correct
 from edge.wind.turbine import power_kw
 from tests.support.wind import draws, series, unix
 from tests.support.wind_series import during, load, real_folder, shared, weather
@@ -167,15 +167,15 @@ def diluted(share):
 @pytest.mark.parametrize(
     ("site", "problem", "applied"),
     [
-        (shifted(WINTER, 800 * 86400), Problem.NO_OVERLAP, False),
-        (WINTER.take(slice(0)), Problem.NO_OVERLAP, False),
-        (coarser(WINTER, 720), Problem.NO_OVERLAP, False),
-        (during(SITE, START, 5), Problem.SHORT_OVERLAP, False),
-        (during(SITE, START, 20), Problem.SHORT_OVERLAP, True),
-        (during(SITE, START - 300 * 86400, 340), Problem.SHORT_OVERLAP, False),
-        (diluted(0), Problem.POOR_CORRELATION, False),
-        (diluted(0.45), Problem.POOR_CORRELATION, True),
-        (replace(WINTER, mean_ms=np.zeros(len(WINTER))), Problem.POOR_CORRELATION, False),
+        (shifted(WINTER, 800 * 86400), Weakness.NO_OVERLAP, False),
+        (WINTER.take(slice(0)), Weakness.NO_OVERLAP, False),
+        (coarser(WINTER, 720), Weakness.NO_OVERLAP, False),
+        (during(SITE, START, 5), Weakness.SHORT_OVERLAP, False),
+        (during(SITE, START, 20), Weakness.SHORT_OVERLAP, True),
+        (during(SITE, START - 300 * 86400, 340), Weakness.SHORT_OVERLAP, False),
+        (diluted(0), Weakness.POOR_CORRELATION, False),
+        (diluted(0.45), Weakness.POOR_CORRELATION, True),
+        (replace(WINTER, mean_ms=np.zeros(len(WINTER))), Weakness.POOR_CORRELATION, False),
     ],
 )
 def test_a_weak_overlap_is_named(site, problem, applied):
@@ -186,14 +186,14 @@ def test_a_weak_overlap_is_named(site, problem, applied):
 @pytest.mark.parametrize(("days", "applied"), [(200, False), (365, True)])
 def test_a_short_reference_is_named_and_part_of_a_year_is_not_used(days, applied):
     correction = corrected(WINTER, Reference.of(during(WEATHER, START, days)))
-    assert (correction.problems, correction.applied) == ((Problem.SHORT_REFERENCE,), applied)
+    assert (correction.problems, correction.applied) == ((Weakness.SHORT_REFERENCE,), applied)
 
 
 @pytest.mark.parametrize("reference", [WEATHER.take(slice(0)), coarser(WEATHER, 720)])
 def test_a_reference_with_no_hours_or_days_corrects_nothing(reference):
     correction = corrected(WINTER, Reference.of(reference))
     assert (correction.applied, correction.years) == (False, 0)
-    assert correction.problems == (Problem.NO_OVERLAP,)
+    assert correction.problems == (Weakness.NO_OVERLAP,)
 
 
 @pytest.mark.parametrize(("factor", "year"), [(1.94, 2018), (1 / 3.6, 2018), (1.1, None)])
@@ -201,14 +201,14 @@ def test_a_reference_that_changes_its_unit_is_not_used(factor, year):
     speeds = WEATHER.mean_ms * np.where(WEATHER.start >= unix("2018-01-01"), factor, 1)
     correction = corrected(WINTER, Reference.of(replace(WEATHER, mean_ms=speeds)))
     assert (correction.step_year, correction.applied) == (year, not year)
-    assert correction.problems == ((Problem.SCALE_CHANGE,) if year else ())
+    assert correction.problems == ((Weakness.SCALE_CHANGE,) if year else ())
 
 
 @pytest.mark.parametrize(("hours", "lag_h"), [(1, 0), (5, -5), (-12, 12)])
 def test_another_clock_is_named_but_not_shifted(hours, lag_h):
     correction = corrected(shifted(WINTER, hours * 3600))
     assert correction.lag_s == lag_h * 3600
-    assert (Problem.CLOCK_OFFSET in correction.problems) == bool(lag_h)
+    assert (Weakness.CLOCK_OFFSET in correction.problems) == bool(lag_h)
     assert correction.correlation < 0.9999
 
 
