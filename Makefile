@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint firmware bundle test-arm test-arm32 test-arm64 bench soak system-tools clean
+.PHONY: demo test test-long lint firmware bundle test-arm test-arm32 test-arm64 bench soak system-tools clean
 
 demo: $(VENV)/demo.installed
 	@$(BIN)/windmast demo $(ARGS)
 
 test: $(VENV)/dev.installed system-tools
 	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+
+test-long: $(VENV)/dev.installed system-tools
+	WINDMAST_POLLED_DAYS=365 WINDMAST_HISTORIES=100 $(BIN)/pytest -n 4 --dist worksteal \
+		tests/edge/service/test_main_job.py tests/edge/collector/test_union.py
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check

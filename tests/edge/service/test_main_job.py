@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import os
 import time
 from collections import defaultdict
 from importlib.resources import files
@@ -22,6 +23,8 @@ from tests.support.terminal import Terminal
 from tests.support.tools import field_file, wait_for
 
 JACOBS = [{"model": "jacobs-29-20", "hub_height_m": 30}]
+POLLED_DAYS = int(os.environ.get("WINDMAST_POLLED_DAYS", 61))
+"""How much of Sand Point's year comes over the wire. The rest is in the store already."""
 
 
 def last_assessment(subscriber, records):
@@ -42,7 +45,6 @@ def assert_matches(assessment, speeds):
     )
 
 
-@pytest.mark.longest
 def test_a_year_at_sand_point_from_a_modbus_server(tmp_path, broker, monkeypatch):
     # Assessments on the way are not looked at, and would take a fifth of the time.
     monkeypatch.setattr("edge.service.assessment_refresh._REST", 50)
@@ -65,8 +67,11 @@ def test_a_year_at_sand_point_from_a_modbus_server(tmp_path, broker, monkeypatch
             "checks": {"stuck_s": 1e9},
             "turbine": JACOBS,
         }
-        # The mast gets its link in December, which also halves the time of this test.
-        mast = Mast(tmp_path, **tables)
+        mast = Mast(tmp_path, SimulatedClock(START + (365 - POLLED_DAYS) * 86400), **tables)
+        with Store.open(mast.store_path, create=True) as store:
+            stored = zip(range(START, int(mast.clock.true_time), 3600), year, strict=False)
+            store.add(Record("cups", 10, start, start + 3600, speed, 1) for start, speed in stored)
+        # The mast gets its link in December.
         with mast:
             mast.run(0)
             run_to(334 * 24 - 0.5)

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.longest
 def test_a_short_soak_accounts_for_every_period():
     # It measures its own process, so it gets one to itself.
     command = [sys.executable, "-m", "tests.soak", "--days", "6", "--seed", "3"]
