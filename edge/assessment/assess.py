@@ -156,11 +156,11 @@ def assemble(
     study, site, resource = yields.study, yields.site, yields.resource
     heights, atlas = [], None
     if resource:
-        hubs_m = map(yields.hub_m, yields.candidates)
+        hubs_m = map(yields.hub_m, study.assessed)
         heights = tables.heights(site, resource.fit, resource.calm_fraction, year_wm2(wind), hubs_m)
         if study.atlas:
             atlas = tables.against_atlas(study.atlas, site, resource.fit, resource.calm_fraction)
-    is_priced = any(study.price_of(candidate) is not None for candidate in yields.candidates)
+    is_priced = any(study.price_of(candidate) is not None for candidate in study.assessed)
     remarks = [*remarks, *_wind_remarks(wind), *yields.remarks()]
     if study.system and wind["period"]["records"] is None:
         text = (

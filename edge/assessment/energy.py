@@ -35,13 +35,9 @@ class Yields:
     resource: Resource | None
 
     @cached_property
-    def candidates(self) -> list[Candidate]:
-        return list(self.study.candidates or self.study.examples)
-
-    @cached_property
     def _by_model(self) -> dict[str, list[Candidate]]:
         models: dict[str, list[Candidate]] = {}
-        for candidate in self.candidates:
+        for candidate in self.study.assessed:
             models.setdefault(candidate.turbine.name, []).append(candidate)
         return models
 
@@ -50,7 +46,7 @@ class Yields:
 
     def ranked(self) -> list[result.TurbineYield]:
         """Cheapest energy first; those without a price follow, by capacity factor."""
-        rows = [self._row(candidate) for candidate in self.candidates]
+        rows = [self._row(candidate) for candidate in self.study.assessed]
         rows.sort(
             key=lambda row: (
                 math.inf if row["cost_per_kwh"] is None else row["cost_per_kwh"],
@@ -182,7 +178,7 @@ class Yields:
 
     def remarks(self) -> Iterator[Remark]:
         """What the yields assume, and why any figure is missing."""
-        study, candidates = self.study, self.candidates
+        study, candidates = self.study, self.study.assessed
         if self.resource is None or not candidates:
             return
         if not study.candidates:
@@ -226,7 +222,7 @@ class Yields:
                 )
 
     def _cost_remarks(self) -> Iterator[Remark]:
-        finance, prices = self.study.finance, [self.study.price_of(c) for c in self.candidates]
+        finance, prices = self.study.finance, [self.study.price_of(c) for c in self.study.assessed]
         if None in prices:
             yield Remark("There is no cost of energy where no price is given.")
         if not any(prices):

@@ -126,7 +126,7 @@ def _balance(findings: Findings, basis: _Basis, row: result.TurbineYield) -> Bal
     speeds_ms = basis.speeds_ms ** ((fit["k"] or 1) / (row["k"] or 1))
     mean_ms = np.average(speeds_ms, weights=basis.steps.year_hours)
     speeds_ms *= (row["mean_ms"] or 0) / (mean_ms or 1)
-    turbines = {one.turbine.name: one.turbine for one in study.candidates or study.examples}
+    turbines = {one.turbine.name: one.turbine for one in study.assessed}
     density = assessment["air_density_kgm3"]
     gross_kw = power_kw(turbines[row["model"]], row["curve"], speeds_ms, density, row["k"])
     return Balance(basis.system, basis.steps, gross_kw * (1 - study.losses))

@@ -14,7 +14,7 @@ from edge.printable import printable
 from edge.store.holdings import Holding
 from edge.store.identity import Stored
 from edge.study.settings import SITE_ID, dump_study, load_study
-from edge.wind.records import INVALID, MEASURES, Flag, Record
+from edge.wind.records import MEASURES, Flag, Record, is_trusted
 
 Content = dict[str, Any]
 
@@ -157,11 +157,6 @@ def read_record(content: Content, now: float) -> tuple[Stored, list[str]]:
     if get("corrected") is not None and revision > 1:
         corrected = max(round(1000 * _time(get("corrected"), "corrected")), 0)
     return Stored(_name(get("store"), "store"), seq, revision, record, corrected), unknown
-
-
-def is_trusted(flags: int) -> bool:
-    """Whether these flags let a record into the statistics."""
-    return not flags & INVALID or bool(flags & _RESTORED)
 
 
 def _has_plausible_mean(record: Record) -> bool:

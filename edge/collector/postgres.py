@@ -11,7 +11,6 @@ from typing import Any
 from psycopg.types.json import Jsonb
 
 from edge.collector.database import ALERTS_LOCK, LEADER_LOCK, LOCKS, Database
-from edge.collector.messages import is_trusted
 from edge.collector.target import Added, Mast, Target, admit, reported_supply
 from edge.store import reconcile
 from edge.store.holdings import CHECKSUM_MODULUS, Count, Run
@@ -19,7 +18,7 @@ from edge.store.identity import Held, Stored
 from edge.study.settings import load_study
 from edge.times import iso
 from edge.wind.campaign import Campaign
-from edge.wind.records import Record, Series, flag_names, flags_from_names
+from edge.wind.records import Record, Series, flag_names, flags_from_names, is_trusted
 
 _ONE_STORE = "site = %s AND store = %s"
 _UPDATE_MAST = "UPDATE windmast.masts SET {} WHERE site = %(site)s".format(
@@ -168,7 +167,7 @@ def _mast_row(site: str, mast: Mast) -> dict[str, object]:
 
 
 class PostgresSite:
-    """A `Site`; and, while its row of `masts` is locked, a `reconcile.History`.
+    """A `SiteRecords`; and, while its row of `masts` is locked, a `reconcile.History`.
 
     A database of format 1 can be read, though it has no findings, checksums or records set aside.
     """

@@ -9,7 +9,7 @@ from edge.assessment.assess import Findings
 from edge.report.charts.canvas import Chart
 from edge.report.charts.registry import balance_charts, charts, models, reference_charts
 from edge.report.rendering import renderer
-from edge.wind.records import INVALID, Flag, flag_names
+from edge.wind.records import Flag, flag_names, is_trusted
 
 _WIND = ("histogram", "months", "hours", "rose", "heights", "turbulence")
 _render = renderer()
@@ -57,10 +57,9 @@ def _flag_rows(counts: Mapping[int, int], *, ignored: bool) -> list[FlagRow]:
     records: Counter[Flag] = Counter()
     left_out: Counter[Flag] = Counter()
     for flags, count in counts.items():
-        kept = ignored or not flags & INVALID or flags & Flag.RESTORED
         for flag in Flag(flags):
             records[flag] += count
-            left_out[flag] += 0 if kept else count
+            left_out[flag] += 0 if ignored or is_trusted(flags) else count
     return [
         FlagRow(flag_names(flag)[0], flag.meaning, count, left_out[flag])
         for flag, count in records.most_common()

@@ -67,6 +67,10 @@ class Study:
     def zone(self) -> tzinfo:
         return parse_zone(self.timezone)
 
+    @property
+    def assessed(self) -> tuple[Candidate, ...]:
+        return self.candidates or self.examples
+
     def curve_of(self, candidate: Candidate) -> str:
         return candidate.curve or self.curve or candidate.turbine.curve
 

@@ -71,6 +71,11 @@ INVALID = int(
 """The flags that keep a speed out of the statistics. The others only inform."""
 
 
+def is_trusted(flags: Any) -> Any:
+    """Whether flags let a record into the statistics. It takes a number or an array."""
+    return (flags & INVALID == 0) | (flags & int(Flag.RESTORED) != 0)
+
+
 def flag_names(flags: int) -> list[str]:
     """The names that payloads and tables give to a set of flags."""
     return [str(flag.name).lower() for flag in Flag(flags)]
@@ -159,8 +164,7 @@ class Series:
 
     def usable(self) -> Mask:
         """Which records enter the statistics."""
-        trusted = (self.flags & INVALID == 0) | (self.flags & int(Flag.RESTORED) != 0)
-        return np.asarray(trusted & (self.mean_ms >= 0) & np.isfinite(self.mean_ms))
+        return np.asarray(is_trusted(self.flags) & (self.mean_ms >= 0) & np.isfinite(self.mean_ms))
 
     def has_direction(self) -> Mask:
         """Which records have a possible direction, flagged or not. A calm has none."""
