@@ -18,7 +18,7 @@ from drivers.options import Options, suggest
 from edge import sources
 from edge.arrays import series_from_arrays
 from edge.assessment.result import Assessment
-from edge.files.options import FileOptions
+from edge.files.options import FileOptions, Remarks
 from edge.files.parsing.headings import SPEED_UNITS
 from edge.zones import parse_zone
 
@@ -107,8 +107,9 @@ def assess_arrays(
         "gust_ms": gust_ms,
         "temperature_c": temperature_c,
     }
-    series = series_from_arrays(request.sensor or "speed", times, columns, request.files)
-    return sources.from_unchecked(series, request).assessment
+    remarks = Remarks()
+    series = series_from_arrays(request.sensor or "speed", times, columns, request.files, remarks)
+    return sources.from_unchecked(series, remarks, request).assessment
 
 
 def assess_statistics(

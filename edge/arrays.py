@@ -1,6 +1,7 @@
 """Arrays in memory as records, by the rules that a file's columns follow."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, tzinfo
 from typing import Any
 
@@ -8,22 +9,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drivers.errors import InputError
-from edge.files.options import FileOptions
-from edge.files.parsing.headings import SPEED_UNITS
+from edge.files.options import Fact, FileOptions, Remarks
+from edge.files.parsing.headings import SPEED_UNITS, meaning
+from edge.files.pipeline.columns import Column
 from edge.files.pipeline.samples import SLOWEST_SAMPLE_S, average_samples
+from edge.files.pipeline.sensors import agrees_with_mean, usable_columns
 from edge.files.pipeline.timeline import periods, usual_step
-from edge.files.pipeline.units import are_signed
+from edge.files.pipeline.units import doubt_gusts, unit_doubt
 from edge.times import iso
 from edge.wind.records import Floats, Series
 from edge.zones import parse_zone
 
 _YEARS_1000_TO_5000 = (-3e10, 9.6e10)
 _YEAR_1973 = 1e8
-_ROWS_TO_TEST_RADIANS = 24
+_HEADINGS = {
+    "mean_ms": "wind speed",
+    "sd_ms": "wind speed sd",
+    "gust_ms": "wind gust",
+    "direction_deg": "wind direction",
+    "temperature_c": "temperature (C)",
+}
 
 
 def series_from_arrays(
-    sensor: str, times: ArrayLike, arrays: Mapping[str, ArrayLike | None], options: FileOptions
+    sensor: str,
+    times: ArrayLike,
+    arrays: Mapping[str, ArrayLike | None],
+    options: FileOptions,
+    remarks: Remarks,
 ) -> Series:
     """Return unchecked records. `arrays` are named as a record's fields, and None is absent."""
     if options.stamp == "change":
@@ -35,12 +48,9 @@ def series_from_arrays(
         for name, values in arrays.items()
         if values is not None or name == "mean_ms"
     }
-    for name in columns.keys() & {"mean_ms", "sd_ms", "gust_ms"}:
-        columns[name] *= SPEED_UNITS[options.unit or "ms"]
-    if "direction_deg" in columns:
-        columns["direction_deg"] = _bearings(columns["direction_deg"])
     unix_s, stamp = unix_s[rows], options.stamp or "start"
     step_s = _step_s(unix_s)
+    columns = _in_si(columns, options.unit, step_s, remarks)
     if step_s < SLOWEST_SAMPLE_S:
         inside_s = unix_s - step_s / 2 if stamp == "end" else unix_s
         columns = average_samples(inside_s, step_s, columns, options.checks)
@@ -63,13 +73,31 @@ def _numbers(name: str, values: Any, count: int) -> Floats:
     return numbers
 
 
-def _bearings(directions: Floats) -> Floats:
-    """Turn directions that run from -180 to 180 into bearings, and refuse radians."""
-    known = directions[np.abs(directions) <= 360]
-    if len(known) >= _ROWS_TO_TEST_RADIANS and np.ptp(known) > 5 and np.abs(known).max() < 6.3:
-        raise InputError("direction_deg looks like radians; convert it with numpy.degrees.")
-    is_west = are_signed(known, known) & (directions >= -180) & (directions < 0)
-    return np.where(is_west, directions + 360, directions)
+def _in_si(
+    arrays: dict[str, Floats], unit: str | None, step_s: float, remarks: Remarks
+) -> dict[str, Floats]:
+    """Convert the arrays, after the tests of units and meanings that a file's columns get."""
+    factor, read_in = (
+        SPEED_UNITS[unit or "ms"],
+        Fact[str](unit or "ms", "given" if unit else "stated"),
+    )
+    mean, *others = (
+        Column(**vars(meaning(_HEADINGS[name])), index=0, name=name, cells=(), raw=values)
+        for name, values in arrays.items()
+    )
+    mean = replace(mean, name="speeds", factor=factor, read_in=read_in)
+    if len(mean.values) and (text := unit_doubt(mean, mean.values, len(mean.raw), step_s)):
+        remarks.doubt("unit", text)
+    converted = {"mean_ms": mean.raw * factor}
+    for column in usable_columns(others, remarks):
+        if column.quantity == "speed":
+            column = replace(column, factor=factor)
+            if not agrees_with_mean(column, mean, remarks):
+                continue
+        if column.statistic == "gust":
+            doubt_gusts(column, mean, step_s, remarks)
+        converted[column.name] = column.in_si(column.raw)
+    return converted
 
 
 def _unix_seconds(times: Any, zone: tzinfo) -> Floats:

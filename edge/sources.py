@@ -15,7 +15,7 @@ from edge.assessment.assess import Findings, assess
 from edge.assessment.off_grid import with_off_grid
 from edge.assessment.published import MeanAndSd, assess_frequencies, assess_published
 from edge.doubts import Remark
-from edge.files.options import FileOptions
+from edge.files.options import FileOptions, Remarks
 from edge.files.parsing.headings import SPEED_UNITS
 from edge.files.read import read_files
 from edge.printable import printable
@@ -168,9 +168,10 @@ def from_store(path: Path, request: Request) -> Findings:
         return findings
 
 
-def from_unchecked(series: Series, request: Request) -> Findings:
+def from_unchecked(series: Series, found: Remarks, request: Request) -> Findings:
     """Assess records that come from neither a store nor a file, after the checks that files get."""
     study, remarks = request.study()
+    remarks += found.for_assessment()
     density = measured_densities(series.temperature_c, None, None, study.elevation_m)
     series = checked(replace(series, air_density_kgm3=density), request.files.checks, time.time())
     study = replace(study, timezone=request.files.timezone or study.timezone)
@@ -229,8 +230,7 @@ def _from_files(paths: Sequence[Path], request: Request) -> Findings:
         roughness_m=study.roughness_m,
     )
     dataset = read_files(paths, options)
-    remarks += [Remark(doubt["text"], doubt["about"]) for doubt in dataset.doubts]
-    remarks += [Remark(text, major=text not in dataset.routine) for text in dataset.warnings]
+    remarks += dataset.for_assessment()
     if study.timezone == "UTC":
         study = replace(study, timezone=options.timezone or dataset.timezone or "UTC")
     elevation_m = dataset.elevation_m if study.elevation_m is None else study.elevation_m

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from drivers.errors import InputError
-from edge.doubts import Doubt, Subject
+from edge.doubts import Doubt, Remark, Subject
 from edge.printable import printable, quoted
 from edge.quality.limits import Checks
 
@@ -136,6 +136,10 @@ class Remarks:
         """Report a line that could not be read as a row."""
         self.skipped += 1
         self.fault(file, f"skipped, {reason}", [number], example)
+
+    def for_assessment(self) -> list[Remark]:
+        doubts = [Remark(doubt["text"], doubt["about"]) for doubt in self.doubts]
+        return doubts + [Remark(text, major=text not in self.routine) for text in self.warnings]
 
     @property
     def warnings(self) -> list[str]:

@@ -94,8 +94,44 @@ def test_directions_may_be_signed_but_not_radians():
     signed = np.resize([-90.0, -85.0, -95.0, 90.0], len(INDEX))
     sectors = assess_arrays(INDEX, SPEEDS + 1, direction_deg=signed)["sectors"]
     assert (sectors[9]["frequency"], sectors[3]["frequency"]) == pytest.approx((0.75, 0.25))
-    with pytest.raises(InputError, match="radians"):
-        assess_arrays(INDEX, SPEEDS, direction_deg=np.radians(np.arange(len(INDEX)) % 360))
+
+
+def doubts_about(result, name):
+    return [doubt["about"] for doubt in result["doubts"] if f'"{name}"' in doubt["text"]]
+
+
+@pytest.mark.parametrize(
+    "directions", [np.radians(np.arange(1440) % 360), np.linspace(-3.14, 3.14, 1440), UNIX % 17]
+)
+def test_radians_and_sector_numbers_make_a_doubt_and_no_rose(directions):
+    result = assess_arrays(INDEX, SPEEDS, direction_deg=directions)
+    assert (doubts_about(result, "direction_deg"), result["sectors"]) == (["direction"], [])
+
+
+@pytest.mark.parametrize(("given", "doubts"), [(15, []), (59, ["column"]), (288.15, ["column"])])
+def test_fahrenheit_and_kelvin_are_converted_with_a_doubt(given, doubts):
+    result = assess_arrays(INDEX, SPEEDS, temperature_c=np.full(1440, given), elevation_m=0)
+    assert result["air_density_kgm3"] == pytest.approx(1.221, abs=0.001)  # 15 C, half saturated
+    assert doubts_about(result, "temperature_c") == doubts
+
+
+@pytest.mark.parametrize(("factor", "doubts"), [(1.8, []), (1.4 * 3600 / 1852, ["column"])])
+def test_gusts_in_another_unit_are_doubted_in_arrays_and_files(tmp_path, factor, doubts):
+    frame = pd.DataFrame({"speed (m/s)": SPEEDS, "gust": factor * SPEEDS}, INDEX)
+    frame.to_csv(tmp_path / "mast.csv", index_label="time")
+    assert doubts_about(analysis.assess_files(tmp_path / "mast.csv"), "gust") == doubts
+    assert doubts_about(assess_arrays(INDEX, SPEEDS, gust_ms=frame["gust"]), "gust_ms") == doubts
+
+
+def test_gusts_under_their_means_are_left_out_with_a_warning():
+    result = assess_arrays(INDEX, SPEEDS, gust_ms=SPEEDS / 2)
+    assert '"gust_ms" was not used, as it contradicts "speeds".' in result["warnings"]
+    assert result["extremes"]["highest_gust_ms"] is None
+
+
+def test_speeds_too_high_for_their_unit_are_doubted():
+    year = pd.date_range("2025-01-01", periods=1440, freq="6h")
+    assert doubts_about(assess_arrays(year, SPEEDS / np.median(SPEEDS) * 14), "speeds") == ["unit"]
 
 
 def test_local_times_across_the_night_that_the_clocks_go_back():

@@ -12,7 +12,7 @@ from edge.files.pipeline.samples import RECORD_S, SLOWEST_SAMPLE_S, average_samp
 from edge.files.pipeline.scan import LINE
 from edge.files.pipeline.sensors import Anemometer
 from edge.files.pipeline.timeline import MONTH_S, Timeline, periods
-from edge.files.pipeline.units import unit_doubt
+from edge.files.pipeline.units import doubt_gusts, unit_doubt
 from edge.printable import quoted
 from edge.quality.records import UNKNOWN_ELEVATION_WARNING, checked, reduced_pressure_warning
 from edge.wind.air import is_reduced, may_be_reduced, measured_densities
@@ -60,7 +60,7 @@ class FileGroup(Timeline):
         return self.step_s < SLOWEST_SAMPLE_S and "length_s" not in self.sensors[0].columns
 
     def describe(self, main: str) -> None:
-        """Note what was understood, and doubt the unit if that is unsettled."""
+        """Note what was understood, and doubt any unit that is unsettled."""
         note = self.remarks.note
         first, *others = self.scans
         files = f"{first.file} and {len(others)} more" if others else first.file
@@ -76,6 +76,8 @@ class FileGroup(Timeline):
             note(f"Speed {sensors[0]}.")
         if rest := [sensor.name for sensor in sensors if sensor.name != main]:
             note(f"Other speeds: {quoted(rest)}.")
+        if gust := sensors[0].columns.get("gust") or sensors[0].columns.get("max"):
+            doubt_gusts(gust, sensors[0].speed, self.step_s, self.remarks)
         for sensor in sensors:
             if text := unit_doubt(sensor.speed, sensor.speeds_ms, len(self), self.step_s):
                 self.remarks.doubt("unit", text)

@@ -66,7 +66,7 @@ class Anemometer:
 def find_sensors(scans: Sequence[Scan], unit: str | None, remarks: Remarks) -> list[Anemometer]:
     """Every mean speed that has values, with its companions. One that the user names is first."""
     scan, columns = scans[0], sampled_columns(scans)
-    usable = _usable(columns, remarks)
+    usable = usable_columns(columns, remarks)
     named, means = _means(columns), _means(usable)
     if named and named[0].is_given:
         means = means if named[0] in means else []
@@ -95,7 +95,7 @@ def find_sensors(scans: Sequence[Scan], unit: str | None, remarks: Remarks) -> l
     return sensors
 
 
-def _usable(columns: Sequence[Column], remarks: Remarks) -> list[Column]:
+def usable_columns(columns: Sequence[Column], remarks: Remarks) -> list[Column]:
     """The columns whose values bear their headings out, each side column with its unit."""
     usable = []
     for column in (column for column in columns if len(column.values)):
@@ -176,10 +176,8 @@ def _statistics(mean: Column, means: list[Column], spare: list[Column], remarks:
         if column := _companion(mean, means, having(spare, "speed", statistic)):
             unit = column.unit if column.unit and column.unit != mean.unit else mean.read_in.value
             column = in_speed_unit(column, unit, remarks)
-            if column.is_given or _fits(column, mean):
+            if column.is_given or agrees_with_mean(column, mean, remarks):
                 found[statistic] = column
-            else:
-                remarks.warn(f'"{column.label}" was not used, as it contradicts "{mean.label}".')
     if "sd" not in found and (column := _companion(mean, means, having(spare, "turbulence"))):
         found["turbulence"] = column
     return found
@@ -203,13 +201,16 @@ def _companion(main: Column, rivals: list[Column], candidates: list[Column]) -> 
     return None
 
 
-def _fits(column: Column, mean: Column) -> bool:
+def agrees_with_mean(column: Column, mean: Column, remarks: Remarks) -> bool:
     """Whether the values bear a pairing out. A wrong one would discredit valid speeds."""
     values, means = column.in_si(column.raw), mean.in_si(mean.raw)
     both = (means > 1) & np.isfinite(values)
     faults = {"sd": (values > 2 * means) | (values == 0), "min": values > means + 0.1}
     wrong = faults.get(column.statistic, (values < means - 0.1) & (values > 0))
-    return len(np.unique(means[both & wrong])) <= 5 or bool(np.mean(wrong[both]) <= 0.5)
+    if len(np.unique(means[both & wrong])) <= 5 or np.mean(wrong[both]) <= 0.5:
+        return True
+    remarks.warn(f'"{column.label}" was not used, as it contradicts "{mean.label}".')
+    return False
 
 
 def _nearest_first(mean: Column, candidates: Sequence[Column]) -> list[Column]:

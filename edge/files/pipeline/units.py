@@ -23,13 +23,15 @@ _LONGEST_GALE_S, _MAX_MEDIAN_MS, _MAX_STORM_MS = 60 * DAY_S, 12.5, 30
 """Few sites on Earth blow harder than the first for two months, or than the second for a day."""
 _MAX_RATIO = 2.5
 """Of gusts to means in one unit. A greater ratio suggests two units."""
+_MAX_GUST_FACTORS = {600: 2.2, 3600: 2.5, DAY_S: 4}
+"""By the length of a record. Real ones are 1.2 to 1.3, 1.6 to 1.8, and 2.2 to 2.9."""
 _RESOLUTIONS = (5, 2.5, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)
 _FACTOR_ERROR = 0.0012
 """People convert with rounded factors, such as 0.514 and 1.85."""
 _MAX_CHANCE = 1e-6
 
 
-def are_signed(raw: Floats, known_deg: Floats) -> bool:
+def _are_signed(raw: Floats, known_deg: Floats) -> bool:
     """Whether negative directions are west of north, and not codes for a missing value."""
     negatives = set(raw[(raw >= -180) & (raw < 0)]) - {-1, -9, -99, -99.9}
     return len(negatives) > (2 if any(known_deg > 180) else 0)
@@ -43,7 +45,7 @@ def with_side_unit(column: Column, remarks: Remarks) -> Column | None:
     nonzero = column.values[column.values != 0]
     typical = np.percentile(nonzero, 80) if len(nonzero) else 0
     if column.quantity == "direction":
-        column = replace(column, is_signed=are_signed(column.raw, column.values))
+        column = replace(column, is_signed=_are_signed(column.raw, column.values))
     units, (minimum, maximum) = entry["units"], entry["plausible"]
     stated = [name for name in units if re.search(rf"\b({units[name]['words']})\b", column.words)]
     if "tens of degrees" in stated:
@@ -168,3 +170,18 @@ def unit_doubt(mean: Column, speeds_ms: Floats, rows: int, step_s: float) -> str
     written = np.mean(speeds_ms) / mean.factor
     means = (f"{written * SPEED_UNITS[u]:.2f} m/s if in {UNIT_NAMES[u]}" for u in _USUAL_UNITS)
     return f"{cause} The mean is {', '.join(means)}. {RUN_ADVICE if is_run else _CURE}"
+
+
+def doubt_gusts(gust: Column, mean: Column, step_s: float, remarks: Remarks) -> None:
+    """Doubt gusts that are usually too far above their means, in wind, to share their unit."""
+    gusts, means = gust.in_si(gust.raw), mean.in_si(mean.raw)
+    windy = (means > 4) & (gusts > 0)
+    if windy.sum() < 24 or step_s > DAY_S:
+        return
+    factor = np.median(gusts[windy] / means[windy])
+    if factor > np.interp(step_s, *np.transpose(list(_MAX_GUST_FACTORS.items()))):
+        remarks.doubt(
+            "column",
+            f'"{gust.label}" is usually {factor:.1f} times "{mean.label}", as if in another unit, '
+            "so the extreme wind may be far too high. Convert it, or leave it out.",
+        )
