@@ -235,7 +235,7 @@ class Yields:
         if finance.model == "life-cycle":
             yield Remark(
                 "The cost of energy is nominal: one price for the turbine's whole life, with "
-                "inflation in it. The real cost is the same in today's money."
+                "inflation in it. The real cost expresses that price in today's money."
             )
         one_price_each = all(len({c.price for c in cs}) == 1 for cs in self._by_model.values())
         if one_price_each and not finance.prices_height:

@@ -179,17 +179,18 @@ def _useful_cost(year: OffGrid, assessment: Brief) -> Iterator[str]:
             f"Each useful kWh would cost about {money(year['cost_per_useful_kwh'], assessment)}, "
             f"or {money(year['real_cost_per_useful_kwh'], assessment)} in today's money."
         )
-        yield f"That leaves out {_unpriced_works(assessment)}the rest of the system."
+        yield _unpriced(assessment, "the rest of the system")
     elif year["useful_kwh"] >= 1:
         yield "Give its price to learn the cost of a useful kWh."
     if (diesel := year["diesel_cost_per_kwh"]) is not None:
         yield f"A kWh from the generator costs {money(diesel, assessment)} today, in fuel alone."
 
 
-def _unpriced_works(assessment: Brief) -> str:
+def _unpriced(assessment: Brief, rest: str) -> str:
     cost = assessment["assumptions"]["cost"]
     has_civil = cost and (cost["civil"] or cost["civil_per_m"])
-    return "" if has_civil else "foundations, transport and erection, and "
+    works = "" if has_civil else "foundations, transport and erection, or for "
+    return f"Nothing is added to the price for {works}{rest}."
 
 
 def _when_to_stop(best: TurbineYield) -> Iterator[str]:
@@ -215,7 +216,7 @@ def _cost(best: TurbineYield, assessment: Brief) -> Iterator[str]:
         yield f"That is nominal, fixed for {cost['lifetime_years']} years, and equals {real}."
     else:
         yield f"That does not discount the energy; with discounting it is {real}."
-    yield f"It leaves out {_unpriced_works(assessment)}any battery or grid connection."
+    yield _unpriced(assessment, "any battery or grid connection")
     if best["cheapest_hub_height_m"] not in (None, best["hub_height_m"]):
         yield f"A {best['cheapest_hub_height_m']:.3g} m tower would make it cheaper."
 

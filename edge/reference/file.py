@@ -86,7 +86,8 @@ class ReferenceFile:
         for hour in hours:
             if hour.speed_ms is not None:
                 stamp = f"{hour.start:%Y-%m-%dT%H}:00Z"
-                rest = ",".join("" if value is None else f"{value:.0f}" for value in hour[2:])
+                others = hour.direction_deg, hour.irradiance_wm2
+                rest = ",".join("" if value is None else f"{value:.0f}" for value in others)
                 rows[stamp] = f"{stamp},{hour.speed_ms:.2f},{rest}\n"
         self.rows = sorted(rows.values())
 
@@ -97,8 +98,8 @@ class ReferenceFile:
     def next_day(self) -> date:
         """The first day still to fetch. Irradiance can come months after the wind."""
         recent = reversed(self.rows[-_LATE_VALUES_HOURS:])
-        complete = next((row for row in recent if not row.endswith(",\n")), self.rows[-1])
-        return (_time(complete) + timedelta(hours=1)).date()
+        with_irradiance = (row for row in recent if not row.endswith(",\n"))
+        return (_time(next(with_irradiance, self.rows[-1])) + timedelta(hours=1)).date()
 
 
 def _time(row: str) -> datetime:

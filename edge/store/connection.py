@@ -19,8 +19,8 @@ def connect_read_only(path: Path, wait_s: float) -> sqlite3.Connection:
     uri = path.absolute().as_uri() + "?mode=ro"
     # WAL needs its side files. Where there are none and none can be made, nobody is writing.
     wal = Path(f"{path}-wal")
-    frozen = not (os.access(path.absolute().parent, os.W_OK) or wal.exists())
-    if frozen or (is_disk_full(path) and not (wal.exists() and wal.stat().st_size)):
+    has_no_writer = not (os.access(path.absolute().parent, os.W_OK) or wal.exists())
+    if has_no_writer or (is_disk_full(path) and not (wal.exists() and wal.stat().st_size)):
         uri += "&immutable=1"
     return sqlite3.connect(uri, uri=True, timeout=wait_s, isolation_level=None)
 

@@ -83,6 +83,8 @@ class Weibull(NamedTuple):
     def power_density_wm2(self, air_density_kgm3: float, calm_fraction: float = 0) -> float:
         """0.5 rho c^3 Gamma(1 + 3/k), times the share of the time that is not calm."""
         density, calm = as_numbers(air_density_kgm3), as_numbers(calm_fraction)
+        if np.any((calm < 0) | (calm > 1)):
+            raise ValueError("calm_fraction is a share from 0 to 1, not a percentage")
         return cast(float, 0.5 * density * self._moment(3) * (1 - calm))
 
 

@@ -43,8 +43,10 @@ def command(show: bool, undo: bool, **params: Any) -> None:
     """
     with Store.open(find_store(params), readonly=show) as opened:
         if show:
-            for line in columns(stretches(opened), _COLUMNS):
-                click.echo(line)
+            lines = columns(stretches(opened), _COLUMNS) or [
+                "No stretches: no record was logged here."
+            ]
+            click.echo("\n".join(lines))
             show_history(opened)
             return
         if undo and any(params[name] for name in (*_SELECTORS, "sensor", "by", "starts")):

@@ -49,7 +49,7 @@ def named_month(text: str) -> int | None:
 def split_stamps(texts: Sequence[str]) -> tuple[list[str], list[str]]:
     """`split_stamp` for many, quickly when all are like 2026-03-01 14:30 or 01/03/2026 14:30."""
     in_digits = "".join(texts[:1])[:1].isdecimal()
-    if in_digits and all(text[10:14:3] in (" :", "T:") for text in texts):
+    if in_digits and all(text[10:11] + text[13:14] in (" :", "T:") for text in texts):
         return [text[:10] for text in texts], [text[11:] for text in texts]
     pairs = list(map(split_stamp, texts))
     return [day for day, _ in pairs], [clock for _, clock in pairs]
@@ -73,9 +73,9 @@ def serial_stamp(text: str) -> str:
     """The stamp for Unix seconds or milliseconds, or a spreadsheet's days; else the same text."""
     with suppress(ValueError, OverflowError):
         value = float(text.replace(",", "."))
-        if 10_000 < value < 80_000:
+        if 10_000 < value < 80_000:  # The days of 1927 to 2119.
             return str(_SPREADSHEET_EPOCH + timedelta(seconds=round(value * DAY_S)))
-        if value > 3e8:
+        if value > 3e8:  # Seconds since 1979; or over 1e11, milliseconds.
             return f"{_UNIX_EPOCH + timedelta(seconds=value / 1000 if value > 1e11 else value)}Z"
     return text
 
@@ -144,8 +144,8 @@ def read_clock(text: str) -> tuple[float, int | None] | None:
         return 0.0, None
     if not (match := _CLOCK.fullmatch(" ".join(_NO_DAY.sub("", text).lower().split()))):
         return None
-    hour, minute, second, half, utc, sign, zone_hours, zone_minutes = match.groups("")
-    hours = int(hour) % 12 + 12 * (half == "p") if half and int(hour) <= 12 else int(hour)
+    hour, minute, second, am_pm, utc, sign, zone_hours, zone_minutes = match.groups("")
+    hours = int(hour) % 12 + 12 * (am_pm == "p") if am_pm and int(hour) <= 12 else int(hour)
     seconds = float(second.replace(",", ".") or 0)
     total = hours * 3600 + int(minute) * 60 + seconds
     offset_s = int(zone_hours or 0) * 3600 + int(zone_minutes or 0) * 60

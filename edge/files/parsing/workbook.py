@@ -101,12 +101,14 @@ def _xlsx_rows(sheet: Any) -> Iterator[Sequence[object]]:
     """A sheet's values, with any unit of speed that their number format shows after them."""
     sheet.reset_dimensions()  # writers get them wrong
 
+    def unit(cell: Any) -> object:
+        return isinstance(cell.value, int | float) and _unit_in_format(cell.number_format)
+
     def shown(cell: Any) -> object:
-        unit = isinstance(cell.value, int | float) and _unit_in_format(cell.number_format)
-        return f"{cell.value} {unit}" if unit else cell.value
+        return f"{cell.value} {unit(cell)}" if unit(cell) else cell.value
 
     top = (cell for row in sheet.iter_rows(max_row=_ROWS_TO_PROBE) for cell in row[:MAX_COLUMNS])
-    if any(shown(cell) is not cell.value for cell in top):
+    if any(map(unit, top)):
         yield from (list(map(shown, row[:MAX_COLUMNS])) for row in sheet.iter_rows())
     else:
         yield from sheet.iter_rows(values_only=True)

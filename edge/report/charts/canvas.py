@@ -67,7 +67,7 @@ class UnsupportedError(Exception):
 
 
 class Chart(NamedTuple):
-    """With no `svg`, the chart is left out and the caption says why."""
+    """A chart and its caption. With no `svg`, it is left out and the caption says why."""
 
     title: str
     caption: str

@@ -42,14 +42,14 @@ def months(balance: Balance, figure: Figure, findings: Findings) -> str:
 
 
 def worst_week(balance: Balance, figure: Figure, findings: Findings) -> str:
-    hours, week = balance.worst_week()
-    days, axes = (hours - hours[0]) / 86400, figure.subplots()
+    starts_s, week = balance.worst_week()
+    days, axes = (starts_s - starts_s[0]) / 86400, figure.subplots()
     for low, values, style in _stacked(supply_kw(week)):
         axes.fill_between(days, low, low + values, step="post", **style)
     canvas.label(axes, "Days", "Load (kW)")
     axes.set(xlim=(0, 7), ylim=(0, None), xticks=range(8))
     canvas.side_legend(figure, "")
-    first = moment(int(hours[0])).astimezone(findings.study.zone)
+    first = moment(int(starts_s[0])).astimezone(findings.study.zone)
     year = f" {first.year}" if balance.steps.hours.sum() > 366 * 24 else ""
     shortfall = np.nansum(week.generator + week.unserved) / (np.nansum(week.load) or 1)
     return (
@@ -60,13 +60,13 @@ def worst_week(balance: Balance, figure: Figure, findings: Findings) -> str:
 
 
 def battery_size(balance: Balance, figure: Figure, findings: Findings) -> str:
-    years, system, axes = balance.by_battery_size(), balance.system, figure.subplots()
+    by_kwh, system, axes = balance.by_battery_size(), balance.system, figure.subplots()
     if system.generator_kw:
-        served = [100 * year.served_share for year in years.values()]
-        axes.plot(list(years), served, "--", color=GREY, label="With generator")
-    renewable = [100 * year.renewable_share for year in years.values()]
+        served = [100 * year.served_share for year in by_kwh.values()]
+        axes.plot(list(by_kwh), served, "--", color=GREY, label="With generator")
+    renewable = [100 * year.renewable_share for year in by_kwh.values()]
     name = "Without" if system.generator_kw else "Served"
-    axes.plot(list(years), renewable, "o-", color=BLUE, label=name)
+    axes.plot(list(by_kwh), renewable, "o-", color=BLUE, label=name)
     own = 100 * balance.year.renewable_share
     axes.plot(system.battery.kwh, own, "D", color=ORANGE, mec=INK, ms=8, label="Yours")
     axes.set_ylim(0, 105)
@@ -74,8 +74,8 @@ def battery_size(balance: Balance, figure: Figure, findings: Findings) -> str:
     canvas.legend(figure)
     sizes = [days * system.kwh_per_day for days in (1, 4)]
     return (
-        f"Without a generator, {share(years[0].renewable_share)} is served with no battery, "
-        + ", and ".join(f"{share(years[kwh].renewable_share)} with {kwh:g} kWh" for kwh in sizes)
+        f"Without a generator, {share(by_kwh[0].renewable_share)} is served with no battery, "
+        + ", and ".join(f"{share(by_kwh[kwh].renewable_share)} with {kwh:g} kWh" for kwh in sizes)
         + "."
     )
 

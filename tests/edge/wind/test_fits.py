@@ -201,3 +201,8 @@ def test_a_bin_of_negligible_weight_does_not_spoil_the_straight_line_fits():
     summary = Summary.of(speeds, speeds * np.exp(-((speeds / 4) ** 2)))
     assert fit(summary, "lsq") == pytest.approx((2, 4), rel=0.05)
     assert fit_gumbel(summary).mean_ms == pytest.approx(4 * math.gamma(1.5), rel=0.05)
+
+
+def test_calms_in_per_cent_are_refused():
+    with pytest.raises(ValueError, match="not a percentage"):
+        Weibull(2, 7).power_density_wm2(1.2, calm_fraction=15)
