@@ -34,7 +34,7 @@ class SensorWatch:
         shortest_s = max(15, sensor.timeout_s) if sensor.streaming else 3
         self._timeout_s = max(3 * config.sample_s, shortest_s)
         self._began_at = self._heard_at = now
-        self._supply_at = self._warned_at = -math.inf
+        self._supply_until = self._warning_until = math.inf
         self._readings = self._outages = 0
         self._errors: Counter[str] = Counter()
         self._last_error: str | None = None
@@ -53,9 +53,9 @@ class SensorWatch:
     def check(self, now: float) -> None:
         if now - self._heard_at > self._timeout_s:
             self._down()
-        if now - self._supply_at > max(self._timeout_s, _SUPPLY_FRESH_S):
+        if now > self._supply_until:
             self._supply_v = None
-        if now - self._warned_at > max(self._timeout_s, _WARNING_S):
+        if now > self._warning_until:
             self._clear("warning", "its warning has ended.")
 
     def health(self, offset_s: float) -> SensorHealth:
@@ -91,9 +91,10 @@ class SensorWatch:
     def note_reading(self, reading: Reading, now: float) -> None:
         self.lock_error = None
         if reading.supply_v is not None:
-            self._supply_v, self._supply_at = reading.supply_v, now
+            self._supply_v = reading.supply_v
+            self._supply_until = now + max(self._timeout_s, _SUPPLY_FRESH_S)
         if reading.warning is not None:
-            self._warned_at = now
+            self._warning_until = now + max(self._timeout_s, _WARNING_S)
             self._report("warning", f"{reading.warning}.", warning=True)
         if reading.fault is not None:
             self._channel_error = f"{reading.fault.rstrip('.')}. {_USUAL_CURE}"

@@ -100,7 +100,8 @@ class StoreWriter:
     def commit(self, now: float) -> bool:
         """Write the batch if it is due. Returns whether records were added or changed."""
         batch = self._pipeline.batch
-        urgent, changes_records = batch.urgent, batch.changes_records
+        urgent = batch.urgent
+        changes_records = urgent and batch.changes_records
         if (urgent or now >= self.due) and (store := self.ready(now)):
             self.due = now + self._config.commit_s
             with self.guard(now):

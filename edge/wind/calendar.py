@@ -23,7 +23,9 @@ _YEARS_2_TO_9998 = (-62_104_060_800, 253_370_678_400)
 def moment(unix_s: float) -> datetime:
     """Return the UTC datetime, clamped to the years that `datetime` supports."""
     earliest, latest = _YEARS_2_TO_9998
-    return _EPOCH + timedelta(seconds=min(max(unix_s, earliest), latest))
+    if not earliest <= unix_s <= latest:
+        unix_s = earliest if unix_s < 0 else latest
+    return _EPOCH + timedelta(seconds=unix_s)
 
 
 def _offsets_s(unix_s: Integers, zone: tzinfo) -> Integers:
