@@ -22,6 +22,7 @@ from tests.support.tools import windmast
 COMMIT_S = 30
 BLOCKS = 4
 """The run is this many commits long, and one of them closes a record."""
+COPIES = 6
 TRANSPORTS = {"rtu": "Modbus RTU", "tcp": "Modbus TCP"}
 BARE_LOOP = Path(__file__).with_name("bare_loop.py")
 
@@ -64,34 +65,32 @@ def measure(folder):
 
 
 def measure_against_release(folder):
-    """Two of this logger beside two of the released one, all at once."""
+    """Several copies of this logger and of the released one, since each varies by some per cent."""
     release = folder / "release"
     release.mkdir()
     compileall.compile_dir(unpack_release(release), quiet=2)
+    codes = [None, release] * COPIES
     with ExitStack() as stack:
         broker = stack.enter_context(Broker(folder))
-        pids = []
-        for number, code in enumerate([None, release, release, None]):
-            site = folder / f"site-{number}"
+        configs, pids = [], []
+        for number in range(len(codes)):
             sensor = stack.enter_context(Anemometer("rtu", folder / f"{number}.tty"))
-            config = site_config(site, sensor, broker)
-            windmast("export", config.store_path, "-o", site / "year.csv", check=True)
+            configs.append(site_config(folder / f"site-{number}", sensor, broker))
+        year = folder / "year.csv"
+        windmast("export", configs[0].store_path, "-o", year, check=True)
+        for config, code in zip(configs, codes, strict=True):
             remove(config.store_path)
-            windmast(
-                "import",
-                site / "year.csv",
-                "--config",
-                config.path,
-                "--no-send",
-                cwd=code,
-                check=True,
-            )
+            windmast("import", year, "--config", config.path, "--no-send", cwd=code, check=True)
+        # Their polls are spread over the second, so that none finds the caches warmed by another.
+        began = time.monotonic()
+        for number, (config, code) in enumerate(zip(configs, codes, strict=True)):
+            time.sleep(max(began + number * (2 + 1 / len(codes)) - time.monotonic(), 0))
             pids.append(stack.enter_context(service(config.path, cwd=code)))
         plain_ms, closing_ms = watch_cpu(pids)
         peaks = np.array([peak_mib(pid) for pid in pids])
     mean_ms = ((RECORD_S / COMMIT_S - 1) * plain_ms + closing_ms) / RECORD_S
     for work, unit, values in [("CPU at 1 Hz", "ms/s", mean_ms), ("Peak memory", "MiB", peaks)]:
-        ours, released = values[[0, 3]].mean(), values[[1, 2]].mean()
+        ours, released = values[0::2].mean(), values[1::2].mean()
         yield Figure(f"{work}, beside commit {RELEASE}", unit, ours, released, at_most=1.05)
 
 
