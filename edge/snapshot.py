@@ -24,13 +24,12 @@ class Snapshot(NamedTuple):
 
 
 class SnapshotWriter:
-    """Writes a checksum and the JSON. Between changes of health it overwrites the file in place."""
+    """Overwrites one line in place: a checksum and the JSON. A deleted file is made again."""
 
     def __init__(self, store_path: Path, fresh_s: float) -> None:
         self.path = writable(runtime_files(store_path, "snapshot"))
         self._constants = f'"fresh_s":{fresh_s},"pid":{os.getpid()}'
         self._descriptor: int | None = None
-        self._health = ""
 
     def write(self, live: dict[str, str], health: str) -> None:
         """`live` holds each sensor's last payload and `health` the health, all as JSON."""
@@ -39,11 +38,10 @@ class SnapshotWriter:
             f'"live":[{",".join(live.values())}],"health":{health}}}'
         ).encode()
         line = b"%08x%b\n" % (zlib.crc32(text), text)
-        if self._descriptor is not None and health == self._health:
+        if self._descriptor is not None and os.fstat(self._descriptor).st_nlink:
             os.pwrite(self._descriptor, line, 0)
         else:
             self._replace(line)
-            self._health = health
 
     def remove(self) -> None:
         self._close()
@@ -51,7 +49,6 @@ class SnapshotWriter:
             self.path.unlink()
 
     def _replace(self, line: bytes) -> None:
-        """This also brings back a file that someone has deleted."""
         self._close()
         partial = f"{self.path}.{os.getpid()}"
         self._descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)

@@ -34,7 +34,7 @@ def test_half_a_write_is_never_believed(writer, store_path, monkeypatch):
     assert read_snapshot(store_path).live == [9]
 
 
-def test_a_deleted_snapshot_is_back_with_the_next_health(writer, store_path):
+def test_a_deleted_snapshot_is_back_with_the_next_write(writer, store_path):
     writer.path.unlink()
-    writer.write({}, '{"ok":false}')
-    assert read_snapshot(store_path).health == {"ok": False}
+    writer.write({}, '{"ok":true}')
+    assert read_snapshot(store_path).live == []
