@@ -77,10 +77,8 @@ def _in_si(
     arrays: dict[str, Floats], unit: str | None, step_s: float, remarks: Remarks
 ) -> dict[str, Floats]:
     """Convert the arrays, after the tests of units and meanings that a file's columns get."""
-    factor, read_in = (
-        SPEED_UNITS[unit or "ms"],
-        Fact[str](unit or "ms", "given" if unit else "stated"),
-    )
+    read_in = Fact[str](unit or "ms", "given" if unit else "stated")
+    factor = SPEED_UNITS[read_in.value]
     mean, *others = (
         Column(**vars(meaning(_HEADINGS[name])), index=0, name=name, cells=(), raw=values)
         for name, values in arrays.items()

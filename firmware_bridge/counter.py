@@ -22,7 +22,7 @@ class Rate(NamedTuple):
 class WrappingCounter:
     """A counter that wraps at `modulus` and cannot gain more than `max_per_second`.
 
-    A snapshot that is inconsistent with the recent ones is kept as a further baseline. If the next
+    A value that is inconsistent with the recent ones is kept as a further baseline. If the next
     fits an older baseline, it was a glitch and nothing is lost; if the next fits the new one, the
     counter was reset. If both fit, the lower rate is used.
     """
@@ -33,13 +33,13 @@ class WrappingCounter:
         self._max_gap_s = min(max_gap_s, (modulus - 1) / max_per_second)
         self._baselines: deque[CounterValue] = deque(maxlen=_BASELINES)
 
-    def advance(self, snapshot: CounterValue) -> Rate | None:
-        """The mean rate since the last accepted snapshot, or None if it is unknown."""
-        rates = (self._rate(earlier, snapshot) for earlier in self._baselines)
+    def advance(self, value: CounterValue) -> Rate | None:
+        """The mean rate since the last accepted value, or None if it is unknown."""
+        rates = (self._rate(earlier, value) for earlier in self._baselines)
         rate = min(filter(None, rates), default=None)
         if rate:
             self._baselines.clear()
-        self._baselines.append(snapshot)
+        self._baselines.append(value)
         return rate
 
     def _rate(self, earlier: CounterValue, later: CounterValue) -> Rate | None:

@@ -60,11 +60,11 @@ class BridgeSensor(TextSensor):
         self._commands_ignored = 0
         pin = self._wiring.pin
         total = report.pulses[pin].cycles if pin else report.generator_sum
-        snapshot = CounterValue(report.boot, report.sequence, total)
-        previous, self._previous = self._previous, snapshot
-        if rate := self._counter.advance(snapshot):
+        current = CounterValue(report.boot, report.sequence, total)
+        previous, self._previous = self._previous, current
+        if rate := self._counter.advance(current):
             return self._reading(report, rate)
-        return _explain_break(previous, snapshot) if previous else None
+        return _explain_break(previous, current) if previous else None
 
     def recognises(self, line: bytes) -> bool:
         """One report is enough, though a reading takes two."""
@@ -131,9 +131,9 @@ class BridgeSensor(TextSensor):
         )
 
 
-def _explain_break(previous: CounterValue, snapshot: CounterValue) -> Problem:
-    gap_s = snapshot.time_s - previous.time_s
-    if snapshot.boot != previous.boot or gap_s <= 0:
+def _explain_break(previous: CounterValue, current: CounterValue) -> Problem:
+    gap_s = current.time_s - previous.time_s
+    if current.boot != previous.boot or gap_s <= 0:
         cause = "the bridge restarted; if that happens often, check its supply and USB cable"
     elif gap_s > _MAX_GAP_S:
         cause = f"no report came through for {gap_s:.0f} s; check the USB cable"

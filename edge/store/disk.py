@@ -10,7 +10,7 @@ from pathlib import Path
 APPLICATION_ID = 0x574D5354  # "WMST"
 SIDE_FILES = ("-wal", "-shm", "-journal")
 
-_SQLITE = b"SQLite format 3\0"
+SQLITE_MARK = b"SQLite format 3\0"
 _STORE_SUFFIX = re.compile(r"(?i)|\.(s?db|sqlite)3?")
 _RESERVE_BYTES = 512 << 10
 _NO_ROOM_BYTES = 64 << 10
@@ -33,7 +33,7 @@ def _header(path: Path) -> bytes:
 
 def is_store(path: Path) -> bool:
     header = _header(path)
-    return header.startswith(_SQLITE) and header[68:] == APPLICATION_ID.to_bytes(4)
+    return header.startswith(SQLITE_MARK) and header[68:] == APPLICATION_ID.to_bytes(4)
 
 
 def was_logged_to(path: Path) -> bool:
@@ -46,7 +46,7 @@ def was_never_a_store(path: Path) -> bool:
     if _STORE_SUFFIX.fullmatch(path.suffix) or was_logged_to(path):
         return False
     header = _header(path)
-    return bool(header) and not header.startswith(_SQLITE)
+    return bool(header) and not header.startswith(SQLITE_MARK)
 
 
 def remove(path: Path) -> None:

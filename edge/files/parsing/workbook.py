@@ -105,7 +105,7 @@ def _xlsx_rows(sheet: Any) -> Iterator[Sequence[object]]:
         return isinstance(cell.value, int | float) and _unit_in_format(cell.number_format)
 
     def shown(cell: Any) -> object:
-        return f"{cell.value} {unit(cell)}" if unit(cell) else cell.value
+        return f"{cell.value} {suffix}" if (suffix := unit(cell)) else cell.value
 
     top = (cell for row in sheet.iter_rows(max_row=_ROWS_TO_PROBE) for cell in row[:MAX_COLUMNS])
     if any(map(unit, top)):

@@ -26,6 +26,7 @@ from edge.files.parsing.timestamps import Stamps, find_stamps, holds_times
 from edge.files.parsing.workbook import sheets
 from edge.files.pipeline.columns import Column, find_column, having, read_columns
 from edge.printable import printable, quoted
+from edge.store.disk import SQLITE_MARK
 
 _MAX_LABEL_COLUMNS = 4
 _NUMBERED = re.compile(r"\b(id|no|nr|number|code|height|level)\b")
@@ -146,7 +147,7 @@ class Planner:
         if start.startswith((ZIP_MARK, XLS_MARK)):
             texts = sheets(name, file, chosen)
             return list(map(self._first_table, texts)) if chosen else [self._first_sheet(texts)]
-        if start == b"SQLite format 3\0":
+        if start == SQLITE_MARK:
             return list(map(self._first_table, database_texts(name, Path(file.name))))
         text = decoded(name, file)
         if climate := read_climate(text, self.options, self.remarks):
