@@ -166,6 +166,9 @@ def test_unacknowledged_records_are_sent_again_unchanged_after_a_power_cut(tmp_p
     subscriber, mast = broker.subscribe(), Mast(tmp_path, mqtt={"url": link.url})
     mast.start()
     mast.connected()
+    # An unanswered `online` would take one of the broker's twenty places from the records.
+    online = mast.service._publisher._connection
+    mast.until(lambda: online.quota == online.limits.receive_maximum, "the answer to online")
     link.set("deaf")
     backlog(mast, 100)
     mast.until(lambda: len(subscriber.on("record")) >= outbox_sender.WINDOW)
